@@ -1,0 +1,1 @@
+"""Robust capacity expansion, and robust counterparts of any linear Pyomo model."""

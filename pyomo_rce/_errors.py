@@ -1,0 +1,38 @@
+"""Errors and warnings. A message names the component, the cause and the remedy."""
+
+from collections.abc import Iterable
+
+
+class RCEError(Exception):
+    """Base of every error that pyomo-rce raises."""
+
+
+class ModelError(RCEError):
+    """The model, the network or an argument cannot be handled as it stands."""
+
+
+class SetError(ModelError):
+    """An uncertainty set is empty, unbounded or does not fit its parameters."""
+
+
+class SizeError(RCEError):
+    """A counterpart would be larger than the size limit."""
+
+
+class FileError(RCEError):
+    """A file cannot be read or written."""
+
+
+class SolverError(RCEError):
+    """A solver is missing, does not suit the problem, or failed."""
+
+
+class RCEWarning(UserWarning):
+    """Something was assumed, or left out of the model, that the user should know of."""
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """Join the first few items for a message, and count the rest."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
