@@ -1,0 +1,1 @@
+"""Readers for networks, demands and histories. Nothing here depends on Pyomo."""

@@ -1,0 +1,164 @@
+"""Interpret the free-form attributes of GraphML, GML and node-link JSON."""
+
+import re
+from collections import Counter
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from pyomo_rce._readers.draft import Attributes, Draft, Link
+from pyomo_rce._readers.names import tidy_name
+from pyomo_rce._readers.numerals import is_unlimited, parse_number
+from pyomo_rce._readers.source import Place, Source
+from pyomo_rce._readers.vocabulary import LINK_VALUES, NODE_VALUES, Vocabulary, meaning, near_miss
+
+_TRUE, _FALSE = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
+_LINK_MODELS = ("independent", "bidirected", "undirected")
+
+
+class Node(NamedTuple):
+    place: Place
+    id: Hashable
+    attributes: Attributes
+
+
+def parse_flag(source: Source, place: Place, value: object, what: str) -> bool:
+    text = str(value).strip().lower()
+    if text not in _TRUE + _FALSE:
+        raise source.expected(place, f"true or false for {what}", value)
+    return text in _TRUE
+
+
+def parse_link_model(source: Source, place: Place, value: object) -> str:
+    if str(value).lower() not in _LINK_MODELS:
+        raise source.expected(place, f"one of {', '.join(_LINK_MODELS)} for link_model", value)
+    return str(value).lower()
+
+
+def combine_node_values(source: Source, place: Place, values: Attributes) -> Attributes:
+    """Turn `supply` into negative demand, and `x` and `y` into `pos`."""
+    if "supply" in values:
+        if values["supply"] < 0:
+            raise source.expected(place, "zero or more for supply", values["supply"])
+        values["demand"] = values.get("demand", 0) - values.pop("supply")
+    if "x" in values and "y" in values:
+        values["pos"] = (values.pop("x"), values.pop("y"))
+    return values
+
+
+def fill_draft(draft: Draft, nodes: list[Node], links: list[Link]) -> None:
+    """Add nodes and links under our attribute names. Other attributes are kept as they are."""
+    source = draft.source
+    names = _our_names(source, [(node.place, node.attributes) for node in nodes], NODE_VALUES)
+    for place, node, raw in nodes:
+        draft.add_node(place, node, _node_values(source, place, _renamed(raw, names)))
+    names = _our_names(source, [(link.place, link.attributes) for link in links], LINK_VALUES)
+    from_speed = False
+    for place, tail, head, raw in links:
+        values = _link_values(source, place, _renamed(raw, names))
+        if "LinkSpeedRaw" in values and "capacity" not in values:
+            speed = parse_number(source, place, values["LinkSpeedRaw"], "LinkSpeedRaw")
+            values["capacity"], from_speed = speed / 1e6, True
+        draft.add_link(place, tail, head, values)
+    if from_speed:
+        draft.assumptions.append(
+            "Capacities are the link speeds (LinkSpeedRaw) in Mbit/s, so demands are taken to be "
+            "in Mbit/s; an attribute named capacity changes that."
+        )
+
+
+def fill_labelled_draft(
+    draft: Draft, nodes: list[Node], links: list[Link], raw: Attributes
+) -> None:
+    """Fill a draft from GraphML or GML, where labels name the nodes if the ids only count them."""
+    source = draft.source
+    names = {node.id: str(node.id) for node in nodes}
+    if len(names) < len(nodes):
+        counts = Counter(node.id for node in nodes)
+        again = next(node for node in reversed(nodes) if counts[node.id] > 1)
+        raise source.error(again.place, f"expected each node once, found {again.id!r} again")
+    if all(re.fullmatch(r"n?\d+", name) for name in names.values()):
+        names = _names_from_labels(source, nodes)
+    for link in links:
+        for end in (link.tail, link.head):
+            if end not in names:
+                raise source.expected(link.place, "a link between declared nodes", end)
+        # Keys only number the parallel links, and the Zoo's two formats number them differently.
+        link.attributes.pop("key", None)
+    fill_draft(
+        draft,
+        [node._replace(id=names[node.id]) for node in nodes],
+        [link._replace(tail=names[link.tail], head=names[link.head]) for link in links],
+    )
+    if name := raw.get("name") or raw.get("label"):
+        draft.attributes["name"] = str(name)
+    if "link_model" in raw:
+        draft.attributes["link_model"] = parse_link_model(source, None, raw["link_model"])
+
+
+def _names_from_labels(source: Source, nodes: list[Node]) -> dict[Hashable, str]:
+    labels = {}
+    for place, node, raw in nodes:
+        labels[node] = tidy_name(source, place, str(raw.pop("label", "")).strip() or str(node))
+    counts = Counter(labels.values())
+    return {node: f"{text} #{node}" if counts[text] > 1 else text for node, text in labels.items()}
+
+
+def _our_names(
+    source: Source, records: list[tuple[Place, Attributes]], vocabulary: Vocabulary
+) -> dict[str, str]:
+    """Map the file's attribute names to ours. An attribute that already has our name wins."""
+    places = {key: place for place, raw in reversed(records) for key in raw}
+    names: dict[str, str] = {}
+    for key in places:
+        name = meaning(key, vocabulary)
+        if name is None or (name != key and name in places):
+            continue
+        if name in names.values():
+            raise source.error(
+                places[key], f"{key!r} and another attribute both mean {name}; rename one {name!r}"
+            )
+        names[key] = name
+    for key, place in places.items():
+        if not meaning(key, vocabulary) and (meant := near_miss(key, vocabulary, names.values())):
+            raise source.error(
+                place, f"the attribute {key!r} looks like a misspelling of {meant!r}; rename it"
+            )
+    return names
+
+
+def _renamed(raw: Attributes, names: dict[str, str]) -> Attributes:
+    return {names.get(key, key): value for key, value in raw.items() if value is not None}
+
+
+def _node_values(source: Source, place: Place, values: Attributes) -> Attributes:
+    for name in ("demand", "supply", "x", "y"):
+        if name in values:
+            values[name] = parse_number(source, place, values[name], name)
+    if "through" in values:
+        values["through"] = parse_flag(source, place, values["through"], "through")
+    if "pos" in values:
+        pos = values["pos"]
+        if isinstance(pos, str):
+            pos = re.split(r"[\s,]+", pos.strip("()[] "))
+        values["pos"] = _number_pair(source, place, pos, "pos, as [x, y]")
+    return combine_node_values(source, place, values)
+
+
+def _link_values(source: Source, place: Place, values: Attributes) -> Attributes:
+    for name, value in values.items():
+        if name == "capacity" and is_unlimited(value):
+            values[name] = None
+        elif name == "modules":
+            modules = value if isinstance(value, list) else [value]
+            values[name] = [
+                _number_pair(source, place, m, "a module, [size, cost]") for m in modules
+            ]
+        elif name in LINK_VALUES.values():
+            values[name] = parse_number(source, place, value, name)
+    return values
+
+
+def _number_pair(source: Source, place: Place, value: object, what: str) -> tuple[float, ...]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise source.expected(place, f"two numbers for {what}", value)
+    return tuple(parse_number(source, place, item, what) for item in value)

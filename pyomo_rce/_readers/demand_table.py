@@ -1,0 +1,124 @@
+"""Demands in a table: a list by node or by pair, or a matrix."""
+
+import re
+
+from pyomo_rce._readers.entries import Entry
+from pyomo_rce._readers.names import NodeIndex
+from pyomo_rce._readers.numerals import looks_numeric
+from pyomo_rce._readers.sheets import Sheet
+from pyomo_rce._readers.tables import (
+    HEADER_SEARCH_ROWS,
+    Table,
+    body_rows,
+    filled_width,
+    find_header,
+    is_total,
+    read_table,
+)
+from pyomo_rce._readers.vocabulary import DEMAND_COLUMNS, ENDS, TIME_COLUMNS, meaning
+
+DEMAND_LAYOUTS = (
+    "a header with the columns node and demand, or origin, destination and demand, "
+    "or a matrix with the same names across and down"
+)
+
+
+def lists_demands(columns: set[str]) -> bool:
+    if columns & {"origin", "destination"}:
+        return columns >= {"origin", "destination", "demand"}
+    return "node" in columns and bool(columns & {"demand", "supply"})
+
+
+def record_entry(table: Table, line: int, cells: dict[str, str]) -> Entry:
+    sheet = table.sheet
+    if "origin" in cells:
+        ends = (cells["origin"], cells["destination"])
+        return Entry(line, ends, sheet.number(line, cells["demand"], "demand"))
+    if not cells.get("supply"):
+        return Entry(line, (cells["node"],), sheet.number(line, cells.get("demand", ""), "demand"))
+    supply = sheet.number(line, cells["supply"], "supply")
+    if supply < 0:
+        raise sheet.source.expected(line, "zero or more for supply", supply)
+    return Entry(
+        line, (cells["node"],), sheet.number(line, cells.get("demand") or "0", "demand") - supply
+    )
+
+
+def sheet_demands(sheet: Sheet, index: NodeIndex) -> list[Entry] | None:
+    """Read a sheet of demands; None if it is laid out as something else."""
+    header = find_header(sheet, DEMAND_COLUMNS, lists_demands)
+    if header is None:
+        return _labelled_matrix(sheet) or _bare_matrix(sheet, index)
+    table = read_table(sheet, header, DEMAND_COLUMNS | TIME_COLUMNS)
+    for column in table.columns & {"time", "date"}:
+        if len({cells[column] for _, cells in table.records}) > 1:
+            raise sheet.source.error(
+                sheet.rows[header].line,
+                "expected one set of demands, found several times; "
+                "read a history with read_history (--history)",
+            )
+    return [record_entry(table, line, cells) for line, cells in table.records]
+
+
+def _labels(cells: list[str]) -> set[str]:
+    return {cell.casefold().removesuffix(".0") for cell in cells if cell and not is_total(cell)}
+
+
+def _labelled_matrix(sheet: Sheet) -> list[Entry] | None:
+    for position, (_, cells) in enumerate(sheet.rows[:HEADER_SEARCH_ROWS]):
+        headings = cells[: filled_width(cells)]
+        down = _labels([row.cells[0] for row in sheet.rows[position + 1 :]])
+        if len(down) > 1 and _labels(headings) == down and headings[0]:
+            if len(sheet.rows[position + 1].cells) > len(headings):
+                # Tables aligned with blanks, and R's, have no corner cell.
+                return _matrix_entries(sheet, position, headings)
+            continue
+        if len(headings) < 3 or meaning(headings[0], TIME_COLUMNS):
+            continue
+        corner = [meaning(word, ENDS) for word in re.split(r"[/\\]", headings[0])]
+        if _labels(headings[1:]) == down or corner == ["origin", "destination"]:
+            entries = _matrix_entries(sheet, position, headings[1:])
+            if corner[0] == "destination":
+                return [entry._replace(ends=entry.ends[::-1]) for entry in entries]
+            return entries
+    return None
+
+
+def _matrix_entries(sheet: Sheet, header: int, destinations: list[str]) -> list[Entry]:
+    source = sheet.source
+    rows = body_rows(sheet, header, len(destinations) + 1)
+    if is_total(destinations[-1]) and all(row.cells[0] != destinations[-1] for row in rows):
+        source.warn(f"the column {destinations[-1]!r} is taken as a total, and left out")
+        destinations = destinations[:-1]
+    entries, blanks = [], []
+    for line, (origin, *cells) in rows:
+        for destination, cell in zip(destinations, cells, strict=False):
+            if cell not in ("", "-", "–"):
+                value = sheet.number(line, cell, f"the demand from {origin} to {destination}")
+                entries.append(Entry(line, (origin, destination), value))
+            elif origin != destination:
+                blanks.append(line)
+                entries.append(Entry(line, (origin, destination), 0))
+    if blanks:
+        source.warn(f"empty cells of the matrix are taken as no demand ({len(blanks)})", blanks[0])
+    return entries
+
+
+def _bare_matrix(sheet: Sheet, index: NodeIndex) -> list[Entry] | None:
+    """A square of numbers alone, in the order of the network's nodes."""
+    nodes, rows = index.nodes or [], sheet.rows
+    square = len(rows) == len(nodes) and all(filled_width(r.cells) == len(nodes) for r in rows)
+    first = rows[0].cells[: len(nodes)]
+    if not square or not all(map(looks_numeric, first)) or names_each_once(first, index):
+        return None
+    sheet.source.warn("the matrix has no names, so it is taken in the order of the network's nodes")
+    return [
+        Entry(line, (origin, destination), sheet.number(line, cell, "demand"))
+        for origin, (line, cells) in zip(nodes, rows, strict=True)
+        for destination, cell in zip(nodes, cells, strict=False)
+    ]
+
+
+def names_each_once(cells: list[str], index: NodeIndex) -> bool:
+    """Whether a row of numbers could be a header of numbered nodes."""
+    return len(set(cells)) == len(cells) and all(map(index.knows, cells))

@@ -1,0 +1,100 @@
+"""Read one set of demands, by node or by pair."""
+
+from collections.abc import Hashable, Iterable
+
+from pyomo_rce._errors import listing
+from pyomo_rce._readers.demand_table import DEMAND_LAYOUTS, sheet_demands
+from pyomo_rce._readers.entries import Demands, Entry, match_entries, sum_entries
+from pyomo_rce._readers.formats import Format, detect_format
+from pyomo_rce._readers.link_table import sheet_role
+from pyomo_rce._readers.names import NodeIndex
+from pyomo_rce._readers.node_link import (
+    is_node_link,
+    load_json,
+    parse_json_demands,
+    parse_node_link,
+)
+from pyomo_rce._readers.sheets import Sheet, read_sheets
+from pyomo_rce._readers.sndlib import parse_sndlib
+from pyomo_rce._readers.source import FilePath, Source, open_source
+from pyomo_rce._readers.tables import no_header_error, warn_of_unused_sheets
+from pyomo_rce._readers.tntp import parse_tntp_trips
+
+
+def read_demands(
+    path: FilePath,
+    *,
+    nodes: Iterable[Hashable] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Demands:
+    """Read `{node: value}` or `{(origin, destination): value}`.
+
+    The file may be a list or a square matrix in CSV or Excel, TNTP trips, an SNDlib file or JSON.
+    Zeros are kept, repeats are summed, and demand from a node to itself is dropped with a warning.
+
+    Args:
+        path: The file, which may be gzipped.
+        nodes: The network's nodes, or the graph. Names are matched to them, so that the text
+            "3" finds the node 3, and any other name is an error.
+        encoding: The text encoding, where it is not UTF-8 and the file does not mark it.
+        decimal: A table's decimal mark, "." or ",", where its numbers leave that open.
+
+    Raises:
+        FileError: The file is broken, ambiguous or past a limit.
+    """
+    index = NodeIndex(nodes)
+    source, entries = demand_entries(open_source(path, encoding, decimal), index)
+    return sum_entries(source, match_entries(source, entries, index))
+
+
+def demand_entries(source: Source, index: NodeIndex) -> tuple[Source, list[Entry]]:
+    """A file's demands, at least one, and the file or sheet that they come from."""
+    kind = detect_format(source)
+    if kind in (Format.WORKBOOK, Format.TEXT_TABLE):
+        sheets = read_sheets(source, kind)
+        if (found := demands_in_sheets(sheets, index)) is None:
+            raise no_header_error(sheets[0], DEMAND_LAYOUTS)
+        return found
+    if kind is Format.TNTP:
+        entries = parse_tntp_trips(source)
+    elif kind in (Format.SNDLIB, Format.SNDLIB_XML):
+        entries = parse_sndlib(source, kind).demands
+    elif kind is Format.JSON:
+        entries = _json_entries(source)
+    else:
+        raise source.expected(1, "demands as a table, TNTP trips, SNDlib or JSON", kind.value)
+    if not entries:
+        raise source.error(
+            None, "expected demands, found none; an empty matrix is missing data, so use another"
+        )
+    return source, entries
+
+
+def demands_in_sheets(sheets: list[Sheet], index: NodeIndex) -> tuple[Source, list[Entry]] | None:
+    """Read the one sheet that holds demands; None if there is none."""
+    if len(sheets) > 1:
+        sheets = [sheet for sheet in sheets if sheet_role(sheet) == "demands"] or sheets
+    found = [(sheet, entries) for sheet in sheets if (entries := sheet_demands(sheet, index))]
+    if not found:
+        return None
+    sheet, entries = found[0]
+    if len(found) > 1:
+        titles = listing(repr(sheet.title) for sheet, _ in found)
+        raise sheet.source.error(None, f"expected one sheet of demands, found {titles}; keep one")
+    warn_of_unused_sheets(other for other in sheets if other is not sheet)
+    return sheet.source, entries
+
+
+def _json_entries(source: Source) -> list[Entry]:
+    document = load_json(source)
+    if is_node_link(document):
+        draft = parse_node_link(source, document)
+        return draft.demands or [
+            Entry("nodes", (node,), values["demand"])
+            for node, values in draft.nodes.items()
+            if "demand" in values
+        ]
+    if isinstance(document, dict) and isinstance(document.get("demands"), list | dict):
+        document = document["demands"]
+    return parse_json_demands(source, document)

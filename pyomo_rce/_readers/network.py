@@ -1,0 +1,83 @@
+"""Read a network in any known format."""
+
+import math
+import numbers
+from pathlib import Path
+
+import networkx as nx
+
+from pyomo_rce._readers.demands import demand_entries
+from pyomo_rce._readers.dimacs import parse_dimacs
+from pyomo_rce._readers.draft import Draft, build_graph, place_demands
+from pyomo_rce._readers.formats import Format, detect_format
+from pyomo_rce._readers.gml import parse_gml
+from pyomo_rce._readers.graphml import parse_graphml
+from pyomo_rce._readers.link_table import parse_link_tables
+from pyomo_rce._readers.names import NodeIndex
+from pyomo_rce._readers.node_link import TOPOHUB_PREFIX, load_json, load_topohub, parse_node_link
+from pyomo_rce._readers.sheets import read_sheets
+from pyomo_rce._readers.sndlib import parse_sndlib
+from pyomo_rce._readers.source import FilePath, Source, open_source
+from pyomo_rce._readers.tntp import parse_tntp_network
+
+
+def read_network(
+    path_or_name: FilePath,
+    *,
+    demands: FilePath | None = None,
+    directed: bool | None = None,
+    capacity: float | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> nx.Graph:
+    """Read a graph that `NetworkFlow` takes, with one edge for each link in the file.
+
+    The format is recognised by content: SNDlib native and XML, TNTP, DIMACS minimum-cost flow,
+    GraphML, GML, node-link JSON, or a table of links in CSV or Excel. A traffic matrix is in
+    `graph.graph["demands"]`, and what had to be assumed is in `graph.graph["assumptions"]`.
+
+    Args:
+        path_or_name: A file, which may be gzipped, or a name such as "topohub:sndlib/norway".
+        demands: A second file, whose demands replace those of the first.
+        directed: Whether links are one-way, where the file does not say.
+        capacity: The capacity of each link for which the file gives none.
+        encoding: The text encoding, where it is not UTF-8 and the file does not mark it.
+        decimal: A table's decimal mark, "." or ",", where its numbers leave that open.
+
+    Raises:
+        FileError: A file is broken, ambiguous or past a limit.
+    """
+    if isinstance(path_or_name, str) and path_or_name.startswith(TOPOHUB_PREFIX):
+        draft = load_topohub(path_or_name)
+    else:
+        draft = _parse(open_source(path_or_name, encoding, decimal))
+        draft.attributes.setdefault("name", Path(Path(path_or_name).name.removesuffix(".gz")).stem)
+    if capacity is not None and not (isinstance(capacity, numbers.Real) and capacity >= 0):
+        raise draft.source.expected(None, "zero or more for the option capacity", capacity)
+    if demands is not None:
+        draft.demands = []
+        for values in draft.nodes.values():
+            values.pop("demand", None)
+    graph = build_graph(draft, directed, None if capacity == math.inf else capacity)
+    if demands is not None:
+        source = open_source(demands, encoding, decimal)
+        place_demands(graph, *demand_entries(source, NodeIndex(graph)))
+    return graph
+
+
+def _parse(source: Source) -> Draft:
+    match kind := detect_format(source):
+        case Format.SNDLIB | Format.SNDLIB_XML:
+            return parse_sndlib(source, kind)
+        case Format.TNTP:
+            return parse_tntp_network(source)
+        case Format.DIMACS:
+            return parse_dimacs(source)
+        case Format.GRAPHML:
+            return parse_graphml(source)
+        case Format.GML:
+            return parse_gml(source)
+        case Format.JSON:
+            return parse_node_link(source, load_json(source))
+        case Format.WORKBOOK | Format.TEXT_TABLE:
+            return parse_link_tables(read_sheets(source, kind))

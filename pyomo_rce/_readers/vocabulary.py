@@ -1,0 +1,75 @@
+"""The names that people give to columns and attributes, and the misspellings of those."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+# Maps a simplified spelling to the name that we use.
+Vocabulary = dict[str, str]
+
+
+def simplified(heading: str) -> str:
+    """Drop case, punctuation and a bracketed unit: 'Capacity (Mbit/s)' gives 'capacity'."""
+    text = unicodedata.normalize("NFKC", heading[:200]).casefold()
+    return re.sub(r"\([^)]*\)|\[[^\]]*\]|[\W_]", "", text)
+
+
+def _vocabulary(**synonyms: str) -> Vocabulary:
+    return {
+        simplified(word): name
+        for name, words in synonyms.items()
+        for word in (name, *words.split())
+    }
+
+
+ENDS = _vocabulary(
+    origin="from source src tail start u o orig from_node source_node start_node init_node node_a "
+    "node1 site_a a_end from_site origin_node from_id source_id",
+    destination="to target dst dest head end v d sink to_node target_node end_node term_node "
+    "node_b node2 site_b b_end z_end to_site destination_node to_id target_id",
+)
+LINK_VALUES = _vocabulary(
+    capacity="cap bandwidth installed_capacity existing_capacity max_flow upper_bound",
+    weight="cost routing_cost unit_cost flow_cost cost_per_unit metric ospf igp_metric",
+    expansion_cost="capacity_cost upgrade_cost investment_cost",
+    fixed_cost="setup_cost fixed_charge",
+    min_flow="lower_bound minimum_flow",
+    length="distance dist km",
+    modules="",
+)
+LINK_COLUMNS = (
+    ENDS
+    | LINK_VALUES
+    | _vocabulary(name="id link link_id link_name link_index edge_id label", directed="one_way")
+)
+NODE_VALUES = _vocabulary(
+    demand="", supply="", through="thru", x="longitude lon lng", y="latitude lat"
+)
+_NODE = _vocabulary(node="name id site city location node_id node_name")
+_DEMAND = _vocabulary(demand="value volume traffic trips flow amount load quantity demand_value")
+NODE_COLUMNS = _NODE | NODE_VALUES | _DEMAND
+DEMAND_COLUMNS = ENDS | _NODE | _DEMAND | _vocabulary(supply="")
+TIME_COLUMNS = _vocabulary(
+    date="day",
+    time="timestamp datetime period hour week month year step interval scenario observation sample",
+)
+
+
+def meaning(heading: str, vocabulary: Vocabulary) -> str | None:
+    """The name that a heading stands for, also with a unit after it, as in 'length_km'."""
+    word = simplified(heading)
+    unitless = re.sub(r"([kmgt]bps|[kmgt]bits?|km|miles|mw|eur|usd|utc)$", "", word)
+    return vocabulary.get(word) or (vocabulary.get(unitless) if len(unitless) > 2 else None)
+
+
+def near_miss(heading: str, vocabulary: Vocabulary, present: Iterable[str]) -> str | None:
+    """The absent name of which `heading` looks like a misspelling, if there is one."""
+    word = simplified(heading)
+    if word == "height":
+        return None
+    taken = set(present)
+    words = [known for known in vocabulary if len(known) > 3]
+    close = [known for known in words if sorted(known) == sorted(word)]
+    close += difflib.get_close_matches(word, words, n=1, cutoff=0.8)
+    return vocabulary[close[0]] if close and vocabulary[close[0]] not in taken else None
