@@ -1,21 +1,18 @@
 """Demands in a table: a list by node or by pair, or a matrix."""
 
-import re
 
 from pyomo_rce._readers.entries import Entry
+from pyomo_rce._readers.matrix_table import labelled_matrix
 from pyomo_rce._readers.names import NodeIndex
 from pyomo_rce._readers.numerals import looks_numeric
 from pyomo_rce._readers.sheets import Sheet
 from pyomo_rce._readers.tables import (
-    HEADER_SEARCH_ROWS,
     Table,
-    body_rows,
     filled_width,
     find_header,
-    is_total,
     read_table,
 )
-from pyomo_rce._readers.vocabulary import DEMAND_COLUMNS, ENDS, TIME_COLUMNS, meaning
+from pyomo_rce._readers.vocabulary import DEMAND_COLUMNS, TIME_COLUMNS
 
 DEMAND_LAYOUTS = (
     "a header with the columns node and demand, or origin, destination and demand, "
@@ -48,7 +45,7 @@ def sheet_demands(sheet: Sheet, index: NodeIndex) -> list[Entry] | None:
     """Read a sheet of demands; None if it is laid out as something else."""
     header = find_header(sheet, DEMAND_COLUMNS, lists_demands)
     if header is None:
-        return _labelled_matrix(sheet) or _bare_matrix(sheet, index)
+        return labelled_matrix(sheet) or _bare_matrix(sheet, index)
     table = read_table(sheet, header, DEMAND_COLUMNS | TIME_COLUMNS)
     for column in table.columns & {"time", "date"}:
         if len({cells[column] for _, cells in table.records}) > 1:
@@ -58,50 +55,6 @@ def sheet_demands(sheet: Sheet, index: NodeIndex) -> list[Entry] | None:
                 "read a history with read_history (--history)",
             )
     return [record_entry(table, line, cells) for line, cells in table.records]
-
-
-def _labels(cells: list[str]) -> set[str]:
-    return {cell.casefold().removesuffix(".0") for cell in cells if cell and not is_total(cell)}
-
-
-def _labelled_matrix(sheet: Sheet) -> list[Entry] | None:
-    for position, (_, cells) in enumerate(sheet.rows[:HEADER_SEARCH_ROWS]):
-        headings = cells[: filled_width(cells)]
-        down = _labels([row.cells[0] for row in sheet.rows[position + 1 :]])
-        if len(down) > 1 and _labels(headings) == down and headings[0]:
-            if len(sheet.rows[position + 1].cells) > len(headings):
-                # Tables aligned with blanks, and R's, have no corner cell.
-                return _matrix_entries(sheet, position, headings)
-            continue
-        if len(headings) < 3 or meaning(headings[0], TIME_COLUMNS):
-            continue
-        corner = [meaning(word, ENDS) for word in re.split(r"[/\\]", headings[0])]
-        if _labels(headings[1:]) == down or corner == ["origin", "destination"]:
-            entries = _matrix_entries(sheet, position, headings[1:])
-            if corner[0] == "destination":
-                return [entry._replace(ends=entry.ends[::-1]) for entry in entries]
-            return entries
-    return None
-
-
-def _matrix_entries(sheet: Sheet, header: int, destinations: list[str]) -> list[Entry]:
-    source = sheet.source
-    rows = body_rows(sheet, header, len(destinations) + 1)
-    if is_total(destinations[-1]) and all(row.cells[0] != destinations[-1] for row in rows):
-        source.warn(f"the column {destinations[-1]!r} is taken as a total, and left out")
-        destinations = destinations[:-1]
-    entries, blanks = [], []
-    for line, (origin, *cells) in rows:
-        for destination, cell in zip(destinations, cells, strict=False):
-            if cell not in ("", "-", "–"):
-                value = sheet.number(line, cell, f"the demand from {origin} to {destination}")
-                entries.append(Entry(line, (origin, destination), value))
-            elif origin != destination:
-                blanks.append(line)
-                entries.append(Entry(line, (origin, destination), 0))
-    if blanks:
-        source.warn(f"empty cells of the matrix are taken as no demand ({len(blanks)})", blanks[0])
-    return entries
 
 
 def _bare_matrix(sheet: Sheet, index: NodeIndex) -> list[Entry] | None:

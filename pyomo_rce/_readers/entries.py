@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 from pyomo_rce._errors import listing
-from pyomo_rce._readers.names import NodeIndex, numbered_names
+from pyomo_rce._readers.names import NodeIndex, loosely, numbered_names
 from pyomo_rce._readers.source import Place, Source
 
 # Keyed by node, or by (origin, destination).
@@ -30,9 +30,18 @@ def match_entries(source: Source, entries: Iterable[Entry], index: NodeIndex) ->
             if name not in found:
                 found[name] = index.find(source, place, name)
     if index.nodes is None:
-        numbered = numbered_names(found.values())
-        found = {name: numbered[node] for name, node in found.items()}
+        found = _first_spellings(source, found)
     return [Entry(place, tuple(found[n] for n in ends), value) for place, ends, value in entries]
+
+
+def _first_spellings(source: Source, found: dict[Hashable, Hashable]) -> dict[Hashable, Hashable]:
+    """With no network to say how a name is spelled, its first spelling stands."""
+    numbered = numbered_names(found.values())
+    spellings: dict[str, Hashable] = {}
+    first = {node: spellings.setdefault(loosely(node), node) for node in numbered.values()}
+    if merged := [f"{node!r} as {kept!r}" for node, kept in first.items() if node != kept]:
+        source.warn(f"took {listing(merged)}; pass nodes= if these are different nodes")
+    return {name: first[numbered[node]] for name, node in found.items()}
 
 
 def is_diagonal(ends: tuple[Hashable, ...]) -> bool:

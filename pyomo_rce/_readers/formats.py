@@ -23,7 +23,7 @@ _HEAD_CHARACTERS = 200_000
 _SIGNATURES = [
     (kind, re.compile(pattern, re.IGNORECASE | re.MULTILINE))
     for kind, pattern in (
-        (Format.JSON, r'\A(\{|\[\s*[\[\]{"\d])'),
+        (Format.JSON, r'\A(//.*\n\s*|/\*.*\*/\s*)?(\{|\[\s*[\[\]{"\d])'),
         (Format.GRAPHML, r"\A(?=<)(?s:.*?)<(\w+:)?graphml[\s>/]"),
         (Format.SNDLIB_XML, r"\A(?=<)(?s:.*?)<(\w+:)?network[\s>/]"),
         (Format.TNTP, r"^[ \t]*<(NUMBER OF \w+|END OF METADATA)>"),

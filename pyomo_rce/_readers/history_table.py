@@ -8,6 +8,7 @@ from itertools import product
 
 from pyomo_rce._readers.demand_table import lists_demands, names_each_once, record_entry
 from pyomo_rce._readers.entries import Entry, match_entries
+from pyomo_rce._readers.matrix_table import labelled_matrix
 from pyomo_rce._readers.names import NodeIndex
 from pyomo_rce._readers.numerals import looks_numeric
 from pyomo_rce._readers.sheets import Row, Sheet
@@ -83,6 +84,12 @@ def sheet_series(sheet: Sheet, index: NodeIndex) -> Series | None:
         return None
     if (header := _wide_header(sheet, index)) is None:
         return None
+    if labelled_matrix(sheet):
+        raise sheet.source.error(
+            sheet.rows[header].line,
+            "expected a history, found one matrix; pass it as demands or, if its rows are "
+            "times, name the first column time",
+        )
     cells = sheet.rows[header].cells
     cells = cells[: filled_width(cells)]
     if all(map(looks_numeric, cells)) and not names_each_once(cells, index):
@@ -171,6 +178,10 @@ def _wide_series(sheet: Sheet, header: int, index: NodeIndex) -> Series:
     used = []
     for i in (i for i in range(len(headings)) if i not in timed):
         known = all(map(index.knows, names[i]))
+        if known and not _has_numbers(rows, i):
+            raise source.error(
+                line, f"expected numbers in the column {headings[i]!r}; fill it in, or remove it"
+            )
         if known or (headings[i] and _has_numbers(rows, i) and not is_total(headings[i])):
             used.append(i)
         elif headings[i] or any(row.cells[i] for row in rows):

@@ -22,6 +22,7 @@ from pyomo_rce._readers.vocabulary import (
     LINK_COLUMNS,
     LINK_VALUES,
     NODE_COLUMNS,
+    meaning,
     simplified,
 )
 
@@ -40,9 +41,7 @@ def sheet_role(sheet: Sheet) -> str | None:
         if simplified(sheet.title) in titles:
             return role
     if (header := _link_header(sheet)) is not None:
-        words = {simplified(cell) for cell in sheet.rows[header].cells}
-        has_demand = any(DEMAND_COLUMNS.get(word) == "demand" for word in words)
-        return "demands" if has_demand and words.isdisjoint(LINK_VALUES) else "links"
+        return "demands" if _heads_demands(sheet.rows[header].cells) else "links"
     return "nodes" if _node_header(sheet) is not None else None
 
 
@@ -60,6 +59,11 @@ def parse_link_tables(sheets: list[Sheet]) -> Draft:
         raise no_header_error(
             links, "a header with the columns from and to (or a network in another known format)"
         )
+    if _heads_demands(links.rows[header].cells):
+        raise links.source.error(
+            links.rows[header].line,
+            "expected links, found demands; pass this file as demands= (--demands)",
+        )
     draft = Draft(links.source)
     if "nodes" in chosen:
         _add_nodes(draft, chosen["nodes"])
@@ -72,6 +76,12 @@ def parse_link_tables(sheets: list[Sheet]) -> Draft:
         draft.demands = match_entries(sheet.source, entries, index)
     warn_of_unused_sheets(s for role, s in zip(roles, sheets, strict=True) if role is None)
     return draft
+
+
+def _heads_demands(headings: list[str]) -> bool:
+    """Both links and demands have two ends, so the other columns tell them apart."""
+    has_demand = any(meaning(heading, DEMAND_COLUMNS) == "demand" for heading in headings)
+    return has_demand and not any(meaning(heading, LINK_VALUES) for heading in headings)
 
 
 def _link_header(sheet: Sheet) -> int | None:

@@ -9,30 +9,40 @@ from pyomo_rce._errors import listing
 from pyomo_rce._readers.source import Place, Source
 
 _WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0+)?")
+_SCIENTIFIC = re.compile(r"[0-9](\.[0-9]+)?[eE]\+[01][0-9]")
+_NO_VALUE = re.compile(r"#[A-Z/0]+[!?]|#?N/A|n/a|NaN")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
 
 
 def tidy_name(source: Source, place: Place, text: str, what: str = "a node's name") -> str:
     name = " ".join(text.split())
-    if not name:
+    if not name or _NO_VALUE.fullmatch(name):
         raise source.expected(place, what, name)
     if _CONTROL.search(name):
         raise source.expected(place, f"{what} without control characters", name)
     return name
 
 
+def _whole_number(name: Hashable) -> int | None:
+    """The int that a name spells, also as a spreadsheet rewrites it. '007' is not one."""
+    text = unicodedata.normalize("NFKC", str(name))
+    if _SCIENTIFIC.fullmatch(text):
+        text = str(float(text))
+    match = _WHOLE_NUMBER.fullmatch(text)
+    return int(match[1]) if match else None
+
+
 def numbered_names(names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
     """Map each name to an int if all are whole numbers, so that every format gives one graph."""
-    matches = {name: _WHOLE_NUMBER.fullmatch(str(name)) for name in names}
-    if all(matches.values()):
-        return {name: int(match[1]) for name, match in matches.items() if match}
-    return {name: name for name in matches}
+    numbers: dict[Hashable, Hashable] = {name: _whole_number(name) for name in names}
+    return {name: name for name in numbers} if None in numbers.values() else numbers
 
 
-def _loosely(name: Hashable) -> str:
-    text = " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
-    whole = _WHOLE_NUMBER.fullmatch(text)
-    return whole[1] if whole else text
+def loosely(name: Hashable) -> str:
+    """A name without the differences of case, width and spacing that typing brings."""
+    text = " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+    number = _whole_number(text)
+    return text if number is None else str(number)
 
 
 class NodeIndex:
@@ -43,10 +53,10 @@ class NodeIndex:
         self._exact = {node: node for node in self.nodes or ()}
         self._loose: dict[str, list[Hashable]] = {}
         for node in self._exact:
-            self._loose.setdefault(_loosely(node), []).append(node)
+            self._loose.setdefault(loosely(node), []).append(node)
 
     def knows(self, name: Hashable) -> bool:
-        return name in self._exact or _loosely(name) in self._loose
+        return name in self._exact or loosely(name) in self._loose
 
     def find(self, source: Source, place: Place, name: Hashable) -> Hashable:
         if name in self._exact:
@@ -55,7 +65,7 @@ class NodeIndex:
             name = tidy_name(source, place, name)
         if self.nodes is None:
             return name
-        matches = self._loose.get(_loosely(name), [])
+        matches = self._loose.get(loosely(name), [])
         if len(matches) == 1:
             return matches[0]
         if matches:

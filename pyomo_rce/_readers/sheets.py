@@ -104,7 +104,7 @@ def _split(source: Source, text: str, separator: str, strict: bool = True) -> It
 def _guess_separator(source: Source, text: str) -> str:
     """Choose the separator that cuts the most rows into the same number of cells."""
     lines = (line for line in io.StringIO(text) if line.strip())
-    sample = "".join(line[:100_000] for line in islice(lines, _SAMPLE_ROWS))
+    sample = "".join(line[:100_000].rstrip("\n") + "\n" for line in islice(lines, _SAMPLE_ROWS))
     rows, scores = {}, {}
     for separator in ("\t", ";", "|", ",", _BLANKS):
         widths = Counter(len(row.cells) for row in _split(source, sample, separator, strict=False))

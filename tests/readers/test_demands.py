@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error::pyomo_rce._errors.RCEWarning")
         ",A,B\nA,0,2.5\nB,0,0\n",
         "Forecast\n\nfrom/to,B,A\nA,2.5,-\nB,,0\n",
         "to/from,A,B\nA,0,0\nB,2.5,0\n",
+        "B,A,\n2.5,0,A\n0,0,B\n",
         "   A  B\nA  0  2.5\nB  0  0\n",
         '{"A": {"B": 2.5}, "B": {"A": 0}}',
         '[["A", "B", 2.5], {"source": "B", "target": "A", "demand": 0}]',
@@ -37,6 +38,17 @@ def test_letter_case_is_forgiven_unless_it_matters(write):
     assert read_demands(path, nodes=["Ulm"]) == {"Ulm": 5}
     with pytest.raises(FileError, match="may be any of Ulm, ULM"):
         read_demands(path, nodes=["Ulm", "ULM"])
+
+
+def test_totals_and_remarks_around_a_matrix(write):
+    path = write(",A,B,Total,Remarks\nA,0,2,2,new\nB,3,0,3,\nTotal,3,2,5,\n")
+    with pytest.warns(RCEWarning, match=r"Total|Remarks"):
+        assert read_demands(path) == {("A", "B"): 2, ("B", "A"): 3}
+
+
+def test_spellings_of_a_name_are_merged_aloud(write):
+    with pytest.warns(RCEWarning, match="took 'ULM' as 'Ulm'"):
+        assert read_demands(write("node,demand\nUlm,1\nULM,2\n")) == {"Ulm": 3}
 
 
 def test_network_formats(samples):

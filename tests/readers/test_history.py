@@ -96,6 +96,8 @@ def test_one_set_of_demands_is_one_observation(write, text, expected):
         ("time,A\n01/02/2024,1\n01/03/2024,2\n", "line 2: .*day first or month first"),
         ("time,A\n2024-01-01,1\n2024-01-01,2\n", "line 3: expected each time once"),
         ("time,A\n2024-01-01,1\n2024-02-30,2\n", "line 3: expected a time"),
+        (",A,B\nA,0,1\nB,2,0\n", "line 1: expected a history, found one matrix"),
+        ("time,A,B\n1,1,\n2,2,\n", "line 1: expected numbers in the column 'B'"),
         ("time,A,C\n1,1,2\n", "line 1: expected a node of the network"),
         ("time,A,A->B\n1,1,2\n", "line 1: expected columns that are all nodes or all pairs"),
         ("time,A->B\n1,5\n2,-1\n", "line 3: expected zero or more"),

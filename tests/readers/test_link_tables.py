@@ -65,6 +65,8 @@ def test_ambiguous_number_needs_the_decimal_mark(write, cell, decimal, value):
         (CLEAN.replace("Bonn,Ulm", "BONN,Ulm"), "line 3: .*letter case"),
         (CLEAN.replace("Bonn,Ulm", '"Bonn,Ulm'), "line 3: .*quotes in pairs"),
         (CLEAN.replace("capacity,weight", "cost,metric"), "line 1: .*all mean weight"),
+        (CLEAN.replace("Ulm", "#REF!"), "line 3: expected the node where the link ends"),
+        ("from,to,demand\nA,B,5\n", "line 1: expected links, found demands"),
         (CLEAN.replace("from,", "x,"), "line 1: expected a header with the columns from and to"),
     ],
 )
@@ -104,6 +106,11 @@ def test_direction_follows_the_listing(write):
     assert type(read_network(path)) is nx.DiGraph
     assert type(read_network(path, directed=False)) is nx.MultiGraph
     assert type(read_network(write("from,to\nA,B\nB,C\n"))) is nx.Graph
+
+
+def test_numbered_nodes_as_spreadsheets_rewrite_them(write):
+    assert list(read_network(write("from,to\n1.0,2\n2E+00,3\n")).edges) == [(1, 2), (2, 3)]
+    assert list(read_network(write("from,to\n007,7\n")).edges) == [("007", "7")]
 
 
 def test_modules(write):
