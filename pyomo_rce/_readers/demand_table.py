@@ -1,6 +1,5 @@
 """Demands in a table: a list by node or by pair, or a matrix."""
 
-
 from pyomo_rce._readers.entries import Entry
 from pyomo_rce._readers.matrix_table import labelled_matrix
 from pyomo_rce._readers.names import NodeIndex
