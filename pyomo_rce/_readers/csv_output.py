@@ -3,13 +3,10 @@
 import csv
 import io
 import numbers
-import os
 import re
-import uuid
 from collections.abc import Iterable
-from pathlib import Path
 
-from pyomo_rce._errors import FileError
+from pyomo_rce._files import write_whole
 from pyomo_rce._readers.source import FilePath
 
 # Text that already starts with apostrophes gets one more, so that unguarding is exact.
@@ -37,17 +34,5 @@ def write_csv(path: FilePath, header: Iterable[object], rows: Iterable[Iterable[
     writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC if splittable else csv.QUOTE_MINIMAL)
     writer.writerows(lines)
     text = buffer.getvalue()
-    target = Path(os.path.realpath(path))
-    scratch = target.parent / f".{uuid.uuid4().hex}.tmp"
-    try:
-        try:
-            # Without a byte-order mark, Excel reads anything beyond ASCII in a legacy code page.
-            scratch.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
-            scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise FileError(
-            f"{os.fspath(path)}: cannot be written ({error.strerror}); "
-            "check that its folder exists and that no other program has it open"
-        ) from None
+    # Without a byte-order mark, Excel reads anything beyond ASCII in a legacy code page.
+    write_whole(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))

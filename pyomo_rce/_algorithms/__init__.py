@@ -1,0 +1,1 @@
+"""Algorithms on a problem in standard form. `optimise.py` chooses among them."""

@@ -1,0 +1,137 @@
+"""A bound on every policy, from a few scenarios.
+
+Any policy must serve these scenarios with one first stage. So the best that can be done for them,
+with a free recourse in each, is at least as good as what any policy guarantees.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_rce._algorithms.recourse import Recourse
+from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
+from pyomo_rce._counterpart.counterpart import build_counterpart
+from pyomo_rce._problem.standard import Standard
+from pyomo_rce._solvers.choice import solve_program
+from pyomo_rce._solvers.clock import OutOfTime
+from pyomo_rce._solvers.highs import HighsModel
+from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
+
+
+def add_scenario(
+    builder: ProgramBuilder, problem: Standard, rows: np.ndarray, point: np.ndarray
+) -> np.ndarray:
+    """Impose these rows at a point, on a new copy of the recourse. Returns each variable's column.
+
+    The builder's first columns must be the first-stage variables.
+    """
+    variables, adjustable = problem.variables, problem.variables.adjustable
+    columns = np.cumsum(~adjustable) - 1
+    bounds = (variables.lower[adjustable], variables.upper[adjustable])
+    columns[adjustable] = builder.columns(int(adjustable.sum()), *bounds)
+    constant, matrix = problem.rows.take(rows).at(point)
+    added = builder.rows(len(rows), -constant, np.where(problem.equality[rows], -constant, np.inf))
+    builder.block(added, columns, matrix)
+    return columns
+
+
+def shortfall_price(problem: Standard) -> float:
+    """A price for missing a row that is far above any ordinary cost."""
+    return 1e3 * max(float(np.abs(problem.rows.linear[[-1]].data).max()), 1.0)
+
+
+class ScenarioBound:
+    """`first_stage` holds the best decisions for the `scenarios`, and their cost comes last."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._problem = problem = run.problem
+        self._rows = np.flatnonzero(problem.recourse_rows)
+        # Rows without recourse are imposed on the whole set, and need no scenarios.
+        self.base = build_counterpart(problem.first_stage(), run.size_limit).program
+        self._builder = ProgramBuilder.around(self.base)
+        self._model: HighsModel | None = None
+        self._recourse = Recourse(
+            problem.rows,
+            problem.equality,
+            problem.variables,
+            problem.variables.adjustable,
+            penalty=shortfall_price(problem),
+            clock=run.clock,
+        )
+        self.scenarios: list[np.ndarray] = []
+        self.first_stage: np.ndarray | None = None
+        self.dearest = run.rest
+
+    @property
+    def decisions(self) -> np.ndarray:
+        assert self.first_stage is not None
+        return self.first_stage
+
+    def start(self) -> None:
+        """Begin with the scenario that is dearest for a planner who knows it in advance."""
+        problem, run = self._problem, self._run
+        relaxed = replace(problem.variables, integer=np.zeros(len(problem.variables), bool))
+        everything = np.ones(len(relaxed), bool)
+        hindsight = Recourse(problem.rows, problem.equality, relaxed, everything, clock=run.clock)
+        _, self.dearest = hindsight.climb(np.zeros(len(relaxed)), run.rest, problem.region)
+        self.add([self.dearest])
+
+    def tighten(self, starts: Iterable[np.ndarray] = (), rounds: int = 4) -> bool:
+        """Add scenarios that the current decisions serve badly. Says whether there were any."""
+        starts, before = list(starts), len(self.scenarios)
+        for _ in range(rounds):
+            if self.first_stage is None or self._run.meets(self._run.bound):
+                break
+            worse = self.worse_scenarios([*starts, *self.scenarios[-3:]], self.first_stage)
+            if not worse:
+                break
+            self.add(worse)
+        return len(self.scenarios) > before
+
+    def worse_scenarios(self, starts: list[np.ndarray], decisions: np.ndarray) -> list[np.ndarray]:
+        """Climb from each start; return the worst few scenarios that cost more than is allowed."""
+        found: dict[float, np.ndarray] = {}
+        allowed = decisions[-1] + 1e-8 * abs(decisions[-1]) + NOISE
+        for start in starts:
+            response, point = self._recourse.climb(decisions, start, self._problem.region)
+            if (response.cost > allowed or response.shortfall > NOISE) and not self.knows(point):
+                found[float(f"{response.cost:.9g}")] = point
+        return [found[cost] for cost in sorted(found, reverse=True)[:6]]
+
+    def knows(self, point: np.ndarray) -> bool:
+        return any(np.abs(point - known).max(initial=0) < 1e-9 for known in self.scenarios)
+
+    def add(self, points: list[np.ndarray]) -> None:
+        """Raises `NoOptimum` if the scenarios cannot all be served."""
+        for point in points:
+            self.scenarios.append(point)
+            add_scenario(self._builder, self._problem, self._rows, point)
+            if self._model:
+                extension = self._model.extension()
+                add_scenario(extension, self._problem, self._rows, point)
+                self._model.extend(extension)
+        solution = self._solve()
+        if solution.status == "infeasible":
+            raise NoOptimum("infeasible", self.scenarios)
+        self._run.raise_bound(solution.bound)
+        if solution.status == "time_limit":
+            raise OutOfTime
+        self.first_stage = None if solution.values is None else self.decisions_in(solution)
+
+    def program(self) -> Program:
+        return self._builder.build()
+
+    def decisions_in(self, solution: Solution) -> np.ndarray:
+        static = ~self._problem.variables.adjustable
+        decisions = np.zeros(len(static))
+        decisions[static] = solution.point[: static.sum()]
+        return decisions
+
+    def _solve(self) -> Solution:
+        run = self._run
+        if self.base.cones or self.base.integer.any():
+            return solve_program(self.program(), run.clock, run.gap / 4)
+        self._model = self._model or HighsModel(self.program(), run.clock)
+        return self._model.solve()

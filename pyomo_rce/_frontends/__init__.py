@@ -1,0 +1,1 @@
+"""The ways in from Pyomo: the transformations, `rce.solve` and `SolverFactory("rce")`."""

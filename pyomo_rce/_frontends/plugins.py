@@ -1,0 +1,47 @@
+"""Register with Pyomo's factories. The work is imported on first use, to keep start-up short."""
+
+from typing import Any
+
+from pyomo.core import Transformation, TransformationFactory
+from pyomo.opt import SolverFactory
+
+
+class _Counterpart(Transformation):
+    """Takes `rce.solve`'s declaring keywords, and `size_limit`."""
+
+    method: str
+
+    # The base class marks a model before it starts, but a refused model must stay as it was.
+    def apply_to(self, model: Any, **options: Any) -> None:
+        from pyomo_rce._frontends.transformation import transform
+
+        transform(model, self.method, options)
+
+    def create_using(self, model: Any, **options: Any) -> Any:
+        from pyomo_rce._frontends.transformation import transformed_copy
+
+        return transformed_copy(model, self.method, options)
+
+
+@TransformationFactory.register("rce.rc", doc="The robust counterpart: all decided in advance")
+class RobustCounterpart(_Counterpart):
+    method = "rc"
+
+
+@TransformationFactory.register("rce.aarc", doc="The counterpart with affine decision rules")
+class AffineCounterpart(_Counterpart):
+    method = "aarc"
+
+
+@SolverFactory.register("rce", doc="Robust optimisation, with a bound on every policy")
+def _robust_solver(**options: Any) -> Any:
+    from pyomo_rce._frontends.robust_solver import RobustSolver
+
+    return RobustSolver(**options)
+
+
+@SolverFactory.register("rce.ipopt", doc="Ipopt through cyipopt, with exact sparse derivatives")
+def _ipopt_solver(**options: Any) -> Any:
+    from pyomo_rce._frontends.ipopt_solver import IpoptSolver
+
+    return IpoptSolver(**options)

@@ -1,0 +1,54 @@
+"""Models that a method must refuse, as it has no answer for them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_rce._counterpart.counterpart import Counterpart, build_counterpart
+from pyomo_rce._errors import ModelError, SetError, listing
+from pyomo_rce._problem.problem import Problem
+from pyomo_rce._problem.standard import standardise
+from pyomo_rce._solvers.choice import solve_program
+
+
+def check_fixed_recourse(problem: Problem, method: str) -> None:
+    """A rule times an uncertain coefficient is quadratic in the parameters."""
+    for forms in (problem.rows, problem.objective):
+        rows, columns, parameters, _ = forms.product_entries()
+        for at in np.flatnonzero(problem.variables.adjustable[columns]):
+            where = problem.row_names[rows[at]] if forms is problem.rows else problem.objective_name
+            raise ModelError(
+                f"In {where}, the adjustable variable {problem.column_names[columns[at]]} has the "
+                f"uncertain coefficient {problem.parameters.names[parameters[at]]}, for which "
+                f"{method} has no exact counterpart. Make the variable first-stage, use rc, or "
+                "make the coefficient certain."
+            )
+
+
+def check_set_leaves_an_answer(
+    problem: Problem, counterpart: Counterpart, size_limit: float
+) -> None:
+    """Raise if the model is infeasible only because its set is unbounded."""
+    region = problem.region
+    loose = ~(region.floored & region.capped) & ~region.curved[region.component]
+    if not loose[: region.visible].any() or _is_feasible(counterpart):
+        return
+    at = region.kept[: region.visible][loose[: region.visible]]
+    lower, upper = problem.uncertainty.lower.copy(), problem.uncertainty.upper.copy()
+    lower[at] = upper[at] = region.to_parameters(problem.resting_point)[at]
+    pinned = standardise(
+        replace(problem, uncertainty=replace(problem.uncertainty, lower=lower, upper=upper))
+    )
+    pinned = pinned if counterpart.problem.variables.adjustable.any() else pinned.static()
+    if _is_feasible(build_counterpart(pinned, size_limit)):
+        names = listing(problem.parameters.names[position] for position in at)
+        raise SetError(
+            f"The uncertainty set is unbounded in {names}, and no policy holds on all of it. Give "
+            "those parameters lower and upper limits."
+        )
+
+
+def _is_feasible(counterpart: Counterpart) -> bool:
+    program = counterpart.program
+    relaxed = replace(program, cost=0 * program.cost, integer=np.zeros_like(program.integer))
+    return solve_program(relaxed).status != "infeasible"

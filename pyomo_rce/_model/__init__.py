@@ -1,0 +1,1 @@
+"""Pyomo components, and the single reading of a model into a `Problem`."""

@@ -1,0 +1,80 @@
+"""The components by which a model says what is uncertain and what may wait."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.core.base.block import ScalarBlock
+from pyomo.core.base.component import ComponentBase
+
+from pyomo_rce._errors import ModelError
+
+
+@dataclass
+class Declared:
+    """Holds components without a block adopting them. Cloning maps them to the clone's."""
+
+    members: list[Any]
+    detail: Any
+    overridable: bool = False
+
+
+class Uncertainty(ScalarBlock):
+    """Declares that `params` may take any value `within` a set.
+
+    Args:
+        params: Mutable Params or fixed Vars: one, an indexed one, or a list.
+        within: One of this package's sets, or any PyROS set.
+
+    Several declarations are independent of each other.
+    """
+
+    def __init__(self, params: Any, within: Any) -> None:
+        super().__init__(concrete=True)
+        self._declared = Declared(as_list(params), within)
+
+
+class Adjustable(ScalarBlock):
+    """Declares that `variables` are decided after the uncertain parameters are known.
+
+    Args:
+        variables: Continuous Vars: one, an indexed one, or a list.
+        on: The uncertain parameters, or linear expressions of them, that the variables may
+            depend on. The default is all of them.
+    """
+
+    def __init__(self, variables: Any, on: Any = None) -> None:
+        super().__init__(concrete=True)
+        self._declared = Declared(as_list(variables), None if on is None else as_list(on))
+
+
+def as_list(given: Any) -> list[Any]:
+    """A plain list, as cloning cannot follow generators, views or slices. Nesting is flattened."""
+    is_one = isinstance(given, ComponentBase | str) or hasattr(given, "is_expression_type")
+    if type(given).__name__ != "IndexedComponent_slice" and (
+        is_one or not hasattr(given, "__iter__")
+    ):
+        return [given]
+    return [member for item in given for member in as_list(item)]
+
+
+def members(given: list[Any]) -> Iterator[Any]:
+    """The items, with each indexed component replaced by its members."""
+    for item in given:
+        if isinstance(item, ComponentBase) and item.is_indexed():
+            yield from _indexed_members(item)
+        else:
+            yield item
+
+
+def _indexed_members(component: Any) -> Iterator[Any]:
+    if not getattr(component, "mutable", True):
+        raise ModelError(
+            f"Param {component.name} is not mutable, so its values are already plain numbers in "
+            "the model. Declare it with mutable=True."
+        )
+    if component.ctype.__name__ == "Param" and component.index_set().isfinite():
+        # A Param leaves out the members that have no value, and those must not pass unnoticed.
+        yield from (component[index] for index in component.index_set())
+    else:
+        yield from component.values()

@@ -1,0 +1,264 @@
+"""Read a Pyomo model, once and without changing it, into a `Problem`."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.base.block import BlockData
+
+from pyomo_rce._errors import ModelError
+from pyomo_rce._model.names import Names
+from pyomo_rce._model.network_flow import NetworkFlowData
+from pyomo_rce._model.stages import gather_stages
+from pyomo_rce._model.terms import TermReader, Terms, Unreadable, difference
+from pyomo_rce._model.uncertainty import (
+    Keywords,
+    Uncertain,
+    check_ownership,
+    declarations,
+    gather_uncertainty,
+    plain_parameters,
+)
+from pyomo_rce._problem.forms import Forms
+from pyomo_rce._problem.problem import STATIC, Problem, Variables
+from pyomo_rce._sets.analysis import analyse
+
+_READ = {pyo.Block, pyo.Var, pyo.Param, pyo.Constraint, pyo.Objective, pyo.Expression}
+_WITHOUT_EFFECT = {
+    *("Set", "SetOf", "RangeSet", "ContinuousSet", "Suffix", "BuildAction", "BuildCheck"),
+    *("ExternalFunction", "Port", "BooleanVar"),
+}
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """The problem, and the components behind it.
+
+    `sources` has the constraint of each row, or the variable if the row is a bound. `ceilings`
+    are the big-M expressions of network blocks, with the values that the set gives them.
+    """
+
+    problem: Problem
+    variables: list[Any]
+    sources: list[Any]
+    objective: Any | None
+    uncertain: Uncertain
+    ceilings: list[tuple[Any, float]]
+
+
+def extract(model: Any, keywords: Keywords) -> Extraction:
+    _check_components(model)
+    with PauseGC():
+        return _Reading(model, gather_uncertainty(model, keywords)).finish(keywords)
+
+
+def check_is_model(model: Any) -> None:
+    if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
+        raise ModelError(
+            f"A {type(model).__name__} cannot be made robust. Give a ConcreteModel, or what "
+            "create_instance() makes of an AbstractModel."
+        )
+
+
+def _check_components(model: Any) -> None:
+    check_is_model(model)
+    for component in model.component_objects(active=True):
+        kind = component.ctype
+        if kind is pyo.Suffix and component.local_name == "sosno" and len(component):
+            kind = pyo.SOSConstraint
+        elif (
+            kind in _READ
+            or kind.__name__ in _WITHOUT_EFFECT
+            or not any(data.active for data in component.values())
+        ):
+            continue
+        raise ModelError(
+            f"{component.name} is an active {kind.__name__}, which has no robust counterpart here. "
+            "Turn it into linear constraints first (for GDP, apply 'gdp.bigm' with an M that "
+            "holds over the whole set), or deactivate it."
+        )
+
+
+class _Reading:
+    def __init__(self, model: Any, uncertain: Uncertain) -> None:
+        self.model = model
+        self.root = model.model()
+        self.uncertain = uncertain
+        self.variables: list[Any] = []
+        self.columns: dict[int, int] = {}
+        self.rows: list[Terms] = []
+        self.equality: list[bool] = []
+        self.sources: list[Any] = []
+        self.reader = TermReader(uncertain.components, self.column_of)
+        data = {id(parameter) for parameter in uncertain.components}
+        for component in model.component_objects(pyo.Var, active=True):
+            for variable in () if component.is_reference() else component.values():
+                if id(variable) not in data:
+                    self.columns[id(variable)] = len(self.variables)
+                    self.variables.append(variable)
+
+    def column_of(self, variable: Any) -> int:
+        column = self.columns.get(id(variable))
+        if column is None:
+            check_ownership(variable, self.root)
+            column = self.columns[id(variable)] = len(self.variables)
+            self.variables.append(variable)
+        return column
+
+    def finish(self, keywords: Keywords) -> Extraction:
+        parameters = plain_parameters(self.uncertain.components)
+        region = analyse(self.uncertain.form, parameters)
+        networks = list(declarations(self.model, NetworkFlowData))
+        ceilings = [
+            pair
+            for block in networks
+            for pair in block._ceilings(self.uncertain.components, region)
+        ]
+        for expression, value in ceilings:
+            self.reader.override(expression, value)
+        for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
+            self._add_constraint(constraint)
+        objective = self._objective()
+        sense = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
+        cost = {} if objective is None else self._read(objective, objective)
+        views_of, views = gather_stages(self.model, keywords, self.reader, self.column_of)
+        expressions, expression_terms = self._expressions()
+        # Reading a bound can bring a variable to light, so the list may grow meanwhile.
+        bounds = [self._bounds(variable) for variable in self.variables]
+        lower, upper, integer = np.array(bounds, float).reshape(-1, 3).T.copy()
+        count = len(self.variables)
+        view = np.full(count, STATIC)
+        view[list(views_of)] = list(views_of.values())
+        expansion = np.zeros(count, bool)
+        expansion[[self.column_of(v) for block in networks for v in block.expansion.values()]] = (
+            True
+        )
+        problem = Problem(
+            variables=Variables(lower, upper, integer != 0, view, views),
+            rows=self._forms(self.rows, self.sources),
+            equality=np.array(self.equality, bool),
+            objective=self._forms([cost], [objective]).scaled(np.array([sense])),
+            sense=sense,
+            expressions=self.reader.forms(expression_terms, count),
+            expansion=expansion,
+            parameters=parameters,
+            uncertainty=self.uncertain.form,
+            set_description=self.uncertain.description,
+            objective_name="the objective" if objective is None else objective.name,
+            column_names=Names(self.variables),
+            row_names=Names(self.sources),
+            expression_names=Names(expressions),
+            networks=[block._description() for block in networks],
+        )
+        vars(problem)["region"] = region
+        return Extraction(
+            problem, self.variables, self.sources, objective, self.uncertain, ceilings
+        )
+
+    def _read(self, expression: Any, owner: Any) -> Terms:
+        try:
+            return self.reader.read(expression)
+        except Unreadable as error:
+            raise ModelError(f"{_called(owner)} {error}.") from None
+        except RecursionError:
+            raise ModelError(
+                f"{_called(owner)} is nested too deeply to read. Give its inner parts variables."
+            ) from None
+
+    def _add_row(self, terms: Terms, source: Any, is_equality: bool = False) -> None:
+        if is_equality or terms.get(0) != math.inf:
+            self.rows.append(terms)
+            self.equality.append(is_equality)
+            self.sources.append(source)
+
+    def _add_constraint(self, constraint: Any) -> None:
+        low, body, high = constraint.to_bounded_expression()
+        middle = self._read(body, constraint)
+        if low is not None and low is high:
+            self._add_row(difference(middle, self._read(low, constraint)), constraint, True)
+            return
+        if low is not None:
+            self._add_row(difference(middle, self._read(low, constraint)), constraint)
+        if high is not None:
+            self._add_row(difference(self._read(high, constraint), middle), constraint)
+
+    def _objective(self) -> Any | None:
+        active = list(self.model.component_data_objects(pyo.Objective, active=True))
+        if len(active) > 1:
+            raise ModelError(
+                f"Objectives {active[0].name} and {active[1].name} are both active. Deactivate "
+                "all but one."
+            )
+        return active[0] if active else None
+
+    def _expressions(self) -> tuple[list[Any], list[Terms]]:
+        """The named expressions that a policy can report. Nothing depends on the others."""
+        found, terms = [], []
+        for expression in self.model.component_data_objects(pyo.Expression, active=True):
+            try:
+                terms.append(self.reader.read(expression))
+            except (Unreadable, RecursionError):
+                continue
+            found.append(expression)
+        return found, terms
+
+    def _bounds(self, variable: Any) -> tuple[float, float, bool]:
+        """The bounds that are plain numbers. Any other becomes a row."""
+        low, high, step = variable.domain.get_interval()
+        if step not in (0, 1) or (step == 1 and low is not None and low % 1):
+            raise ModelError(
+                f"Variable {variable.name} has the domain {variable.domain}, which is neither an "
+                "interval nor a range of integers. Model it with binary variables."
+            )
+        bounds = [-math.inf if low is None else low, math.inf if high is None else high]
+        # Only the private bounds keep a Param apart from the domain's own bound.
+        for side, sign, bound in ((0, 1.0, variable._lb), (1, -1.0, variable._ub)):
+            if bound is not None and bound.__class__ not in native_numeric_types:
+                terms = self._read(bound, variable)
+                if any(terms):
+                    self._add_bound_row(variable, terms, sign)
+                    continue
+                bound = terms.get(0, 0.0)
+            if bound is not None:
+                if not sign * bound < math.inf:
+                    raise ModelError(f"{_called(variable)} is {bound}. Give a number, or None.")
+                bounds[side] = sign * max(sign * bounds[side], sign * bound)
+        lower, upper = bounds
+        if variable.fixed:
+            value = 0.0 if variable.value is None else variable.value
+            if variable.value is not None and not lower - 1e-9 <= value <= upper + 1e-9:
+                self._add_row({0: min(value - lower, upper - value)}, variable)
+            return value, value, False
+        if step:
+            lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
+        if lower > upper:
+            self._add_bound_row(variable, {0: upper}, -1.0)
+            upper = math.inf
+        return lower, upper, step == 1
+
+    def _add_bound_row(self, variable: Any, bound: Terms, sign: float) -> None:
+        if variable.fixed and variable.value is None:
+            return
+        own = self._read(variable, variable)
+        self._add_row(difference(own, bound) if sign > 0 else difference(bound, own), variable)
+
+    def _forms(self, rows: list[Terms], owners: list[Any]) -> Forms:
+        forms = self.reader.forms(rows, len(self.variables))
+        sizes = forms.absolute().values(
+            np.ones(len(self.variables)), np.ones(self.reader.stride - 1)
+        )
+        for row in np.flatnonzero(~np.isfinite(sizes)):
+            raise ModelError(
+                f"{_called(owners[row])} holds NaN or an infinite number. Correct its data; for "
+                "no limit, use None."
+            )
+        return forms
+
+
+def _called(component: Any) -> str:
+    kind = "A bound of" if component.ctype is pyo.Var else component.ctype.__name__
+    return f"{kind} {component.name}"

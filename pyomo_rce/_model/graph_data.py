@@ -1,0 +1,196 @@
+"""Read and check the numbers that a networkx graph holds for `NetworkFlow`."""
+
+import difflib
+import math
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo_rce._errors import ModelError, RCEWarning, listing
+
+LINK_MODELS = ("independent", "bidirected", "undirected")
+_KNOWN = {
+    *("capacity", "weight", "expansion_cost", "fixed_cost", "min_flow", "modules", "length"),
+    *("demand", "through", "pos"),
+}
+
+Items = list[tuple[Any, Mapping[Any, Any]]]
+
+
+@dataclass(frozen=True)
+class LinkData:
+    """One capacity and its `arcs`. `modules` is `None` where any amount may be added."""
+
+    ends: tuple[Hashable, ...]
+    arcs: tuple[tuple[Hashable, ...], ...]
+    capacity: float
+    weight: float
+    min_flow: float
+    expansion_cost: float
+    fixed_cost: float
+    modules: list[tuple[float, float]] | None
+
+    @property
+    def expandable(self) -> bool:
+        return self.capacity < math.inf and self.modules != []
+
+
+def read_links(
+    graph: Any, names: dict[str, Any], module: float | None, link_model: str
+) -> list[LinkData]:
+    """`names` maps each quantity to the attribute that holds it, or to one value for all."""
+    if link_model not in LINK_MODELS:
+        raise ModelError(f"link_model is {link_model!r}. Use one of {listing(LINK_MODELS)}.")
+    if graph.is_directed() and link_model != "independent":
+        raise ModelError(
+            f"link_model={link_model!r} joins two directions, but the graph is directed. Leave "
+            "it out, or give an undirected graph."
+        )
+    listed = graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True)
+    edges: Items = [(edge[:-1], edge[-1]) for edge in listed]
+    taken = {name for name in names.values() if isinstance(name, str)}
+
+    def numbers(quantity: str, default: float | None, least: float = 0.0) -> list[float]:
+        found = _attribute(edges, "edge", quantity, names[quantity], taken, default is None)
+        if quantity.endswith("_cost"):
+            _warn_if_partial(edges, found, quantity)
+        return [
+            checked(value, f"The {quantity} of edge {ends}", least, quantity == "capacity")
+            if value is not None
+            else default or 0.0
+            for (ends, _), value in zip(edges, found, strict=True)
+        ]
+
+    columns = zip(
+        edges,
+        numbers("capacity", math.inf),
+        numbers("weight", None, -math.inf),
+        numbers("min_flow", 0.0),
+        numbers("expansion_cost", 0.0),
+        numbers("fixed_cost", 0.0),
+        _attribute(edges, "edge", "modules", names["modules"], taken, False),
+        strict=True,
+    )
+    links = []
+    for (ends, _), capacity, weight, least, cost, fixed, sizes in columns:
+        modules = _modules(sizes, ends) if sizes is not None else None
+        if modules is None and module is not None:
+            modules = [(module, cost)]
+        one_way = graph.is_directed() or ends[0] == ends[1]
+        arcs = (ends,) if one_way else (ends, (ends[1], ends[0], *ends[2:]))
+        if least and not one_way:
+            raise ModelError(f"Edge {ends} has a min_flow but no direction. Give a directed graph.")
+        for group in [(arc,) for arc in arcs] if link_model == "independent" else [arcs]:
+            links.append(LinkData(group[0], group, capacity, weight, least, cost, fixed, modules))
+    return links
+
+
+def read_node_demands(graph: Any, given: Any, source: Any) -> dict[Hashable, float]:
+    nodes: Items = [(node, data) for node, data in graph.nodes(data=True) if node != source]
+    if hasattr(given, "items"):
+        for node in given.keys():  # noqa: SIM118  (a pandas Series iterates over its values)
+            check_node(graph, node, "demand=")
+        found = [given.get(node) for node, _ in nodes]
+    else:
+        found = _attribute(nodes, "node", "demand", given, set(), False)
+    return {
+        node: checked(value, f"The demand of node {node!r}", -math.inf)
+        for (node, _), value in zip(nodes, found, strict=True)
+        if value is not None
+    }
+
+
+def read_matrix(graph: Any, given: Any) -> dict[tuple[Hashable, Hashable], float]:
+    if not hasattr(given, "items") or not len(given):
+        raise ModelError("demands= holds no pairs. Give {(origin, destination): value}.")
+    matrix = {}
+    for pair, value in given.items():
+        if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
+            raise ModelError(
+                f"demands= has the key {pair!r}. Each key is (origin, destination), two different "
+                "nodes; for a demand at each node, use demand= and source=."
+            )
+        for node in pair:
+            check_node(graph, node, f"The demand {pair}")
+        matrix[pair] = checked(value, f"The demand {pair}")
+    return matrix
+
+
+def check_node(graph: Any, node: Any, role: str) -> None:
+    if node not in graph:
+        alike = [repr(other) for other in graph if str(other).lower() == str(node).lower()]
+        remedy = (
+            f"Did you mean {alike[0]}?" if alike else f"Use one of {listing(map(repr, graph))}."
+        )
+        raise ModelError(f"{role} names the node {node!r}, which is not in the graph. {remedy}")
+
+
+def checked(value: Any, role: str, least: float = 0.0, may_be_infinite: bool = False) -> float:
+    try:
+        number = math.nan if isinstance(value, str | bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not number >= least or (math.isinf(number) and not may_be_infinite):
+        wanted = "a finite number" + (" that is not negative" if least == 0 else "")
+        raise ModelError(f"{role} is {value!r}. Give {wanted}.")
+    return number
+
+
+def _attribute(
+    items: Items, kind: str, quantity: str, given: Any, taken: set[str], required: bool
+) -> list[Any]:
+    """Each item's value, or `None` where it has none and that cannot be a slip."""
+    if not isinstance(given, str):
+        return [0.0 if given is None and required else given] * len(items)
+    found = [data.get(given) for _, data in items]
+    lacking = [item for item, value in zip(items, found, strict=True) if value is None]
+    others = {key: name for name, data in reversed(lacking) for key in data if isinstance(key, str)}
+    for key in sorted(others.keys() - _KNOWN - taken - {given}):
+        if difflib.SequenceMatcher(None, key.lower().strip(), given.lower()).ratio() >= 0.8:
+            raise ModelError(
+                f"The {kind} {others[key]!r} has the attribute {key!r} but no {given!r}. Rename "
+                f"it, or pass {quantity}={key!r}; {quantity}=None ignores both."
+            )
+    if lacking and (required or (given != quantity and len(lacking) == len(items))):
+        raise ModelError(
+            f"The {kind} {lacking[0][0]!r} has no attribute {given!r} (it has: "
+            f"{listing(lacking[0][1]) or 'none'}). Add it, name another with {quantity}=, or "
+            f"give one number for all, such as {quantity}=0."
+        )
+    return found
+
+
+def _warn_if_partial(edges: Items, found: list[Any], quantity: str) -> None:
+    lacking = [
+        ends
+        for (ends, data), value in zip(edges, found, strict=True)
+        if value is None and "capacity" in data and "modules" not in data
+    ]
+    if lacking and any(value is not None for value in found):
+        warnings.warn(
+            f"Some edges have a {quantity}, but not {listing(lacking)}; it is taken as 0 there. "
+            "Set it to 0 to say so.",
+            RCEWarning,
+            stacklevel=2,
+        )
+
+
+def _modules(given: Any, ends: tuple[Hashable, ...]) -> list[tuple[float, float]]:
+    try:
+        pairs = [(size, cost) for size, cost in given]
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"The modules of edge {ends} are {given!r}. Give a list of (size, cost)."
+        ) from None
+    role = f"a module of edge {ends}"
+    return [
+        (module_size(size, f"The size of {role}"), checked(cost, f"The cost of {role}"))
+        for size, cost in pairs
+    ]
+
+
+def module_size(value: Any, role: str) -> float:
+    if checked(value, role) == 0:
+        raise ModelError(f"{role} is 0. Give a positive size.")
+    return float(value)

@@ -1,0 +1,101 @@
+"""PyROS's sets in our form."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.pyros import uncertainty_sets as pyros
+from scipy import sparse
+
+from pyomo_rce._errors import SetError, listing
+from pyomo_rce._model.polyhedron import linear_form
+from pyomo_rce._sets.budget import budget_form
+from pyomo_rce._sets.ellipsoid import aligned_form, ellipsoid_form
+from pyomo_rce._sets.form import SetForm, intersection, product
+from pyomo_rce._sets.parameters import Parameters
+from pyomo_rce._sets.scenarios import hull_form
+
+
+def pyros_form(described: Any, parameters: Parameters) -> SetForm:
+    names = listing(parameters.names)
+    if not isinstance(described, pyros.UncertaintySet):
+        raise SetError(
+            f"The set of {names} is {described!r}, which is not an uncertainty set. Give one of "
+            "ours, such as rce.Box(deviation=0.1), or one of PyROS's."
+        )
+    kind = type(described).__name__
+    if described.dim != len(parameters):
+        raise SetError(
+            f"The {kind} has dimension {described.dim}, but there are {len(parameters)} uncertain "
+            f"parameters ({names}). Give it one entry for each, in that order."
+        )
+    try:
+        form = _form(described)
+    except (SetError, np.linalg.LinAlgError) as error:
+        raise SetError(f"The {kind} of {names} cannot be used. {error}") from None
+    data = [matrix.data for matrix in (form.inequalities, form.equalities, *form.cones)]
+    if np.isnan(np.r_[form.lower, form.upper]).any() or not np.isfinite(np.hstack(data)).all():
+        raise SetError(f"The {kind} of {names} holds NaN or an infinite number. Correct its data.")
+    return form
+
+
+def _form(described: Any) -> SetForm:
+    def defined_as(kind: type) -> bool:
+        # A subclass may describe another set, and only its own constraints say which.
+        return type(described).set_as_constraint is kind.set_as_constraint  # type: ignore[attr-defined]
+
+    if described.geometry == pyros.Geometry.DISCRETE and hasattr(described, "scenarios"):
+        # With fixed recourse, what holds at each point holds on their hull.
+        if not len(described.scenarios):
+            raise SetError("It is empty: no scenario lies in it. Add one.")
+        return hull_form(_numbers(described.scenarios))
+    if defined_as(pyros.IntersectionSet):
+        return intersection([_form(part) for part in described.all_sets])
+    if defined_as(pyros.CartesianProductSet):
+        return product([_form(part) for part in described._all_sets])
+    if defined_as(pyros.BoxSet):
+        return SetForm.box(*np.array(described.bounds, float).T)
+    if defined_as(pyros.CardinalitySet):
+        rise, fall = _numbers(described.positive_deviation), _numbers(described.negative_deviation)
+        if min(rise.min(), fall.min(), described.gamma) < 0:
+            raise SetError("Its deviations and its gamma must not be negative.")
+        return budget_form(_numbers(described.origin), rise, fall, described.gamma)
+    if defined_as(pyros.AxisAlignedEllipsoidalSet):
+        return aligned_form(_numbers(described.center), np.abs(_numbers(described.half_lengths)))
+    if defined_as(pyros.EllipsoidalSet):
+        return _ellipsoid(_numbers(described.center), described.shape_matrix, described.scale)
+    return _from_constraints(described)
+
+
+def _numbers(data: Any) -> np.ndarray:
+    numbers = np.array(data, float)
+    if not np.isfinite(numbers).all():
+        raise SetError("It holds NaN or an infinite number. Correct its data.")
+    return numbers
+
+
+def _ellipsoid(centre: np.ndarray, shape: Any, scale: float) -> SetForm:
+    """`(ξ − c)ᵀ P⁻¹ (ξ − c) ≤ scale`, which is `‖L⁻¹(ξ − c)‖ ≤ 1` where `LLᵀ = scale·P`."""
+    if scale == 0:
+        return SetForm.box(centre, centre)
+    spread = _numbers(scale * np.array(shape, float))
+    whitening = sparse.csr_array(np.linalg.inv(np.linalg.cholesky(spread)))
+    return ellipsoid_form(centre, whitening, np.sqrt(spread.diagonal()))
+
+
+def _from_constraints(described: Any) -> SetForm:
+    scratch = pyo.ConcreteModel()
+    scratch.value = pyo.Var(range(described.dim))
+    scratch.set = pyo.Block()
+    values = list(scratch.value.values())
+    stated = described.set_as_constraint(uncertain_params=values, block=scratch.set)
+    own = {id(variable) for variable in values}
+    extra = (*stated.auxiliary_vars, *scratch.set.component_data_objects(pyo.Var))
+    coordinates = [*values, *{id(v): v for v in extra if id(v) not in own and not v.fixed}.values()]
+    if not all(variable.is_continuous() for variable in coordinates):
+        raise SetError("It has integer variables. Describe its convex hull, or list its points.")
+    form = linear_form([row.expr for row in stated.uncertainty_cons], coordinates, described.dim)
+    lower = np.array([-np.inf if v.lb is None else v.lb for v in coordinates], float)
+    upper = np.array([np.inf if v.ub is None else v.ub for v in coordinates], float)
+    return replace(form, lower=lower, upper=upper)

@@ -1,0 +1,91 @@
+"""Which variables are adjustable, and what each may see."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pyomo.environ as pyo
+from scipy import sparse
+
+from pyomo_rce._errors import ModelError
+from pyomo_rce._model.declarations import Adjustable, Declared, members
+from pyomo_rce._model.terms import TermReader, Unreadable
+from pyomo_rce._model.uncertainty import Keywords, check_ownership, declarations
+
+
+def gather_stages(
+    model: Any, keywords: Keywords, reader: TermReader, column_of: Callable[[Any], int]
+) -> tuple[dict[int, int], list[sparse.csr_array]]:
+    """The view of each adjustable column, and the views. View 0 sees everything.
+
+    The user's word overrides a block's default, and a stated view overrides "everything".
+    """
+    views = [sparse.eye_array(reader.stride - 1, format="csr")]
+    known: dict[tuple[Any, ...], int] = {}
+    default: dict[int, int] = {}
+    stated: dict[int, int] = {}
+    for entry in _declared(model, keywords):
+        view = 0
+        if entry.detail is not None:
+            signals = _signals(entry, reader, model.model())
+            content = tuple(tuple(sorted(terms.items())) for terms in signals)
+            view = known.setdefault(content, len(views))
+            if view == len(views):
+                views.append(reader.forms(signals, 0).shift)
+        for variable in _variables(entry.members):
+            if variable.fixed:
+                continue
+            if not variable.is_continuous():
+                raise ModelError(
+                    f"{variable.name} is adjustable and not continuous, and a rule cannot keep "
+                    "it whole. Make it first-stage, or make it continuous."
+                )
+            column = column_of(variable)
+            if entry.overridable:
+                default[column] = view
+            elif view and stated.get(column, 0) not in (0, view):
+                raise ModelError(
+                    f"{variable.name} is declared adjustable twice, on different parameters. "
+                    "Keep one declaration, which lists all that it may see."
+                )
+            else:
+                stated[column] = view or stated.get(column, 0)
+    for variable in _variables(keywords.first_stage_variables or []):
+        if not variable.fixed and column_of(variable) in stated:
+            raise ModelError(f"{variable.name} is declared in both stages. Remove it from one.")
+        default.pop(-1 if variable.fixed else column_of(variable), None)
+    return default | stated, views
+
+
+def _declared(model: Any, keywords: Keywords) -> Iterator[Declared]:
+    yield from (block._declared for block in declarations(model, Adjustable))
+    yield Declared(keywords.second_stage_variables or [], None)
+    for variable, seen in (keywords.depends_on or {}).items():
+        yield Declared([variable], seen)
+
+
+def _variables(given: list[Any]) -> Iterator[Any]:
+    for variable in members(given):
+        if getattr(variable, "ctype", None) is not pyo.Var:
+            raise ModelError(
+                f"{getattr(variable, 'name', variable)} is given a stage, but is not a Var. List "
+                "variables only."
+            )
+        yield variable
+
+
+def _signals(entry: Declared, reader: TermReader, root: Any) -> list[dict[int, float]]:
+    signals = []
+    for seen in members(entry.detail):
+        if hasattr(seen, "parent_component"):
+            check_ownership(seen, root)
+        try:
+            if not hasattr(seen, "is_expression_type"):
+                raise Unreadable("is not a Pyomo component. List the Params themselves")
+            terms = reader.read(seen)
+            if max(terms, default=0) >= reader.stride:
+                raise Unreadable("holds a variable. List uncertain parameters only")
+        except Unreadable as error:
+            owner = getattr(entry.members[0], "name", "A variable") if entry.members else "None"
+            raise ModelError(f"{owner} is to depend on {seen}, which {error}.") from None
+        signals.append({key: value for key, value in terms.items() if key})
+    return signals

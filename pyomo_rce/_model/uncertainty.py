@@ -1,0 +1,149 @@
+"""Gather what is uncertain, from the model's declarations and from PyROS's keywords."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+
+from pyomo_rce._errors import ModelError
+from pyomo_rce._model.declarations import Declared, Uncertainty, as_list, members
+from pyomo_rce._model.names import Names
+from pyomo_rce._sets.base import UncertaintySet, describe
+from pyomo_rce._sets.form import SetForm, product
+from pyomo_rce._sets.parameters import Parameters
+
+
+@dataclass
+class Keywords:
+    """A declaration made by keyword. Its components are in lists, which cloning follows."""
+
+    uncertain_params: Any = None
+    uncertainty_set: Any = None
+    first_stage_variables: Any = None
+    second_stage_variables: Any = None
+    depends_on: Any = None
+
+    @classmethod
+    def parse(cls, given: dict[str, Any]) -> "Keywords":
+        known = [entry.name for entry in fields(cls)]
+        for name in given.keys() - known:
+            raise ModelError(
+                f"{name}= is not an option here. Check its spelling; the declaring keywords are "
+                f"{', '.join(known)}. PyROS's solver and algorithm options have no counterpart."
+            )
+        keywords = cls(**given)
+        if (keywords.uncertain_params is None) != (keywords.uncertainty_set is None):
+            raise ModelError("uncertain_params= and uncertainty_set= go together. Give both.")
+        for name in ("uncertain_params", "first_stage_variables", "second_stage_variables"):
+            if given.get(name) is not None:
+                setattr(keywords, name, as_list(given[name]))
+        if keywords.depends_on is not None:
+            if not hasattr(keywords.depends_on, "items"):
+                raise ModelError(
+                    "depends_on= is not a mapping. Give a ComponentMap from a variable to the "
+                    "parameters that it may see."
+                )
+            keywords.depends_on = ComponentMap(
+                (variable, None if seen is None else as_list(seen))
+                for variable, seen in keywords.depends_on.items()
+            )
+        return keywords
+
+
+class LiveParameters(Parameters):
+    """The parameters of one set, with their components. `foreign` are those of the others."""
+
+    def __init__(self, components: Sequence[Any], foreign: Sequence[Any] = ()) -> None:
+        plain = plain_parameters(components)
+        super().__init__(plain.names, plain.keys, plain.nominal)
+        self.components = components
+        self.foreign = foreign
+
+    def form_of(self, described: Any) -> SetForm:
+        if isinstance(described, UncertaintySet):
+            return super().form_of(described)
+        # PyROS takes a while to import, and most models do not need it.
+        from pyomo_rce._model.pyros_sets import pyros_form
+
+        return pyros_form(described, self)
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """All uncertain parameters, and the declarations that they come from."""
+
+    components: list[Any]
+    declarations: list[tuple[list[Any], Any]]
+    form: SetForm
+    description: str
+
+
+def gather_uncertainty(model: Any, keywords: Keywords) -> Uncertain:
+    declared = [block._declared for block in declarations(model, Uncertainty)]
+    if keywords.uncertain_params is not None:
+        declared.append(Declared(keywords.uncertain_params, keywords.uncertainty_set))
+    groups = [(checked_parameters(entry.members, model), entry.detail) for entry in declared]
+    components = [parameter for group, _ in groups for parameter in group]
+    seen: set[int] = set()
+    for parameter in components:
+        if id(parameter) in seen:
+            raise ModelError(
+                f"{parameter.name} is declared uncertain twice. Declare it once; `a & b` "
+                "intersects two sets."
+            )
+        seen.add(id(parameter))
+    forms = []
+    for group, described in groups:
+        own = {id(parameter) for parameter in group}
+        foreign = [parameter for parameter in components if id(parameter) not in own]
+        forms.append(LiveParameters(group, foreign).form_of(described))
+    description = "; ".join(describe(described) for _, described in groups) or "no uncertainty"
+    return Uncertain(components, groups, product(forms), description)
+
+
+def declarations(model: Any, kind: type) -> Iterator[Any]:
+    return (block for block in model.block_data_objects(active=True) if isinstance(block, kind))
+
+
+def plain_parameters(components: Sequence[Any]) -> Parameters:
+    parents = {id(parameter.parent_component()) for parameter in components}
+    keyed = len(parents) == 1 and components[0].parent_component().is_indexed()
+    keys = [parameter.index() for parameter in components] if keyed else None
+    return Parameters(Names(components), keys, np.array([p() for p in components], float))
+
+
+def checked_parameters(given: list[Any], model: Any) -> list[Any]:
+    parameters = list(members(given))
+    root = model.model()
+    for parameter in parameters:
+        kind = getattr(parameter, "ctype", None)
+        if kind not in (pyo.Param, pyo.Var):
+            raise ModelError(
+                f"{getattr(parameter, 'name', parameter)} is declared uncertain, but is neither a "
+                "mutable Param nor a fixed Var. A member of a Param without mutable=True is a "
+                "plain number: declare the Param with mutable=True."
+            )
+        check_ownership(parameter, root)
+        name = parameter.name if kind is pyo.Var or not parameter.parent_component().mutable else ""
+        if kind is pyo.Param and name:
+            raise ModelError(f"Param {name} is not mutable. Declare it with mutable=True.")
+        if kind is pyo.Var and not parameter.fixed:
+            raise ModelError(f"Var {name} is declared uncertain, but is not fixed. Fix it.")
+        value = parameter(exception=False)
+        if value is None:
+            raise ModelError(f"{parameter.name} has no value. Give it its nominal value.")
+        if isinstance(value, str) or not math.isfinite(value):
+            raise ModelError(f"{parameter.name} is {value!r}. Give it a finite nominal value.")
+    return parameters
+
+
+def check_ownership(component: Any, root: Any) -> None:
+    if component.model() is not root:
+        raise ModelError(
+            f"{component.name} belongs to another model, or to none. Use the component of the "
+            "model that you pass; after clone() or create_instance(), that is the copy's."
+        )

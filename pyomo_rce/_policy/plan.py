@@ -1,0 +1,69 @@
+"""The data of a policy, in the user's units."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_rce._algorithms.run import Run
+from pyomo_rce._problem.forms import Rule
+from pyomo_rce._problem.problem import Problem
+from pyomo_rce._problem.scaling import Scaling
+from pyomo_rce._sets.search import lowest_point
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`guarantee` and `bound` are values of the minimised objective.
+
+    An "arc" plan re-optimises its recourse. Its rule is then only a proof of the guarantee or, if
+    `first_stage_only`, says nothing of the adjustable variables.
+    """
+
+    problem: Problem
+    scaling: Scaling
+    method: str
+    rule: Rule
+    guarantee: float
+    worst_point: np.ndarray
+    bound: float = -math.inf
+    first_stage_only: bool = False
+
+
+def plan_of(run: Run, problem: Problem, method: str, bound: float) -> Plan:
+    """The plan that a run found. `problem` has the declared set, even for the nominal method."""
+    standard = run.problem
+    rule = _tidied(standard.user_rule(_without_noise(run.best)), problem)
+    if run.worst_point is not None:
+        worst = standard.region.to_parameters(run.worst_point)
+    else:
+        worst = problem.parameters.nominal if method == "nominal" else worst_point(problem, rule)
+    guarantee = float(run.value * standard.scaling.columns[-1])
+    bound = min(bound, guarantee)
+    return Plan(
+        problem, standard.scaling, method, rule, guarantee, worst, bound, run.first_stage_only
+    )
+
+
+def worst_point(problem: Problem, rule: Rule) -> np.ndarray:
+    """Values of the parameters at which a rule's objective is worst."""
+    region, rest = problem.region, problem.resting_point
+    slopes = (problem.objective.under(rule)[1] @ region.lift).toarray()[0]
+    slopes[np.abs(slopes) < 1e-12 * np.abs(slopes).max(initial=0)] = 0.0
+    point = lowest_point(region, -slopes, rest)
+    return region.to_parameters(rest if point is None else point)
+
+
+def _without_noise(rule: Rule) -> Rule:
+    slopes = rule.slopes.copy()
+    slopes.data[np.abs(slopes.data) < 1e-10] = 0.0
+    return Rule(np.where(np.abs(rule.intercept) < 1e-10, 0.0, rule.intercept), slopes)
+
+
+def _tidied(rule: Rule, problem: Problem) -> Rule:
+    """Take out the rounding of the change of units: first-stage values keep within their bounds."""
+    variables = problem.variables
+    terms = abs(rule.slopes) @ np.abs(problem.region.offset)
+    intercept = np.where(np.abs(rule.intercept) < 1e-12 * terms, 0.0, rule.intercept)
+    clipped = intercept.clip(variables.lower, variables.upper)
+    return Rule(np.where(variables.adjustable, intercept, clipped), rule.slopes)

@@ -1,0 +1,236 @@
+"""First-stage decisions, and how the rest follows from each scenario."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_rce._algorithms.exact import refine_exact
+from pyomo_rce._algorithms.optimise import refine_rule
+from pyomo_rce._algorithms.recourse import Recourse
+from pyomo_rce._algorithms.run import Run
+from pyomo_rce._algorithms.scenario_bound import ScenarioBound, shortfall_price
+from pyomo_rce._algorithms.worst_scenario import most_violated
+from pyomo_rce._errors import ModelError, RCEWarning
+from pyomo_rce._policy.answers import DecisionRule, Outcome, Verification, name_of, unknown
+from pyomo_rce._policy.plan import Plan, plan_of
+from pyomo_rce._policy.scenario import by_parameter, scenario_values
+from pyomo_rce._policy.storage import read_plan, write_plan
+from pyomo_rce._policy.summary import policy_summary
+from pyomo_rce._policy.verification import (
+    TOLERANCE,
+    Requirements,
+    Violation,
+    requirements,
+    source_name,
+    worst_violation,
+)
+from pyomo_rce._problem.standard import Standard, scaled_rows, standardise
+from pyomo_rce._sets.membership import contains
+from pyomo_rce._solvers.clock import Clock
+
+
+class Policy:
+    """A plan for every scenario. It comes from `rce.solve`, `rce.policy` or `rce.load_policy`.
+
+    A scenario is a `ComponentMap` from parameter to value or, where one indexed Param is
+    uncertain, a dict by its index. Parameters that it leaves out are nominal. Components are known
+    by name, so those of any copy of the model will do, and so will their names.
+    """
+
+    def __init__(self, plan: Plan, components: Sequence[Any] | None = None) -> None:
+        self._plan = plan
+        self._problem = plan.problem
+        self._components = components
+
+    @property
+    def method(self) -> str:
+        """`"nominal"`, `"rc"`, `"aarc"` or `"arc"`."""
+        return self._plan.method
+
+    @property
+    def objective(self) -> float:
+        """The guaranteed value. For the nominal method, the value at the nominal data."""
+        return self._problem.sense * self._plan.guarantee + 0.0
+
+    @property
+    def worst_case(self) -> Mapping[Any, float]:
+        """A scenario in which the objective reaches its guaranteed value."""
+        return self._scenario(self._plan.worst_point)
+
+    def rule(self, variable: Any) -> DecisionRule:
+        """The affine rule of one variable, or of a linear named expression."""
+        problem, rule, name = self._problem, self._plan.rule, name_of(variable)
+        if hasattr(variable, "is_indexed") and variable.is_indexed():
+            raise ModelError(f"{name} is indexed. Ask for the rule of one of its members.")
+        if name in problem.column_of:
+            columns = np.array([problem.column_of[name]])
+            intercept, slopes = rule.intercept[columns], rule.slopes[columns]
+        elif name in problem.expression_of:
+            expression = problem.expressions.take([problem.expression_of[name]])
+            columns, (intercept, slopes) = expression.linear.indices, expression.under(rule)
+        else:
+            raise unknown(name)
+        views = set(problem.variables.view[columns[problem.variables.adjustable[columns]]])
+        if views and self.method == "arc":
+            raise ModelError(
+                f"{name} follows no rule: an 'arc' policy re-optimises it in each scenario. Use "
+                "evaluate(scenario), or solve with method='aarc'."
+            )
+        seen = [problem.variables.views[view].indices for view in views if self.method == "aarc"]
+        listed = np.unique(np.concatenate([slopes.indices, *seen])).tolist()
+        numbers = slopes.toarray()[0]
+        coefficients = by_parameter(problem.parameters, self._components, numbers, listed)
+        terms = [(numbers[at], problem.parameters.names[at]) for at in listed if numbers[at]]
+        return DecisionRule(name, float(intercept[0]), coefficients, terms)
+
+    def evaluate(self, scenario: Any = None) -> Outcome:
+        """What the policy does in a scenario. Outside the set, it warns."""
+        point = scenario_values(scenario, self._problem.parameters)
+        if not contains(self._problem.region, point[None, :])[0]:
+            warnings.warn(
+                "The scenario lies outside the uncertainty set, so the guarantee does not cover "
+                "it. Check outcome.feasible, or try reoptimize().",
+                RCEWarning,
+                stacklevel=2,
+            )
+        return self._at(point)
+
+    def reoptimize(self, scenario: Any = None) -> Outcome:
+        """The best recourse in a scenario, for the first-stage decisions taken.
+
+        Where there is none, the outcome is not `feasible`, its objective is infinite, and its
+        values are those that miss the constraints by least.
+        """
+        return self._reoptimized(scenario_values(scenario, self._problem.parameters))
+
+    def refine(self) -> "Policy":
+        """The policy with the same guarantee that is cheapest inside the set and builds least."""
+        plan = self._plan
+        solved = plan.problem.at_nominal() if plan.method == "nominal" else plan.problem
+        standard = standardise(solved)
+        sought = standard if plan.method in ("aarc", "arc") else standard.static()
+        run = Run(standard, solved.resting_point, first_stage_only=plan.first_stage_only)
+        run.rule = standard.standard_rule(plan.rule, plan.guarantee)
+        if plan.first_stage_only:
+            run.worst_point = solved.region.from_parameters(plan.worst_point)
+            scenarios = ScenarioBound(run)
+            scenarios.add([run.worst_point])
+            refine_exact(run, scenarios)
+        else:
+            refine_rule(run, sought)
+        return Policy(plan_of(run, plan.problem, plan.method, plan.bound), self._components)
+
+    def verify(self) -> Verification:
+        """Search the set for the worst violation of each constraint, and of the guarantee."""
+        plan = self._plan
+        needs = requirements(plan.problem, self._standard.scaling, plan.guarantee)
+        if plan.first_stage_only:
+            found = self._worst_reoptimized(needs)
+        else:
+            found = worst_violation(plan.problem, needs, plan.rule)
+        if found.relative <= TOLERANCE:
+            return Verification(True, found.largest)
+        return Verification(False, found.largest, found.name, self._scenario(found.point))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the policy as JSON. `rce.load_policy` reads it, and needs no model."""
+        write_plan(self._plan, path)
+
+    def __str__(self) -> str:
+        return policy_summary(self._plan).text()
+
+    def __repr__(self) -> str:
+        return f"Policy(method={self.method!r}, objective={self.objective:.10g})"
+
+    def _repr_html_(self) -> str:
+        return policy_summary(self._plan).html()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Policy, (self._plan,)
+
+    def _scenario(self, point: np.ndarray) -> Mapping[Any, float]:
+        return by_parameter(self._problem.parameters, self._components, point)
+
+    @cached_property
+    def _standard(self) -> Standard:
+        return standardise(self._problem, self._plan.scaling)
+
+    @cached_property
+    def _needs(self) -> Requirements:
+        return requirements(self._problem, self._plan.scaling)
+
+    def _recourse(self, penalty: np.ndarray | float = np.inf) -> Recourse:
+        """The recourse problem in the user's parameters, as a scenario may leave the set."""
+        standard = self._standard
+        rows = scaled_rows(self._problem, standard.scaling)
+        free = np.r_[self._problem.variables.adjustable, False]
+        return Recourse(rows, standard.equality, standard.variables, free, penalty=penalty)
+
+    @cached_property
+    def _strict_recourse(self) -> Recourse:
+        return self._recourse()
+
+    @cached_property
+    def _lenient_recourse(self) -> Recourse:
+        """In a network, overloading a link comes before leaving a demand unmet."""
+        problem, price = self._problem, shortfall_price(self._standard)
+        links = {row for network in problem.networks for link in network.links for row in link.rows}
+        is_link = np.array([name in links for name in problem.row_names] + [False])
+        return self._recourse(np.where(is_link, price, price * (1e3 if links else 1.0)))
+
+    def _at(self, point: np.ndarray) -> Outcome:
+        if self.method == "arc":
+            return self._reoptimized(point)
+        return self._outcome(self._plan.rule.at(point), point)
+
+    def _reoptimized(self, point: np.ndarray) -> Outcome:
+        units = self._plan.scaling.columns
+        given = np.r_[self._plan.rule.intercept, 0.0] / units
+        response = self._strict_recourse.solve(given, point)
+        if response.cost == math.inf:
+            response = self._lenient_recourse.solve(given, point)
+        if response.cost == -math.inf:
+            raise ModelError("The recourse is unbounded in this scenario. Bound its variables.")
+        outcome = self._outcome((response.values * units)[:-1], point)
+        if not outcome.feasible:
+            outcome.objective = self._problem.sense * math.inf
+        return outcome
+
+    def _outcome(self, values: np.ndarray, point: np.ndarray) -> Outcome:
+        problem, needs = self._problem, self._needs
+        missed = np.flatnonzero(needs.relative_violations(values, point) > TOLERANCE)
+        amounts = -needs.forms.take(missed).values(values, point)
+        names = (source_name(problem, source) for source in needs.sources[missed])
+        objective = problem.sense * float(problem.objective.values(values, point)[0])
+        violations = dict(zip(names, amounts.tolist(), strict=True))
+        return Outcome(problem, values, point, objective + 0.0, violations)
+
+    def _worst_reoptimized(self, needs: Requirements) -> Violation:
+        """Without a rule, only an exact search can check the rows that have recourse."""
+        plan, standard = self._plan, self._standard
+        decisions = standard.standard_rule(plan.rule, plan.guarantee).intercept
+        point = standard.region.to_parameters(most_violated(standard, decisions, Clock())[1])
+        values = self._reoptimized(point)._values
+        sizes = needs.forms.absolute().at(np.ones(len(point)))[1]
+        static = np.flatnonzero(sizes @ plan.problem.variables.adjustable == 0)
+        first_stage = Requirements(
+            needs.forms.take(static), needs.typical[static], needs.sources[static]
+        )
+        found = worst_violation(plan.problem, first_stage, plan.rule)
+        relative = needs.relative_violations(values, point)
+        largest = max(found.largest, float(-needs.forms.values(values, point).min()))
+        if relative.max() <= found.relative:
+            return replace(found, largest=largest)
+        name = source_name(plan.problem, needs.sources[relative.argmax()])
+        return Violation(float(relative.max()), largest, name, point)
+
+
+def load_policy(path: str | os.PathLike[str]) -> Policy:
+    """Read what `Policy.save` wrote."""
+    return Policy(read_plan(path))

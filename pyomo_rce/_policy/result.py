@@ -1,0 +1,67 @@
+"""The answer of `rce.solve`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pyomo_rce._policy.policy import Policy
+from pyomo_rce._policy.summary import Summary, number, policy_summary
+
+
+class Explanation(str):
+    """Why a model is infeasible, as text.
+
+    Attributes:
+        scenarios: Scenarios that cannot all be served.
+        constraints: The names of the constraints that conflict in them.
+    """
+
+    scenarios: list[Mapping[Any, float]]
+    constraints: list[str]
+
+    @property
+    def scenario(self) -> Mapping[Any, float] | None:
+        """The first of `scenarios`."""
+        return self.scenarios[0] if self.scenarios else None
+
+
+@dataclass(frozen=True)
+class Result:
+    """The answer of `rce.solve`. `print(result)` gives a summary.
+
+    Attributes:
+        status: `"optimal"` (no policy of the method's kind is better by more than the `gap`
+            argument), `"time_limit"`, `"infeasible"` or `"unbounded"`.
+        objective: The worst-case value of the policy; `None` without one.
+        bound: A proven bound on what any policy, affine or not, can guarantee.
+        gap: `|objective − bound|` over the larger of the two. Zero proves that no policy of any
+            kind is better.
+        policy: `None` without a solution.
+        explanation: Where infeasible, the scenarios and the constraints that conflict.
+        seconds: The time taken.
+    """
+
+    status: str
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    policy: Policy | None = field(default=None, repr=False)
+    explanation: Explanation | None = field(default=None, repr=False)
+    seconds: float = 0.0
+
+    def __str__(self) -> str:
+        text = self._summary().text()
+        return f"{text}\n\n{self.explanation}" if self.explanation else text
+
+    def _repr_html_(self) -> str:
+        summary = self._summary()
+        summary.facts += [("Why", self.explanation)] if self.explanation else []
+        return summary.html()
+
+    def _summary(self) -> Summary:
+        summary = policy_summary(self.policy._plan) if self.policy else Summary([])
+        summary.facts.insert(0, ("Status", f"{self.status}, in {self.seconds:.2g} s"))
+        if self.bound is not None:
+            gap = "" if self.gap is None else f" (gap {self.gap:.3%})"
+            summary.facts.insert(3, ("No policy beats", number(self.bound) + gap))
+        return summary

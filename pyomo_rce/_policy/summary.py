@@ -1,0 +1,115 @@
+"""A policy in a few lines, for a terminal or a notebook."""
+
+import html
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pyomo_rce._policy.plan import Plan
+from pyomo_rce._problem.problem import Link, Network
+from pyomo_rce._problem.scaling import TYPICAL
+
+METHOD_TITLES = {
+    "nominal": "nominal plan",
+    "rc": "static plan (RC)",
+    "aarc": "affine rules (AARC)",
+    "arc": "re-optimised recourse (ARC)",
+}
+_MOST_ROWS = 15
+
+
+@dataclass
+class Summary:
+    """Labelled facts, and a table whose first row is its header."""
+
+    facts: list[tuple[str, str]]
+    table: list[list[str]] = field(default_factory=list)
+
+    def text(self) -> str:
+        width = max(len(label) for label, _ in self.facts)
+        lines = [f"{label:<{width}}  {printable(fact)}" for label, fact in self.facts]
+        return "\n".join([*lines, *(["", text_table(self.table)] if self.table else [])])
+
+    def html(self) -> str:
+        def row(cells: list[str] | tuple[str, str], first: str, rest: str) -> str:
+            tags = [first, *[rest] * (len(cells) - 1)]
+            pairs = zip(tags, map(html.escape, cells), strict=True)
+            return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for tag, text in pairs) + "</tr>"
+
+        tables = ["".join(row(fact, "th", "td") for fact in self.facts)]
+        if self.table:
+            body = "".join(row(cells, "td", "td") for cells in self.table[1:])
+            tables.append(row(self.table[0], "th", "th") + body)
+        return "".join(f"<table>{rows}</table>" for rows in tables)
+
+
+def policy_summary(plan: Plan) -> Summary:
+    problem = plan.problem
+    facts = [
+        ("Method", METHOD_TITLES[plan.method]),
+        ("Objective", number(problem.sense * plan.guarantee)),
+        ("Holds for", "the nominal data" if plan.method == "nominal" else problem.set_description),
+    ]
+    if problem.networks:
+        grown = [pair for network in problem.networks for pair in expansions(plan, network)]
+        header = ["Link", "Added"]
+        rows = [[link_label(link), number(added)] for link, added in grown]
+        facts.append(("Links to expand", str(len(rows) or "none")))
+    else:
+        taken = np.flatnonzero(~problem.variables.adjustable & (plan.rule.intercept != 0))
+        header = ["First-stage variable", "Value"]
+        rows = [
+            [problem.column_names[at], number(plan.rule.intercept[at])] for at in taken.tolist()
+        ]
+    if len(rows) > _MOST_ROWS:
+        rows[_MOST_ROWS:] = [[f"and {len(rows) - _MOST_ROWS} more", ""]]
+    return Summary(facts, [header, *rows] if rows else [])
+
+
+def expansions(plan: Plan, network: Network) -> list[tuple[Link, float]]:
+    """The links that grow, and by how much, largest first."""
+    grown = []
+    for link in network.links:
+        column = plan.problem.column_of[link.expansion]
+        added = float(plan.rule.intercept[column])
+        if added > 1e-8 * TYPICAL * plan.scaling.columns[column]:
+            grown.append((link, float(f"{added:.12g}")))
+    return sorted(grown, key=lambda pair: -pair[1])
+
+
+def link_label(link: Link) -> str:
+    key = f" ({link.ends[2]})" if len(link.ends) > 2 else ""
+    return f"{link.ends[0]} {'<->' if len(link.flows) > 1 else '->'} {link.ends[1]}{key}"
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    distance = abs(objective - bound)
+    if not math.isfinite(distance):
+        return math.inf
+    return distance / max(abs(objective), abs(bound)) if distance else 0.0
+
+
+def number(value: float) -> str:
+    """Thousands are separated, and digits that say nothing are left out."""
+    if not math.isfinite(value):
+        return "none"
+    if value and not 1e-4 <= abs(value) < 1e15:
+        return f"{value:.6g}"
+    decimals = 2 if abs(value) >= 100 or not value else 5 - math.floor(math.log10(abs(value)))
+    return f"{value + 0.0:,.{decimals}f}".rstrip("0").rstrip(".")
+
+
+def printable(text: str) -> str:
+    """Users' names must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def text_table(rows: list[list[str]]) -> str:
+    """The first column is set left, and the others right."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    lines = [
+        "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip() for row in cells
+    ]
+    return "\n".join([lines[0], "  ".join("-" * width for width in (first, *widths)), *lines[1:]])

@@ -1,0 +1,103 @@
+"""Check a rule against the user's own rows, by a worst-case search for each.
+
+Nothing here comes from the counterpart: the rule is substituted into the rows as they were read.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_rce._problem.forms import Forms, Rule
+from pyomo_rce._problem.problem import Problem
+from pyomo_rce._problem.scaling import TYPICAL, Scaling
+from pyomo_rce._sets.search import lowest, quick_floor
+
+# The share of a row's size by which it may be missed.
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Requirements:
+    """Everything that must be non-negative: rows, both sides of equalities, bounds, the guarantee.
+
+    `typical` is the ordinary size of each. `sources` indexes the problem's rows, then its columns,
+    and last the objective.
+    """
+
+    forms: Forms
+    typical: np.ndarray
+    sources: np.ndarray
+
+    def relative_violations(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """For one scenario, or for each row of `values` and `points`."""
+        size = self.forms.absolute().values(np.abs(values), np.abs(points))
+        return -self.forms.values(values, points) / np.maximum(size / 2, self.typical)
+
+
+def requirements(
+    problem: Problem, scaling: Scaling, guarantee: float | None = None
+) -> Requirements:
+    """`guarantee` is a claimed worst value of the minimised objective."""
+    every = np.ones(len(problem.variables), bool)
+    bounds, columns = problem.variables.bounds_as_forms(every, every, len(problem.parameters))
+    equalities = np.flatnonzero(problem.equality)
+    parts = [problem.rows, problem.rows.take(equalities).scaled(-np.ones(len(equalities))), bounds]
+    count = len(problem.rows)
+    sources = np.r_[np.arange(count), equalities, count + columns]
+    units = np.where(problem.variables.integer, 1.0, TYPICAL * scaling.columns[:-1])
+    typical = np.r_[TYPICAL / scaling.rows[:-1], units, TYPICAL * scaling.columns[-1]]
+    if guarantee is not None:
+        parts.append(problem.objective.scaled(-np.ones(1)))
+        parts[-1].constant[0] += guarantee
+        sources = np.r_[sources, len(typical) - 1]
+    return Requirements(Forms.stack(parts), typical[sources], sources)
+
+
+def source_name(problem: Problem, source: int) -> str:
+    column = source - len(problem.rows)
+    if column < 0:
+        return problem.row_names[source]
+    is_column = column < len(problem.variables)
+    return f"a bound of {problem.column_names[column]}" if is_column else "the guaranteed objective"
+
+
+@dataclass(frozen=True)
+class Violation:
+    """The requirement that is missed by most, relative to its size, and the largest miss of any."""
+
+    relative: float
+    largest: float
+    name: str
+    point: np.ndarray
+
+
+def worst_violation(problem: Problem, needs: Requirements, rule: Rule) -> Violation:
+    region = problem.region
+    constant, slopes = needs.forms.under(rule)
+    constant, slopes = constant + slopes @ region.offset, slopes @ region.lift
+    if not region.is_polytope:
+        # In an unbounded direction, a slope of rounding size would count as infinite.
+        rows = np.repeat(np.arange(len(constant)), np.diff(slopes.indptr))
+        slopes.data[np.abs(slopes.data) < 1e-9 * needs.typical[rows]] = 0.0
+        slopes.eliminate_zeros()
+    doubtful = np.flatnonzero(~(constant + quick_floor(region, slopes) >= -1e-12 * needs.typical))
+    least, points = lowest(region, slopes[doubtful])
+    missed = np.nan_to_num(-(constant[doubtful] + least), nan=np.inf, posinf=np.inf).clip(0)
+    centre = region.to_parameters(region.inside)
+    size = needs.forms.take(doubtful).absolute().values(np.abs(rule.at(centre)), np.abs(centre))
+    relative = missed / np.fmax(size / 2, needs.typical[doubtful])
+
+    found = Violation(0.0, 0.0, "", problem.parameters.nominal)
+    if missed.any():
+        worst = int(np.argmax(relative))
+        touched = slopes[doubtful[[worst]]]
+        point = region.completed(points[[worst]].toarray(), touched, problem.resting_point)[0]
+        name = source_name(problem, needs.sources[doubtful[worst]])
+        found = Violation(
+            float(relative[worst]), float(missed.max()), name, region.to_parameters(point)
+        )
+    fraction = np.abs(rule.intercept - rule.intercept.round()) * problem.variables.integer
+    if fraction.max(initial=0) > max(found.relative, TOLERANCE):
+        name = f"the integrality of {problem.column_names[int(fraction.argmax())]}"
+        found = Violation(fraction.max(), max(fraction.max(), found.largest), name, found.point)
+    return found

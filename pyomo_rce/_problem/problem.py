@@ -1,0 +1,137 @@
+"""A model as it was written: its own units and names, and nothing of Pyomo."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_rce._problem.forms import Forms
+from pyomo_rce._sets.analysis import analyse
+from pyomo_rce._sets.form import SetForm
+from pyomo_rce._sets.membership import contains
+from pyomo_rce._sets.parameters import Parameters
+from pyomo_rce._sets.region import Region
+
+STATIC = -1
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The columns. `view` is `STATIC` for a first-stage one, and otherwise indexes `views`.
+
+    A view is a matrix `S`: its variables may depend on `S ξ` only.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    view: np.ndarray
+    views: list[sparse.csr_array]
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @property
+    def adjustable(self) -> np.ndarray:
+        return self.view != STATIC
+
+    def bounds_as_forms(
+        self, floors: np.ndarray, caps: np.ndarray, parameter_count: int
+    ) -> tuple[Forms, np.ndarray]:
+        """`v − lower` and `upper − v` for the masked finite bounds, and the column of each."""
+        low = np.flatnonzero(floors & np.isfinite(self.lower))
+        high = np.flatnonzero(caps & np.isfinite(self.upper))
+        columns = np.r_[low, high]
+        signs = np.r_[np.ones(len(low)), -np.ones(len(high))]
+        entries = (signs, (np.arange(len(columns)), columns))
+        linear = sparse.csr_array(entries, shape=(len(columns), len(self)))
+        constant = np.r_[-self.lower[low], self.upper[high]]
+        return Forms.certain(constant, linear, parameter_count), columns
+
+
+@dataclass(frozen=True)
+class Link:
+    """One capacity, and the arcs that use it.
+
+    `ends` is `(u, v)`, or `(u, v, key)`. `expansion` names its variable, and `flows` the flow
+    from `u` to `v` and then, if the link carries both directions, the flow back. The load is the
+    sum of the flows if `shared`, and otherwise the larger. `rows` are its capacity constraints.
+    """
+
+    ends: tuple[Hashable, ...]
+    capacity: float
+    expansion: str
+    flows: tuple[str, ...]
+    shared: bool
+    rows: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Network:
+    """What reports need to know of a `NetworkFlow` block. `name` is the block's name.
+
+    `demands` holds the nominal value for each node or, if `is_matrix`, each (origin, destination).
+    """
+
+    name: str
+    title: str
+    nodes: list[Hashable]
+    positions: list[tuple[float, float] | None]
+    links: list[Link]
+    source: Hashable | None
+    budget: float | None
+    is_matrix: bool
+    demands: list[tuple[Hashable, float]]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise the worst `objective`, with each of `rows` `≥ 0`, or `= 0` where `equality`.
+
+    The user's objective is `sense` times ours. `expressions` are the model's named linear
+    expressions. `expansion` marks the columns that are added capacity in a network.
+    """
+
+    variables: Variables
+    rows: Forms
+    equality: np.ndarray
+    objective: Forms
+    sense: float
+    expressions: Forms
+    expansion: np.ndarray
+    parameters: Parameters
+    uncertainty: SetForm
+    set_description: str
+    objective_name: str
+    column_names: Sequence[str]
+    row_names: Sequence[str]
+    expression_names: Sequence[str]
+    networks: Sequence[Network] = field(default_factory=list)
+
+    def at_nominal(self) -> "Problem":
+        nominal = self.parameters.nominal
+        return replace(self, uncertainty=SetForm.box(nominal, nominal))
+
+    @cached_property
+    def region(self) -> Region:
+        return analyse(self.uncertainty, self.parameters)
+
+    @cached_property
+    def resting_point(self) -> np.ndarray:
+        """The `z` of a scenario where it has no say: nominal, if that is in the set."""
+        nominal, region = self.parameters.nominal, self.region
+        if not contains(region, nominal[None, :])[0]:
+            return region.inside
+        point = region.inside.copy()
+        point[: region.visible] = region.from_parameters(nominal)[: region.visible]
+        return point
+
+    @cached_property
+    def column_of(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self.column_names)}
+
+    @cached_property
+    def expression_of(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.expression_names)}

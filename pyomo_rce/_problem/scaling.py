@@ -1,0 +1,112 @@
+"""Units in which a solver's absolute tolerances mean the same for every model.
+
+The factors follow the data exactly, so a change of the user's units gives the same scaled problem.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from pyomo_rce._problem.forms import Forms, Rule, rescaled
+from pyomo_rce._problem.problem import Variables
+
+# The size of a typical quantity after scaling: a tolerance of 1e-7 is then 1e-9 of it.
+TYPICAL = 100.0
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A scaled row is `rows` times the user's, and a user's variable `columns` times the scaled.
+
+    The objective is the last row and the last column.
+    """
+
+    rows: np.ndarray
+    columns: np.ndarray
+
+    @classmethod
+    def identity(cls, row_count: int, column_count: int) -> "Scaling":
+        return cls(np.ones(row_count), np.ones(column_count))
+
+    def user_rule(self, rule: Rule, offset: np.ndarray, lift: sparse.csr_array) -> Rule:
+        """A scaled rule in `z` as one in the user's units and `ξ = offset + lift·z`."""
+        inverse, units = lift.T.tocsr(), self.columns[:-1]
+        inverse.data = 1 / inverse.data
+        slopes = rescaled(rule.slopes[:-1] @ inverse, units, np.ones(len(offset)))
+        return Rule(rule.intercept[:-1] * units - slopes @ offset, slopes)
+
+
+def choose_scaling(rows: Forms, objective: Forms, variables: Variables) -> Scaling:
+    """Balance the matrix, then give each connected part of it quantities of typical size."""
+    row, column, size = _entries(rows)
+    free = ~variables.integer[column]
+    row_log, column_log = _balance(row[free], column[free], size[free], len(rows), len(variables))
+
+    count = len(rows) + len(variables)
+    links = (np.ones(free.sum()), (row[free], len(rows) + column[free]))
+    _, part = connected_components(sparse.csr_array(links, shape=(count, count)), directed=False)
+    row_part, column_part = part[: len(rows)], part[len(rows) :]
+
+    # An integer variable keeps its unit, so its coefficient counts as a quantity.
+    swing = abs(rows.shift).sum(axis=1)
+    quantity = np.maximum(np.abs(rows.constant), swing)
+    np.maximum.at(quantity, row[~free], np.exp(size[~free]))
+    bounds = np.abs(np.r_[variables.lower, variables.upper])
+    with np.errstate(divide="ignore"):
+        row_sizes = np.log(quantity) + row_log
+        bound_sizes = np.log(bounds) - np.tile(column_log, 2)
+    # Uncertain data says most about the size of the answer; big-Ms and loose bounds say least.
+    typical = _group_quantile(np.tile(column_part, 2), bound_sizes, count, 0.25)
+    for sizes, share in ((row_sizes, 0.25), (np.where(swing > 0, row_sizes, np.nan), 0.5)):
+        better = _group_quantile(row_part, sizes, count, share)
+        typical = np.where(np.isnan(better), typical, better)
+    lift = np.nan_to_num(np.log(TYPICAL) - typical)
+    columns = np.where(variables.integer, 1.0, np.exp(column_log - lift[column_part]))
+    unit = _objective_unit(objective, columns, variables.integer)
+    return Scaling(np.r_[np.exp(row_log + lift[row_part]), 1 / unit], np.r_[columns, unit])
+
+
+def _entries(forms: Forms) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The row, the column and the logarithm of the size of each coefficient."""
+    rows, columns, _, values = forms.product_entries()
+    uncertain = sparse.csr_array((np.abs(values), (rows, columns)), shape=forms.linear.shape)
+    sizes = (abs(forms.linear) + uncertain).tocoo()
+    sizes.eliminate_zeros()
+    return sizes.row, sizes.col, np.log(sizes.data)
+
+
+def _balance(
+    row: np.ndarray, column: np.ndarray, size: np.ndarray, row_count: int, column_count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Logarithms of factors that bring the geometric mean of each row and column near 1."""
+    row_log, column_log = np.zeros(row_count), np.zeros(column_count)
+    in_row = np.bincount(row, minlength=row_count).clip(1)
+    in_column = np.bincount(column, minlength=column_count).clip(1)
+    for _ in range(12):
+        row_log = -np.bincount(row, size + column_log[column], row_count) / in_row
+        before = column_log
+        column_log = -np.bincount(column, size + row_log[row], column_count) / in_column
+        if np.abs(column_log - before).max(initial=0) < 0.05:
+            break
+    return row_log, column_log
+
+
+def _group_quantile(group: np.ndarray, values: np.ndarray, count: int, share: float) -> np.ndarray:
+    """For each group, a quantile of its finite values; NaN where it has none."""
+    finite = np.isfinite(values)
+    group, values = group[finite], values[finite]
+    ordered = np.r_[values[np.lexsort((values, group))], np.nan]
+    members = np.bincount(group, minlength=count)
+    at = np.cumsum(members) - members + (share * members).astype(int)
+    return np.where(members > 0, ordered[at], np.nan)
+
+
+def _objective_unit(objective: Forms, columns: np.ndarray, integer: np.ndarray) -> float:
+    _, column, size = _entries(objective)
+    costs = np.exp(size) * columns[column] / np.where(integer[column], TYPICAL, 1.0)
+    if not len(costs):
+        return float(abs(objective.shift).sum() + abs(objective.constant[0])) / TYPICAL or 1.0
+    # Penalty costs must not push the ordinary ones down to the solver's tolerance.
+    return float(np.quantile(costs, 0.25, method="lower"))

@@ -1,0 +1,138 @@
+"""The problem as the algorithms see it: scaled, over the region, with the objective as a row."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_rce._problem.forms import Forms, Rule, rescaled
+from pyomo_rce._problem.problem import STATIC, Problem, Variables
+from pyomo_rce._problem.scaling import Scaling, choose_scaling
+from pyomo_rce._sets.region import Region
+
+
+@dataclass(frozen=True)
+class Standard:
+    """Minimise the last column `t`, with `rows ≥ 0` (`= 0` where `equality`) on all of `region`.
+
+    The last row is `t − objective`. `expansion` weighs the first-stage variables that cost
+    nothing, which refinement makes no larger than they need be.
+    """
+
+    variables: Variables
+    rows: Forms
+    equality: np.ndarray
+    region: Region
+    expansion: np.ndarray
+    scaling: Scaling
+
+    @property
+    def fixed_recourse(self) -> bool:
+        return not self.variables.adjustable[self.rows.product_entries()[1]].any()
+
+    @property
+    def full_information(self) -> bool:
+        used = np.unique(self.variables.view[self.variables.adjustable])
+        return all(sees_all(self.variables.views[view], self.region) for view in used)
+
+    @property
+    def uncertain_rows(self) -> np.ndarray:
+        """The rows with an uncertain parameter or an adjustable variable."""
+        return self.recourse_rows | self.rows.uncertain
+
+    @property
+    def recourse_rows(self) -> np.ndarray:
+        """The rows with an adjustable variable."""
+        return self.rows.absolute().at(np.ones(self.region.size))[1] @ self.variables.adjustable > 0
+
+    def static(self) -> "Standard":
+        view = np.full(len(self.variables), STATIC)
+        return replace(self, variables=replace(self.variables, view=view))
+
+    def first_stage(self) -> "Standard":
+        """The rows and the columns that involve no adjustable variable."""
+        variables, rows = self.variables, ~self.recourse_rows
+        keep = ~variables.adjustable
+        own = Variables(
+            variables.lower[keep],
+            variables.upper[keep],
+            variables.integer[keep],
+            variables.view[keep],
+            [],
+        )
+        forms = self.rows.take(np.flatnonzero(rows)).restricted(keep)
+        return replace(self, variables=own, rows=forms, equality=self.equality[rows])
+
+    def user_rule(self, rule: Rule) -> Rule:
+        """The rule in the user's units and parameters, without the column `t`."""
+        return self.scaling.user_rule(rule, self.region.offset, self.region.lift)
+
+    def standard_rule(self, rule: Rule, value: float) -> Rule:
+        """The inverse of `user_rule`, given the worst value of the minimised objective."""
+        region, units = self.region, self.scaling.columns
+        slopes = sparse.vstack([rule.slopes @ region.lift, sparse.csr_array((1, region.size))])
+        intercept = np.r_[rule.at(region.offset), value] / units
+        return Rule(intercept, rescaled(slopes.tocsr(), 1 / units, np.ones(region.size)))
+
+
+def standardise(problem: Problem, scaling: Scaling | None = None) -> Standard:
+    region, variables = problem.region, problem.variables
+    rows = problem.rows.substituted(region.offset, region.lift)
+    objective = problem.objective.substituted(region.offset, region.lift)
+    scaling = scaling or choose_scaling(rows, objective, variables)
+    units = scaling.columns[:-1]
+    views = [_in_region(view, region) for view in variables.views]
+    blind = np.array([not view.shape[0] for view in views] + [True])
+    static = blind[variables.view] | (variables.lower == variables.upper)
+    capacities = problem.expansion if problem.expansion.any() else static & (variables.lower >= 0)
+    free = objective.at(region.inside)[1].toarray()[0] == 0
+    expansion = (capacities & free & (variables.lower < variables.upper)) * units
+    return Standard(
+        variables=Variables(
+            lower=np.r_[variables.lower / units, -np.inf],
+            upper=np.r_[variables.upper / units, np.inf],
+            integer=np.r_[variables.integer, False],
+            view=np.r_[np.where(static, STATIC, variables.view), STATIC],
+            views=views,
+        ),
+        rows=_with_epigraph(rows, objective, scaling),
+        equality=np.r_[problem.equality, False],
+        region=region,
+        expansion=np.r_[expansion / (expansion.max(initial=0) or 1.0), 0.0],
+        scaling=scaling,
+    )
+
+
+def scaled_rows(problem: Problem, scaling: Scaling) -> Forms:
+    """The rows of the standard form, but in the user's parameters."""
+    return _with_epigraph(problem.rows, problem.objective, scaling)
+
+
+def _with_epigraph(rows: Forms, objective: Forms, scaling: Scaling) -> Forms:
+    stacked = Forms.stack([rows, objective.scaled(-np.ones(1))])
+    return stacked.with_column(np.r_[np.zeros(len(rows)), 1.0]).scaled(
+        scaling.rows, scaling.columns
+    )
+
+
+def is_selection(view: sparse.csr_array) -> bool:
+    """Whether each signal of a view is a single coordinate."""
+    return bool((np.diff(view.indptr) == 1).all())
+
+
+def sees_all(view: sparse.csr_array, region: Region) -> bool:
+    if is_selection(view):
+        return len(np.unique(view.indices)) == region.visible
+    return bool(np.linalg.matrix_rank(view.toarray()) == region.visible)
+
+
+def _in_region(view: sparse.csr_array, region: Region) -> sparse.csr_array:
+    """The signals that move, each scaled to a largest coefficient of 1."""
+    signals = view @ region.lift
+    signals.eliminate_zeros()
+    signals = signals[np.diff(signals.indptr) > 0]
+    if not signals.shape[0]:
+        return signals
+    if is_selection(signals):
+        return sparse.eye_array(region.size, format="csr")[np.unique(signals.indices)]
+    return rescaled(signals, 1 / abs(signals).max(axis=1).toarray(), np.ones(region.size))

@@ -1,0 +1,1 @@
+"""Uncertainty sets: how users describe them, and the geometry that the algorithms ask for."""

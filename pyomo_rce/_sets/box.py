@@ -1,0 +1,98 @@
+"""Intervals, alone or coupled in pairs."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_rce._errors import SetError
+from pyomo_rce._sets.base import UncertaintySet
+from pyomo_rce._sets.form import SetForm
+from pyomo_rce._sets.parameters import Parameters
+
+
+class Box(UncertaintySet):
+    """Each parameter lies in its own interval.
+
+    Args:
+        deviation: The interval is `nominal ± deviation·|nominal|`. One number, or a mapping
+            from index to number.
+        bounds: A mapping from index to `(low, high)`. It overrides `deviation`.
+
+    A parameter that neither names keeps its nominal value.
+    """
+
+    def __init__(self, deviation: Any = None, bounds: Any = None) -> None:
+        self.deviation = deviation
+        self.bounds = bounds
+
+    def _form(self, parameters: Parameters) -> SetForm:
+        return SetForm.box(*intervals(parameters, self.deviation, self.bounds))
+
+
+class CoupledBox(UncertaintySet):
+    """A `Box` in which each pair `(i, j)` satisfies `ξᵢ + ξⱼ ≤ nominalᵢ + nominalⱼ`.
+
+    One of a pair can rise only as far as the other falls. Pairs may overlap.
+    """
+
+    def __init__(
+        self, deviation: Any = None, bounds: Any = None, pairs: Iterable[Any] = ()
+    ) -> None:
+        self.deviation = deviation
+        self.bounds = bounds
+        self.pairs = list(pairs)
+
+    def _form(self, parameters: Parameters) -> SetForm:
+        lower, upper = intervals(parameters, self.deviation, self.bounds)
+        box = SetForm.box(lower, upper)
+        if not self.pairs:
+            return box
+        ends = np.array([_pair_positions(pair, parameters) for pair in self.pairs])
+        rows = np.repeat(np.arange(len(ends)), 2)
+        shape = (len(ends), len(parameters))
+        sums = sparse.csr_array((np.ones(ends.size), (rows, ends.ravel())), shape=shape)
+        # The nominal point is on the boundary, so ordinary days lie below it.
+        inside = (lower + parameters.nominal) / 2
+        return replace(box.limited(sums, sums @ parameters.nominal), inside=inside)
+
+
+def _pair_positions(pair: Any, parameters: Parameters) -> list[int]:
+    if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
+        raise SetError(f"The pair {pair!r} does not have two members. Write pairs=[(a, b), ...].")
+    shown = f"The pair ({pair[0]}, {pair[1]})"
+    positions = [parameters.position(key, shown) for key in pair]
+    if positions[0] == positions[1]:
+        raise SetError(f"{shown} names one parameter twice. Couple two different ones.")
+    return positions
+
+
+def intervals(parameters: Parameters, deviation: Any, bounds: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and the highest value of each parameter."""
+    if deviation is None and bounds is None:
+        raise SetError("The set has no size. Give it deviation= or bounds=.")
+    shares = parameters.values(0 if deviation is None else deviation, "The deviation", 0.0)
+    for position in np.flatnonzero(shares < 0).tolist():
+        raise SetError(
+            f"The deviation of {parameters.names[position]} is {shares[position]:g}. Give a "
+            "share that is not negative, such as 0.1 for ±10%."
+        )
+    swing = shares * np.abs(parameters.nominal)
+    lower, upper = parameters.nominal - swing, parameters.nominal + swing
+    if bounds is not None and not hasattr(bounds, "items"):
+        raise SetError(f"bounds is {bounds!r}. Give a mapping from index to (low, high).")
+    for key, interval in () if bounds is None else bounds.items():
+        position = parameters.position(key, "bounds")
+        try:
+            low, high = map(float, interval)
+        except (TypeError, ValueError):
+            low = high = np.nan
+        if not (low < np.inf and high > -np.inf):
+            raise SetError(
+                f"The bounds of {parameters.names[position]} are {interval!r}. Give two "
+                "numbers, (low, high)."
+            )
+        lower[position], upper[position] = low, high
+    return lower, upper

@@ -1,0 +1,56 @@
+"""Whether points lie in a region."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_rce._sets.region import EQUALITY, INEQUALITY, Region
+from pyomo_rce._solvers.choice import solve_program
+from pyomo_rce._solvers.highs import HighsModel
+from pyomo_rce._solvers.program import ProgramBuilder
+
+# As a share of each parameter's range.
+_TOLERANCE = 1e-6
+
+
+def contains(region: Region, values: np.ndarray) -> np.ndarray:
+    """For each row of parameter values, whether it is in the set."""
+    points = region.from_parameters(values)
+    still = np.abs(values - region.to_parameters(points)) <= 1e-9 * np.abs(values)
+    still[:, region.kept[: region.visible]] = True
+    within = still.all(axis=1)
+    visible = points[:, : region.visible]
+    within &= ~((visible < -_TOLERANCE) & region.floored[: region.visible]).any(axis=1)
+    within &= ~((visible > 1 + _TOLERANCE) & region.capped[: region.visible]).any(axis=1)
+    if region.visible < region.size:
+        within[within] = _distances(region, visible[within]) <= _TOLERANCE
+        return within
+    slack = region.levels + (region.limits @ points.T).T
+    within &= (slack[:, region.kind == INEQUALITY] >= -_TOLERANCE).all(axis=1)
+    within &= (np.abs(slack[:, region.kind == EQUALITY]) <= _TOLERANCE).all(axis=1)
+    for cone in region.cones:
+        within &= np.linalg.norm(slack[:, cone[1:]], axis=1) <= slack[:, cone[0]] + _TOLERANCE
+    return within
+
+
+def _distances(region: Region, points: np.ndarray) -> np.ndarray:
+    """The 1-norm distance of each point from the projection of a region with auxiliaries."""
+    builder = ProgramBuilder()
+    columns, _ = region.constrain(builder)
+    targets = builder.rows(region.visible)
+    builder.entries(targets, columns[: region.visible], 1.0)
+    for sign in (1.0, -1.0):
+        builder.entries(targets, builder.columns(region.visible, cost=1.0), sign)
+    program = builder.build()
+    model = None if program.cones else HighsModel(program)
+    distances = []
+    for point in points:
+        if model:
+            model.set_row_bounds(targets, point, point)
+            distances.append(model.solve().objective)
+        else:
+            lower, upper = program.row_lower.copy(), program.row_upper.copy()
+            lower[targets] = upper[targets] = point
+            moved = replace(program, row_lower=lower, row_upper=upper)
+            distances.append(solve_program(moved).objective)
+    return np.array(distances)

@@ -1,0 +1,96 @@
+"""The parameters that a set ranges over, and the keys by which users name them."""
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_rce._errors import SetError, listing
+from pyomo_rce._sets.form import SetForm
+
+
+class Parameters:
+    """`keys` are the indices of one indexed Param, and `None` for any other collection."""
+
+    def __init__(
+        self, names: Sequence[str], keys: Sequence[Hashable] | None, nominal: np.ndarray
+    ) -> None:
+        self.names = names
+        self.keys = keys
+        self.nominal = nominal
+
+    def __len__(self) -> int:
+        return len(self.nominal)
+
+    @cached_property
+    def _by_key(self) -> dict[Hashable, int]:
+        return {key: position for position, key in enumerate(self.keys or ())}
+
+    @cached_property
+    def _by_name(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
+
+    def find(self, key: Any) -> int | None:
+        """The position of a parameter given by its index, as a component, or by its name."""
+        if hasattr(key, "parent_component"):
+            return self._by_name.get(key.name)
+        key = flattened(key)
+        if not isinstance(key, Hashable):
+            return None
+        found = self._by_key.get(key)
+        return self._by_name.get(key) if found is None and isinstance(key, str) else found
+
+    def position(self, key: Any, role: str) -> int:
+        found = self.find(key)
+        if found is None:
+            shown = key.name if hasattr(key, "parent_component") else repr(key)
+            known = listing(map(repr, self.keys or self.names), 8) or "none"
+            raise SetError(
+                f"{role} names {shown}, which is not an uncertain parameter. Use one of: {known}."
+            )
+        return found
+
+    def values(self, given: Any, role: str, default: np.ndarray | float) -> np.ndarray:
+        """One finite number for each parameter, from a number, a mapping or a sequence."""
+        values = np.full(len(self), default, float)
+        if hasattr(given, "items"):
+            for key, value in given.items():
+                position = self.position(key, role)
+                values[position] = finite(value, f"{role} for {self.names[position]}")
+        elif isinstance(given, Sequence | np.ndarray) and not isinstance(given, str):
+            if len(given) != len(self):
+                raise SetError(
+                    f"{role} has {len(given)} values for {len(self)} parameters "
+                    f"({listing(self.names)}). Give one value for each, or a mapping."
+                )
+            for position, value in enumerate(given):
+                values[position] = finite(value, f"{role} for {self.names[position]}")
+        else:
+            values[:] = finite(given, role)
+        return values
+
+    def form_of(self, described: Any) -> SetForm:
+        return described._form(self)
+
+
+def flattened(key: Any) -> Any:
+    """A key as Pyomo stores it: nested tuples become one, and a tuple of one its member."""
+    if not isinstance(key, tuple | list):
+        return key
+    parts: list[Any] = []
+    for part in map(flattened, key):
+        parts += part if isinstance(part, tuple) else [part]
+    return parts[0] if len(parts) == 1 else tuple(parts)
+
+
+def finite(value: Any, role: str, least: float = -math.inf) -> float:
+    try:
+        number = math.nan if isinstance(value, str) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number) or number < least:
+        wanted = "a finite number" + (f" of at least {least:g}" if math.isfinite(least) else "")
+        raise SetError(f"{role} is {value!r}. Give {wanted}.")
+    return number

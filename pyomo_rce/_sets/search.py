@@ -1,0 +1,117 @@
+"""Minimise linear functions over a region, many at once."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_rce._errors import SolverError
+from pyomo_rce._sets.region import Region
+from pyomo_rce._solvers.choice import solve_program
+from pyomo_rce._solvers.highs import HighsModel
+from pyomo_rce._solvers.program import ProgramBuilder
+
+_EXACT: dict[str, Any] = {"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-9}
+
+
+def lowest(region: Region, directions: sparse.sparray) -> tuple[np.ndarray, sparse.csr_array]:
+    """The least value of each row `c·z`, and a point that reaches it.
+
+    A point holds zeros in the components that its row does not touch. Where there is no least
+    value, it is `−inf`.
+    """
+    directions = sparse.csr_array(directions)
+    count = directions.shape[0]
+    entries = directions.tocoo()
+    largest = np.zeros(count)
+    np.maximum.at(largest, entries.row, np.abs(entries.data))
+    if region.corners is not None and not directions[:, region.visible :].nnz:
+        values = directions @ region.corners.T
+        return values.min(axis=1), sparse.csr_array(region.corners[values.argmin(axis=1)])
+
+    closed = region.down_closed[region.component[entries.col]]
+    falling = closed & (entries.data < 0)
+    rows, columns = entries.row[falling], entries.col[falling]
+    heights = _pack(region, rows, columns, entries.data[falling] / largest[rows], count)
+    points = sparse.csr_array((heights, (rows, columns)), shape=directions.shape)
+    unbounded = np.zeros(count, bool)
+    for component in np.unique(region.component[entries.col[~closed & (entries.data != 0)]]):
+        points += _search_component(region, component, directions, unbounded)
+    values = directions.multiply(points).sum(axis=1)
+    return np.where(unbounded, -np.inf, values), points
+
+
+def quick_floor(region: Region, directions: sparse.csr_array) -> np.ndarray:
+    """A lower bound on each row `c·z`, from the intervals alone."""
+    floor = directions.minimum(0).sum(axis=1)
+    loose = ~(region.floored & region.capped)
+    return np.where(abs(directions) @ loose > 0, -np.inf, floor) if loose.any() else floor
+
+
+def lowest_point(region: Region, direction: np.ndarray, default: np.ndarray) -> np.ndarray | None:
+    """A minimiser of one function, equal to `default` in the components that do not matter."""
+    row = sparse.csr_array(direction[None, :])
+    values, points = lowest(region, row)
+    return region.completed(points.toarray(), row, default)[0] if values[0] > -np.inf else None
+
+
+def _pack(
+    region: Region, rows: np.ndarray, columns: np.ndarray, gains: np.ndarray, count: int
+) -> np.ndarray:
+    """Raise the gaining coordinates of down-closed components as far as the limits allow.
+
+    Most reach 1. The limits that this would break make one small LP for all rows together.
+    """
+    heights = np.ones(len(rows))
+    if not len(rows):
+        return heights
+    usage = (-region.limits.T).tocsr()[columns].tocoo()
+    keys = rows[usage.row].astype(np.int64) * len(region.levels) + usage.col
+    pairs, pair = np.unique(keys, return_inverse=True)
+    room = region.levels[pairs % len(region.levels)]
+    broken = np.bincount(pair, usage.data) > room + 1e-12
+    if not broken.any():
+        return heights
+    involved = broken[pair]
+    contested, column = np.unique(usage.row[involved], return_inverse=True)
+    builder = ProgramBuilder()
+    builder.columns(len(contested), 0.0, 1.0, gains[contested])
+    builder.rows(int(broken.sum()), upper=room[broken])
+    builder.entries((np.cumsum(broken) - 1)[pair[involved]], column, usage.data[involved])
+    model = HighsModel(builder.build(), presolve="off", **_EXACT)
+    heights[contested] = model.solve().point.clip(0, 1)
+    return heights
+
+
+def _search_component(
+    region: Region, component: int, directions: sparse.csr_array, unbounded: np.ndarray
+) -> sparse.csr_array:
+    """One solve for each row that touches the component. Marks the rows that are unbounded."""
+    builder = ProgramBuilder()
+    columns, _ = region.constrain(builder, np.arange(region.component_count) == component)
+    program = builder.build()
+    model = None if program.cones else HighsModel(program, presolve="off", **_EXACT)
+    at = np.flatnonzero(region.component == component)
+    local = directions[:, at]
+    local.eliminate_zeros()
+    rows = np.flatnonzero(np.diff(local.indptr))
+    points = np.zeros((len(rows), len(at)))
+    for point, row in zip(points, rows, strict=True):
+        span = slice(local.indptr[row], local.indptr[row + 1])
+        cost = np.zeros(len(program.cost))
+        cost[local.indices[span]] = local.data[span] / np.abs(local.data[span]).max()
+        if model:
+            model.set_costs(columns, cost)
+        solution = model.solve() if model else solve_program(replace(program, cost=cost))
+        if solution.status == "unbounded":
+            unbounded[row] = True
+        elif solution.values is None:
+            raise SolverError(
+                "The search over the uncertainty set failed, as the set is nearly empty. Widen "
+                "it, or state its equalities as equalities."
+            )
+        else:
+            point[:] = solution.values[columns]
+    found = sparse.coo_array(points)
+    return sparse.csr_array((found.data, (rows[found.row], at[found.col])), directions.shape)

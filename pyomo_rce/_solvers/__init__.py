@@ -1,0 +1,1 @@
+"""Solver back ends. Each takes a `Program` and returns a `Solution`."""

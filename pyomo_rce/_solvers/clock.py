@@ -1,0 +1,54 @@
+"""The time limit of a run, and Ctrl-C, which ends it in the same orderly way."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class OutOfTime(Exception):
+    """Unwinds an algorithm to the point that returns its best answer so far."""
+
+
+class Clock:
+    def __init__(self, limit: float | None = None) -> None:
+        self._started = time.perf_counter()
+        self._limit = math.inf if limit is None else limit
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def remaining(self) -> float:
+        return max(self._limit - self.elapsed, 0.0)
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining == 0
+
+    def check(self) -> None:
+        if self.expired:
+            raise OutOfTime
+
+    @contextmanager
+    def stopped_by_ctrl_c(self) -> Iterator[None]:
+        """Let the first Ctrl-C run the clock out. A second one interrupts as usual."""
+        ours = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+
+        def run_out(*_: object) -> None:
+            self._limit = 0.0
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        if ours:
+            signal.signal(signal.SIGINT, run_out)
+        try:
+            yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)

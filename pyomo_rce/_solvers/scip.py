@@ -1,0 +1,65 @@
+"""SCIP, for programs with both integer variables and cones."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_rce._errors import SolverError
+from pyomo_rce._solvers.clock import Clock
+from pyomo_rce._solvers.program import Program, Solution
+
+
+def solve_with_scip(program: Program, clock: Clock, gap: float) -> Solution:
+    try:
+        import pyscipopt
+    except ImportError:
+        raise SolverError(
+            "This model needs SCIP, which solves integer variables together with an ellipsoid. "
+            "Install it with `pip install pyscipopt`, or with this package's `scip` extra."
+        ) from None
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.setParams({"limits/gap": gap, "limits/time": min(clock.remaining, 1e20)})
+    columns = [
+        model.addVar(vtype="I" if integer else "C", lb=_finite(low), ub=_finite(high), obj=cost)
+        for cost, low, high, integer in zip(
+            program.cost, program.lower, program.upper, program.integer, strict=True
+        )
+    ]
+    matrix = program.matrix
+    for row, (low, high) in enumerate(zip(program.row_lower, program.row_upper, strict=True)):
+        if math.isinf(low) and math.isinf(high):
+            continue
+        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        terms = zip(matrix.indices[span], matrix.data[span].tolist(), strict=True)
+        body = pyscipopt.quicksum(value * columns[column] for column, value in terms)
+        model.addCons(pyscipopt.ExprCons(body, _finite(low), _finite(high)))
+    for head, *tail in program.cones:
+        # With the root, the tolerance applies to the norm and not to its square.
+        squares = pyscipopt.quicksum(columns[column] ** 2 for column in tail)
+        model.addCons(pyscipopt.sqrt(squares) <= columns[head])
+    model.optimize()
+
+    status = model.getStatus()
+    if status == "infeasible":
+        return Solution("infeasible")
+    if status in ("unbounded", "inforunbd"):
+        if not program.cost.any():
+            return Solution("infeasible")
+        feasibility = solve_with_scip(replace(program, cost=0 * program.cost), clock, gap)
+        return Solution("unbounded") if feasibility.status == "optimal" else feasibility
+    if status not in ("optimal", "gaplimit", "timelimit", "userinterrupt"):
+        raise SolverError(f"SCIP stopped with '{status}'. Try a smaller model or a time_limit.")
+    found = model.getNSols() > 0
+    bound = model.getDualbound()
+    return Solution(
+        "optimal" if status in ("optimal", "gaplimit") else "time_limit",
+        np.array([model.getVal(column) for column in columns]) if found else None,
+        model.getObjVal() if found else math.inf,
+        -math.inf if model.isInfinity(-bound) else bound,
+    )
+
+
+def _finite(bound: float) -> float | None:
+    return float(bound) if math.isfinite(bound) else None
