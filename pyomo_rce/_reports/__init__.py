@@ -1,0 +1,1 @@
+"""A plan as a graph, as plots and as a page."""
