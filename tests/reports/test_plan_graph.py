@@ -10,7 +10,12 @@ import pytest
 import pyomo_rce as rce
 from tests.networks import example_graph, network_model, worked_example
 
-METHODS = ["nominal", "rc", "aarc", "arc"]
+CASES = [
+    (routing, method)
+    for routing in (None, "static", "origin", "affine")
+    for method in ("nominal", "rc", "aarc", "arc")
+    if (routing, method) != ("origin", "arc")  # Re-optimising needs every demand to be seen.
+]
 MATRIX = {("a", "c"): 8, ("c", "a"): 5, ("b", "d"): 6}
 NODE_DEMANDS = {"b": 4, "c": 9, "d": 6}
 
@@ -34,9 +39,8 @@ def reloaded(policy, folder):
     return rce.load_policy(folder / "plan.json")
 
 
-@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("link_model", ["independent", "bidirected", "undirected"])
-@pytest.mark.parametrize("routing", [None, "static", "origin", "affine"])
+@pytest.mark.parametrize(("routing", "method"), CASES)
 def test_a_saved_plan_gives_the_loads_that_evaluation_finds(routing, link_model, method, tmp_path):
     within = rce.Budget(deviation=0.5, gamma=2, one_sided=True)
     given = {"demands": MATRIX, "routing": routing}
