@@ -1,0 +1,143 @@
+"""What is checked: the user's own expressions, and the policy's rule for each variable."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import (
+    ExpressionReplacementVisitor,
+    identify_mutable_parameters,
+    identify_variables,
+)
+
+from pyomo_rce._checks.scaled_set import ScaledSet
+from pyomo_rce._errors import ModelError, listing
+from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._policy.plan import Plan
+from pyomo_rce._policy.verification import requirements
+from pyomo_rce._problem.forms import Rule
+from pyomo_rce._problem.scaling import TYPICAL
+from pyomo_rce._problem.standard import standardise
+
+
+@dataclass(frozen=True)
+class Row:
+    """`slack` must be zero if `is_equality`, and not negative otherwise.
+
+    `size` is the scale of its terms, against which a violation is measured.
+    """
+
+    name: str
+    slack: Any
+    size: float
+    is_equality: bool = False
+
+
+class Subject:
+    """The rows are Pyomo's expressions as the user wrote them, and not our reading of them.
+
+    Our reading gives only the stages, the big-M of each network, and the scales.
+    """
+
+    def __init__(self, model: Any, extraction: Extraction, plan: Plan) -> None:
+        self.extraction = extraction
+        self.problem = problem = extraction.problem
+        self.plan = plan
+        columns = _places(problem.column_names, plan.problem.column_names, "variable")
+        known = plan.problem.parameters.names
+        _places(known, problem.parameters.names, "uncertain parameter", ("policy", "model"))
+        order = _places(problem.parameters.names, known, "uncertain parameter")
+        self.rule = Rule(plan.rule.intercept[columns], plan.rule.slopes[columns][:, order])
+        self.worst_point = plan.worst_point[order]
+        self.set = ScaledSet(extraction)
+        self.cost = (
+            0.0 if extraction.objective is None else problem.sense * extraction.objective.expr
+        )
+        self.claim = problem.sense * plan.problem.sense * plan.guarantee
+
+        scaling = standardise(problem).scaling
+        self.units = TYPICAL * scaling.columns[:-1]
+        needs = requirements(problem, scaling, self.claim)
+        centre = problem.region.to_parameters(problem.region.inside)
+        sizes = needs.forms.absolute().values(np.abs(self.rule.at(centre)), np.abs(centre))
+        sizes = np.fmax(sizes / 2, needs.typical)
+        self.cost_size = float(sizes[-1])
+        owners = [*extraction.sources, *extraction.variables]
+        self._sizes: dict[int, float] = {}
+        for source, size in zip(needs.sources[:-1].tolist(), sizes.tolist(), strict=False):
+            key = id(owners[source])
+            self._sizes[key] = min(size, self._sizes.get(key, size))
+        self.rows = [*self._constraints(model), *self._bounds()]
+        self._data = self._certain_data()
+
+    def rewriter(self, variables: Sequence[Any], parameters: Sequence[Any]) -> Any:
+        """A function that copies an expression, with these in place of the user's components."""
+        swaps = dict(self._data)
+        swaps.update(zip(map(id, self.extraction.variables), variables, strict=True))
+        swaps.update(zip(map(id, self.extraction.uncertain.components), parameters, strict=True))
+        return ExpressionReplacementVisitor(substitute=swaps).walk_expression
+
+    def decisions(self, parameters: Sequence[Any]) -> list[Any]:
+        """Each variable's rule, as an expression in these parameters."""
+        values = self.rule.intercept.tolist()
+        slopes = self.rule.slopes.tocoo()
+        for row, at, slope in zip(slopes.row, slopes.col, slopes.data.tolist(), strict=True):
+            values[row] = values[row] + slope * parameters[at]
+        return values
+
+    def has_recourse(self, row: Row) -> bool:
+        columns = self.problem.column_of
+        names = (variable.name for variable in identify_variables(row.slack))
+        return any(self.problem.variables.adjustable[columns[n]] for n in names if n in columns)
+
+    def _constraints(self, model: Any) -> Iterator[Row]:
+        for constraint in model.component_data_objects(pyo.Constraint, active=True):
+            low, body, high = constraint.to_bounded_expression()
+            size = self._sizes.get(id(constraint), 1.0)
+            if low is not None and low is high:
+                yield Row(constraint.name, body - low, size, True)
+            else:
+                yield from _sides(constraint.name, low, body, high, size)
+
+    def _bounds(self) -> Iterator[Row]:
+        names = self.problem.column_names
+        for variable, name, unit in zip(self.extraction.variables, names, self.units, strict=True):
+            size = self._sizes.get(id(variable), float(unit))
+            if variable.fixed and variable.value is None:
+                continue
+            if variable.fixed:
+                yield Row(f"the fixed value of {name}", variable - variable.value, size, True)
+            # The public bounds would hide a Param inside a max() with the domain's bound.
+            for low, high in (variable.domain.bounds(), (variable._lb, variable._ub)):
+                yield from _sides(f"a bound of {name}", low, variable, high, size)
+
+    def _certain_data(self) -> dict[int, Any]:
+        expressions = [self.cost, *(row.slack for row in self.rows)]
+        found = (data for entry in expressions for data in identify_mutable_parameters(entry))
+        values = {id(data): pyo.value(data) for data in found}
+        return values | {id(ceiling): value for ceiling, value in self.extraction.ceilings}
+
+
+def _sides(name: str, low: Any, body: Any, high: Any, size: float) -> Iterator[Row]:
+    if low is not None and pyo.value(low) > -np.inf:
+        yield Row(name, body - low, size)
+    if high is not None and pyo.value(high) < np.inf:
+        yield Row(name, high - body, size)
+
+
+def _places(
+    wanted: Sequence[str],
+    known: Sequence[str],
+    kind: str,
+    owners: tuple[str, str] = ("model", "policy"),
+) -> np.ndarray:
+    place = {name: at for at, name in enumerate(known)}
+    missing = [name for name in wanted if name not in place]
+    if missing:
+        raise ModelError(
+            f"The {owners[0]} has the {kind} {listing(missing)}, and the {owners[1]} does not. "
+            "Give the model that the policy was found for, with the same declaring keywords."
+        )
+    return np.array([place[name] for name in wanted], int)
