@@ -186,7 +186,7 @@ def _settle_costs(draft: Draft, links: list[Link]) -> None:
         taken, weights = "1", [1] * len(lacking)
     sentence = (
         f"The file gives no routing cost for {_share(lacking, links)}, so it is taken as {taken} "
-        "for each unit of flow; a column or attribute named weight changes that."
+        "for each unit of flow; a column named weight, or weight= (--weight), changes that."
     )
     draft.assumptions.append(sentence)
     if partly:

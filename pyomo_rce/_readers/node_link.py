@@ -118,7 +118,7 @@ def load_topohub(name: str) -> Draft:
     ]
     draft = parse_node_link(source, document)
     draft.assumptions.append(
-        "A link's routing cost is taken as its length; NetworkFlow's weight= changes that."
+        "A link's routing cost is taken as its length; weight= (--weight) changes that."
     )
     return draft
 

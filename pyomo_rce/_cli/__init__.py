@@ -1,0 +1,1 @@
+"""The `pyomo-rce` command."""

@@ -1,0 +1,183 @@
+"""From the flags and the files to a model."""
+
+import math
+import re
+import warnings
+from argparse import Namespace
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import pyomo.environ as pyo
+
+from pyomo_rce._cli.flags import is_given, refuse
+from pyomo_rce._cli.topohub import complete_topohub
+from pyomo_rce._cli.traffic import Traffic, read_traffic
+from pyomo_rce._cli.uncertainty import check_set_flags, uncertainty_set
+from pyomo_rce._errors import ModelError, RCEWarning, listing
+from pyomo_rce._model.declarations import Uncertainty
+from pyomo_rce._model.network_flow import NetworkFlow
+from pyomo_rce._policy.summary import number
+from pyomo_rce._readers.network import read_network
+from pyomo_rce._readers.node_link import TOPOHUB_PREFIX
+
+_FLAG_IN_BRACKETS = re.compile(r"\w+=\w* \((--[\w-]+)\)")
+
+
+@dataclass(frozen=True)
+class Case:
+    """A network, `NetworkFlow`'s keywords for it, and a set over the demands in `uncertain`."""
+
+    graph: nx.Graph
+    traffic: Traffic
+    keywords: dict[str, Any]
+    within: Any
+    uncertain: list[Any]
+    facts: list[tuple[str, str]]
+    notes: list[str]
+
+    def model(self) -> Any:
+        model = pyo.ConcreteModel()
+        model.net = NetworkFlow(graph=self.graph, **self.keywords)
+        model.cost = pyo.Objective(expr=model.net.total_cost)
+        observed = [model.net.demand[key] for key in self.uncertain]
+        if observed:
+            model.swing = Uncertainty(observed, within=self.within)
+        return model
+
+
+def load_case(arguments: Namespace) -> Case:
+    check_set_flags(arguments)
+    is_topohub = arguments.network.startswith(TOPOHUB_PREFIX)
+    if not is_topohub:
+        refuse(arguments, "--seed", "nothing is generated for a network read from a file")
+    elif arguments.demands is None and arguments.history is None:
+        refuse(arguments, "--encoding --decimal", "no file is read")
+    graph = _read_graph(arguments)
+    notes: list[str] = []
+    traffic = read_traffic(arguments, graph, is_topohub, notes)
+    if is_topohub:
+        traffic = complete_topohub(arguments, graph, traffic, notes)
+    keywords = _demand_keywords(arguments, graph, traffic) | _link_keywords(arguments, graph)
+    within, uncertain, described = uncertainty_set(arguments, graph, traffic, notes)
+    facts = [*_facts(graph, traffic, keywords), ("Uncertainty", described)]
+    notes = [*_assumptions(arguments, graph), *notes]
+    return Case(graph, traffic, keywords, within, uncertain, facts, notes)
+
+
+def _read_graph(arguments: Namespace) -> nx.Graph:
+    if arguments.directed and arguments.undirected:
+        raise ModelError("--directed and --undirected contradict each other. Give one of them.")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", r".*: capacity=\S+ is not used", RCEWarning)
+        try:
+            return read_network(
+                arguments.network,
+                demands=arguments.demands,
+                directed=False if arguments.undirected else arguments.directed,
+                capacity=arguments.capacity,
+                encoding=arguments.encoding,
+                decimal=arguments.decimal,
+            )
+        except RCEWarning:
+            refuse(arguments, "--capacity", "the file gives every link's capacity")
+            raise
+
+
+def _assumptions(arguments: Namespace, graph: nx.Graph) -> list[str]:
+    """The reader's sentences in the command line's terms, less those that a flag has settled."""
+    sentences = (_FLAG_IN_BRACKETS.sub(r"\1", text) for text in graph.graph["assumptions"])
+    return [
+        text
+        for text in sentences
+        if not any(is_given(arguments, flag) for flag in re.findall(r"--[\w-]+", text))
+    ]
+
+
+def _demand_keywords(arguments: Namespace, graph: nx.Graph, traffic: Traffic) -> dict[str, Any]:
+    if traffic.is_matrix:
+        return {"demands": traffic.values, "routing": arguments.routing or "affine"}
+    refuse(arguments, "--routing", "the demands are by node, not a traffic matrix")
+    values = traffic.values.values()
+    forced = any(cost < 0 or least for cost, least in _costs_and_floors(graph))
+    if not any(values) and not forced:
+        raise ModelError(
+            f"{arguments.network} has no demands. Give them with --demands FILE or --history FILE."
+        )
+    if traffic.source is None and min(values, default=0) >= 0 < sum(values):
+        raise ModelError(
+            "Nothing supplies the demands. Name a node with --source, or give one a negative "
+            "demand."
+        )
+    return {"demand": traffic.values, "source": traffic.source}
+
+
+def _costs_and_floors(graph: nx.Graph) -> list[tuple[float, float]]:
+    return [(link["weight"], link.get("min_flow", 0)) for *_, link in graph.edges(data=True)]
+
+
+def _link_keywords(arguments: Namespace, graph: nx.Graph) -> dict[str, Any]:
+    if graph.is_directed():
+        refuse(arguments, "--link-model", "the links are one-way")
+    keywords = {
+        name: graph.graph.get(name) if (given := getattr(arguments, name)) is None else given
+        for name in ("budget", "module", "link_model")
+    }
+    keywords["link_model"] = keywords["link_model"] or "independent"
+    links = [link for *_, link in graph.edges(data=True)]
+    for name in ("weight", "expansion_cost"):
+        if (given := getattr(arguments, name)) is not None:
+            _set_cost(links, name, given)
+    growing = [link for link in links if "capacity" in link and link.get("modules") != []]
+    if not growing:
+        reason = "no link can be expanded; where capacities are unlimited, set them with --capacity"
+        refuse(arguments, "--budget --module --expansion-cost --investment-limit", reason)
+    if all("modules" in link for link in growing):
+        refuse(arguments, "--module --expansion-cost", "the file gives every link's modules")
+    if not any(
+        link.get(n) for link in growing for n in ("expansion_cost", "fixed_cost", "modules")
+    ):
+        refuse(arguments, "--investment-limit", "expansion costs nothing; give --expansion-cost")
+    return keywords | {"investment_limit": arguments.investment_limit}
+
+
+def _set_cost(links: list[dict[str, Any]], name: str, given: float | str) -> None:
+    if isinstance(given, str):
+        numeric = [
+            key for key in links[0] if all(isinstance(link.get(key), int | float) for link in links)
+        ]
+        if given not in numeric:
+            raise ModelError(
+                f"--{name.replace('_', '-')} names {given!r}, which is not a number on every "
+                f"link. Give one number for all, or one of: {listing(numeric, 8)}."
+            )
+    for link in links:
+        link[name] = link[given] if isinstance(given, str) else given
+
+
+def _facts(graph: nx.Graph, traffic: Traffic, keywords: dict[str, Any]) -> list[tuple[str, str]]:
+    ways = "one-way" if graph.is_directed() else "two-way"
+    size = f"{len(graph):,} nodes, {graph.number_of_edges():,} {ways} links"
+    wanted = [value for value in traffic.values.values() if value > 0]
+    demands = f"{len(wanted):,}, {number(sum(wanted))} in all"
+    if traffic.is_matrix:
+        demands += f", between pairs of nodes, with {keywords['routing']} routing"
+    elif traffic.source is not None:
+        demands += f", from {traffic.source}"
+    if supplies := sum(value < 0 for value in traffic.values.values()):
+        demands += f"; limited supplies: {supplies}"
+    phrases = {
+        "budget": "at most {} added",
+        "module": "in modules of {}",
+        "investment_limit": "at a cost of at most {}",
+    }
+    limits = [
+        phrase.format(number(keywords[name]))
+        for name, phrase in phrases.items()
+        if keywords[name] not in (None, math.inf)
+    ]
+    return [
+        ("Network", f"{graph.name}: {size}" if graph.name else size),
+        ("Demands", demands),
+        ("Expansion", ", ".join(limits) or "no limit"),
+    ]

@@ -1,0 +1,38 @@
+"""`pyomo-rce check`."""
+
+from argparse import Namespace
+
+from pyomo_rce._checks.cross_check import cross_check
+from pyomo_rce._cli import output
+from pyomo_rce._cli.case import load_case
+from pyomo_rce._cli.flags import refuse
+from pyomo_rce._cli.methods import solve_options
+from pyomo_rce._frontends.solve import solve
+from pyomo_rce._policy.policy import load_policy
+from pyomo_rce._policy.summary import printable
+
+
+def run(arguments: Namespace) -> int:
+    policy = None
+    if arguments.plan is not None:
+        refuse(arguments, "--method --gap --no-refine --solver", "--plan is checked as it is")
+        policy = load_policy(arguments.plan)
+    case = load_case(arguments)
+    model = case.model()
+    output.print_opening(arguments, case.facts, case.notes)
+    if policy is None:
+        result = solve(model, arguments.method or "aarc", **solve_options(arguments))
+        if (policy := result.policy) is None:
+            if arguments.json:
+                output.print_json(output.result_record(result) | {"verdict": None})
+            else:
+                output.print_facts([("Status", f"{result.status}, so there is no plan to check")])
+                output.print_explanation(result)
+            return 1
+    report = cross_check(model, policy, mode=arguments.mode, time_limit=arguments.time_limit)
+    if arguments.json:
+        fields = ("verdict", "objective", "pyros_objective")
+        output.print_json({name: getattr(report, name) for name in fields})
+    else:
+        print(*map(printable, str(report).split("\n")), sep="\n")
+    return 1 if report.verdict == "refuted" else 0

@@ -1,0 +1,174 @@
+"""The flags of each command. One that is not given is `None`, so that its absence can be told."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from typing import Any
+
+from pyomo_rce._errors import ModelError
+
+COMPARE_SECONDS = 60
+_SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
+
+
+def refuse(arguments: Namespace, flags: str, reason: str) -> None:
+    """Raise if any of the blank-separated `flags` was given, as it would have no effect."""
+    for flag in flags.split():
+        if is_given(arguments, flag):
+            raise ModelError(f"{flag} would have no effect: {reason}.")
+
+
+def is_given(arguments: Namespace, flag: str) -> bool:
+    return getattr(arguments, flag.removeprefix("--").replace("-", "_"), None) is not None
+
+
+def add_solve(parser: ArgumentParser) -> None:
+    _add_case(parser)
+    _add_solving(parser, with_method=True, seconds="stop then with the best plan so far")
+    output = _add_output(parser, "each link's capacity, expansion and worst load")
+    output.add_argument("--save", metavar="PLAN", help="write the plan, for route and check")
+    output.add_argument("--report", metavar="FILE.html", help="write a page about the plan")
+
+
+def add_compare(parser: ArgumentParser) -> None:
+    _add_case(parser)
+    _add_solving(parser, with_method=False, seconds=f"for each method (default: {COMPARE_SECONDS})")
+    output = _add_output(parser, "a row for each method")
+    output.add_argument("--report", metavar="FILE.html", help="write a page about the plans")
+
+
+def add_route(parser: ArgumentParser) -> None:
+    parser.add_argument("plan", metavar="PLAN", help="a file written by solve --save")
+    parser.add_argument("demands", metavar="DEMANDS", help="one set of demands, or a history")
+    _add_text_options(parser)
+    output = _add_output(parser, "the flow on each arc at each time")
+    output.add_argument("--summary-csv", metavar="FILE", help="write a row for each time")
+
+
+def add_check(parser: ArgumentParser) -> None:
+    _add_case(parser)
+    parser.add_argument("--plan", help="a file written by solve --save (default: solve first)")
+    parser.add_argument(
+        "--mode",
+        choices=("verify", "solve"),
+        default="verify",
+        help="PyROS looks for a violation (default), or solves from scratch",
+    )
+    _add_solving(parser, with_method=True, seconds="for the solve, and again for PyROS")
+    _add_output(parser, None)
+
+
+def _add_case(parser: ArgumentParser) -> None:
+    parser.add_argument("network", metavar="NETWORK", help="a file, or topohub:sndlib/norway")
+    _add_network(parser.add_argument_group("network").add_argument)
+    _add_demands(parser.add_argument_group("demands").add_argument)
+    _add_uncertainty(parser.add_argument_group("uncertainty").add_argument)
+    _add_text_options(parser)
+
+
+def _add_network(add: Callable[..., Any]) -> None:
+    add("--directed", **_SWITCH, help="links are one-way, where the file does not say")
+    add("--undirected", **_SWITCH, help="links are two-way, where the file does not say")
+    add(
+        "--link-model",
+        choices=("independent", "bidirected", "undirected"),
+        help="a two-way link has two capacities, one that each direction gets, or one they share",
+    )
+    add("--capacity", type=_amount, metavar="N", help="of each link for which the file has none")
+    cost: dict[str, Any] = {"type": _cost, "metavar": "N|COLUMN"}
+    add("--weight", **cost, help="the cost of routing a unit, as in 0 or length")
+    add("--expansion-cost", **cost, help="the cost of adding a unit or, with --module, a module")
+    add("--module", type=_positive, metavar="N", help="add capacity in whole modules of this size")
+    add("--budget", type=_limit, metavar="N", help="the most capacity that may be added, or inf")
+    add("--investment-limit", type=_amount, metavar="N", help="the most that expansion may cost")
+    add("--seed", type=_seed, metavar="N", help="for what a TopoHub network lacks (default: 0)")
+
+
+def _add_demands(add: Callable[..., Any]) -> None:
+    add("--demands", metavar="FILE", help="demands by node or by pair, in place of the network's")
+    add("--source", metavar="NODE", help="a node of unlimited supply; of a matrix, its traffic")
+    add(
+        "--routing",
+        choices=("static", "origin", "affine"),
+        help="of a matrix: fixed splits, or flows that see their origin, or all (default)",
+    )
+
+
+def _add_uncertainty(add: Callable[..., Any]) -> None:
+    add("--deviation", type=_amount, metavar="SHARE", help="0.1 lets each demand stray by 10%%")
+    add(
+        "--pair",
+        nargs=2,
+        action="append",
+        metavar=("A", "B"),
+        help="two nodes whose total demand cannot rise; repeatable",
+    )
+    add("--no-pairs", **_SWITCH, help="drop the file's pairs, or generate none")
+    add("--gamma", type=_amount, metavar="N", help="how many demands may peak at once")
+    add("--one-sided", **_SWITCH, help="with --gamma: demands only rise")
+    add("--history", metavar="FILE", help="fit the set to measured demands")
+    add(
+        "--set", choices=("box", "budget", "hose", "hull"), help="the kind to fit (default: budget)"
+    )
+    add(
+        "--coverage",
+        type=_share,
+        metavar="SHARE",
+        help="of the history's last quarter, that the set must hold (default: 0.95)",
+    )
+
+
+def _add_text_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("reading files").add_argument
+    add("--encoding", metavar="NAME", help="of text that is not UTF-8, as in cp1252")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+
+
+def _add_solving(parser: ArgumentParser, with_method: bool, seconds: str) -> None:
+    add = parser.add_argument_group("solving").add_argument
+    if with_method:
+        add("--method", choices=("nominal", "rc", "aarc", "arc"), help="(default: aarc)")
+    add("--time-limit", type=_positive, metavar="SECONDS", help=seconds)
+    add("--gap", type=_amount, metavar="SHARE", help="stop this near the optimum (default: 1e-6)")
+    add("--no-refine", **_SWITCH, help="take the first plan with the best worst case")
+    add("--solver", metavar="NAME", help="highs (default), scip, or any Pyomo solver")
+
+
+def _add_output(parser: ArgumentParser, table: str | None) -> Any:
+    output = parser.add_argument_group("output")
+    output.add_argument("--json", **_SWITCH, help="print one JSON object and nothing else")
+    if table:
+        output.add_argument("--csv", metavar="FILE", help=f"write {table}")
+    return output
+
+
+def _number_type(wanted: str, suits: Callable[[float], bool]) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            if suits(value := float(text)):
+                return value
+        except ValueError:
+            pass
+        raise ArgumentTypeError(f"expected {wanted}, found {text!r}")
+
+    return parse
+
+
+_amount = _number_type("a number that is not negative", lambda value: 0 <= value < math.inf)
+_limit = _number_type("a number that is not negative, or inf", lambda value: value >= 0)
+_positive = _number_type("a positive number", lambda value: 0 < value < math.inf)
+_share = _number_type("a share above 0 and up to 1, such as 0.95", lambda value: 0 < value <= 1)
+
+
+def _cost(text: str) -> float | str:
+    try:
+        float(text)
+    except ValueError:
+        return text
+    return _amount(text)
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise ArgumentTypeError(f"expected a whole number that is not negative, found {text!r}")
+    return int(text)

@@ -1,0 +1,102 @@
+"""What the commands' printed and written results share."""
+
+import json
+import math
+import os
+import sys
+import textwrap
+from argparse import Namespace
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+from typing import Any
+
+from pyomo_rce._errors import FileError
+from pyomo_rce._policy.policy import Policy
+from pyomo_rce._policy.result import Result
+from pyomo_rce._policy.summary import Summary, expansions, printable
+from pyomo_rce._problem.problem import Link
+
+_INPUTS = ("network", "plan", "demands", "history")
+_OUTPUTS = ("save", "report", "csv", "summary_csv")
+_WIDTH = 100
+
+
+def check_destinations(arguments: Namespace) -> None:
+    """Find out before a long solve, not after it, that its result cannot be written."""
+    paths = {name: getattr(arguments, name, None) for name in (*_INPUTS, *_OUTPUTS)}
+    taken = {os.path.realpath(paths[name] or ""): "an input" for name in _INPUTS if paths[name]}
+    for name in _OUTPUTS:
+        if (path := paths[name]) is None:
+            continue
+        flag, target = f"--{name.replace('_', '-')}", os.path.realpath(path)
+        if target in taken:
+            raise FileError(f"{flag} {path} would overwrite {taken[target]}. Name another file.")
+        if os.path.isdir(target) or not os.path.isdir(Path(target).parent):
+            raise FileError(f"{flag} {path} cannot be written. Name a file in an existing folder.")
+        taken[target] = f"the file of {flag}"
+
+
+def print_facts(facts: list[tuple[str, str]]) -> None:
+    print(Summary(facts).text(), flush=True)
+
+
+def print_opening(arguments: Namespace, facts: list[tuple[str, str]], notes: Sequence[str]) -> None:
+    """Say what is solved and what was assumed. Beside JSON, the assumptions go to stderr."""
+    if arguments.json:
+        for note in notes:
+            print(f"pyomo-rce: note: {printable(note)}", file=sys.stderr)
+        return
+    print_facts(facts)
+    if notes:
+        print("\nAssumed")
+    for note in map(printable, notes):
+        indents: Any = {"initial_indent": "- ", "subsequent_indent": "  "}
+        print(textwrap.fill(note, _WIDTH, break_on_hyphens=False, **indents))
+    print(flush=True)
+
+
+def print_explanation(result: Result) -> None:
+    reasons = {
+        "time_limit": "Time ran out before any plan was found. Raise --time-limit.",
+        "unbounded": "The cost falls without limit. Look for a cycle of negative weights.",
+    }
+    lines = str(result.explanation or reasons.get(result.status, "")).split("\n")
+    print("", *map(printable, lines), sep="\n")
+
+
+def print_json(document: dict[str, Any]) -> None:
+    print(json.dumps(_finite(document), allow_nan=False))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def grown_links(policy: Policy | None) -> list[tuple[Link, float]]:
+    return expansions(policy._plan, policy._plan.problem.networks[0]) if policy else []
+
+
+def named_ends(ends: Sequence[Hashable]) -> dict[str, Any]:
+    return dict(zip(("from", "to", "key"), ends, strict=False))
+
+
+def result_record(result: Result) -> dict[str, Any]:
+    record = {
+        "status": result.status,
+        "objective": result.objective,
+        "bound": result.bound,
+        "gap": result.gap,
+        "expansion": [
+            named_ends(link.ends) | {"added": added} for link, added in grown_links(result.policy)
+        ],
+    }
+    return record | ({"explanation": str(result.explanation)} if result.explanation else {})
+
+
+def percent_of(difference: float, base: float) -> str:
+    return f"{round(difference / abs(base), 4) + 0.0:.2%}" if base else ""

@@ -1,0 +1,166 @@
+"""`pyomo-rce route`."""
+
+import math
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pyomo_rce._cli import output
+from pyomo_rce._policy.policy import load_policy
+from pyomo_rce._policy.summary import METHOD_TITLES, link_label, number, text_table
+from pyomo_rce._readers.csv_output import write_csv
+from pyomo_rce._readers.history import read_observations
+from pyomo_rce._studies.replay import Replay, network_of, replay
+
+_MOST_ARCS = 60
+_MOST_TIMES = 10
+_FLOW_COLUMNS = ("flow", "load", "capacity", "overload", "rule_overload")
+
+
+def run(arguments: Namespace) -> int:
+    output.check_destinations(arguments)
+    policy = load_policy(arguments.plan)
+    network = network_of(policy)
+    observations = read_observations(
+        arguments.demands,
+        nodes=network.nodes,
+        encoding=arguments.encoding,
+        decimal=arguments.decimal,
+    )
+    played = replay(policy, observations)
+    is_history = len(observations) > 1
+    if arguments.csv is not None:
+        _write_flows(played, arguments.csv, is_history)
+    if arguments.summary_csv is not None:
+        records = _time_records(played)
+        write_csv(arguments.summary_csv, records[0], (record.values() for record in records))
+    if arguments.json:
+        output.print_json(_document(played, is_history))
+    else:
+        title = f"{network.title}, " if network.title else ""
+        facts = [("Plan", title + METHOD_TITLES[policy.method])]
+        (_print_history if is_history else _print_flows)(played, facts)
+    return 0 if played.times["carried"].all() else 1
+
+
+def _print_flows(played: Replay, facts: list[tuple[str, str]]) -> None:
+    time = played.times.iloc[0]
+    if time["by_rule"]:
+        verdict = "yes, by the plan's rule"
+    elif time["carried"]:
+        verdict = "yes, rerouted" + (", as the plan's rule fails" if played.has_rule else "")
+    else:
+        verdict = "no, by any routing" if played.can_reroute else "no, by the plan's fixed splits"
+    facts += [("In the set", "yes" if time["in_set"] else "no"), ("Carried", verdict)]
+    if time["carried"]:
+        facts.append(("Cost", number(time["cost"])))
+    if time["missed"]:
+        facts.append(("Not met", time["missed"]))
+    output.print_facts(facts)
+
+    flows, loads = played.flows[0], played.loads[0]
+    excesses = {"Overload": played.overloads[0], "Overload by the rule": played.rule_overloads[0]}
+    if not played.can_reroute:
+        del excesses["Overload by the rule"]
+    excesses = {title: excess for title, excess in excesses.items() if excess.any()}
+    worst = played.overloads[0] + played.rule_overloads[0]
+    shown = [
+        at for at in np.lexsort((-flows, -worst)) if flows[at] > 1e-9 * flows.max() or worst[at]
+    ]
+    rows = [["Arc", "Flow", "Capacity", "Used", *excesses]]
+    for at in shown[:_MOST_ARCS]:
+        _, ends, capacity = played.arcs[at]
+        label = f"{ends[0]} -> {ends[1]}" + (f" ({ends[2]})" if len(ends) > 2 else "")
+        size = number(capacity) if capacity < math.inf else "unlimited"
+        used = f"{loads[at] / capacity:.0%}" if 0 < capacity < math.inf else ""
+        over = [number(excess[at]) if excess[at] else "" for excess in excesses.values()]
+        rows.append([label, number(flows[at]), size, used, *over])
+    if shown:
+        print("", text_table(rows), sep="\n")
+    if len(shown) > _MOST_ARCS:
+        print(f"and {len(shown) - _MOST_ARCS} more; --csv lists them all")
+
+
+def _print_history(played: Replay, facts: list[tuple[str, str]]) -> None:
+    times = played.times
+
+    def share(which: Any) -> str:
+        return f"{which.sum():,} ({which.mean():.1%})"
+
+    facts += [("Observations", f"{len(times):,}"), ("In the set", share(times["in_set"]))]
+    if played.has_rule and played.can_reroute:
+        facts.append(("Carried by the rule", share(times["by_rule"])))
+        facts.append(("Carried only if rerouted", share(times["carried"] & ~times["by_rule"])))
+    facts += [("Carried", share(times["carried"])), ("Not carried", share(~times["carried"]))]
+    if times["carried"].any():
+        costs = f"mean {number(times['cost'].mean())}, most {number(times['cost'].max())}"
+        facts.append(("Cost where carried", costs))
+    output.print_facts(facts)
+    if len(rows := _overloaded_links(played)) > 1:
+        print("", text_table(rows), sep="\n")
+    failed = times[~times["carried"]].sort_values("overload", ascending=False, kind="stable")
+    if len(failed):
+        rows = [["Worst times", "Overload", "Not met"]] + [
+            [str(time), number(row["overload"]), row["missed"]]
+            for time, row in failed.head(_MOST_TIMES).iterrows()
+        ]
+        print("", text_table([row[: 3 if any(failed["missed"]) else 2] for row in rows]), sep="\n")
+
+
+def _overloaded_links(played: Replay) -> list[list[str]]:
+    kinds = {"Times": played.overloads}
+    if played.has_rule and played.can_reroute:
+        kinds = {"Times by the rule": played.rule_overloads, "Times if rerouted": played.overloads}
+    counts = sum((excess > 0).sum(axis=0) for excess in kinds.values())
+    rows = [["Overloaded link", "Capacity", *(c for title in kinds for c in (title, "Worst"))]]
+    for at in np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), _MOST_ARCS)]:
+        link, ends, capacity = played.arcs[at]
+        label = link_label(link) if link.shared else f"{ends[0]} -> {ends[1]}"
+        label += f" ({ends[2]})" if len(ends) > 2 and not link.shared else ""
+        rows.append([label, number(capacity)])
+        for excess in kinds.values():
+            rows[-1] += [f"{np.count_nonzero(excess[:, at]):,}", number(excess[:, at].max())]
+    return rows
+
+
+def _flow_rows(played: Replay, at: int) -> Iterator[list[Any]]:
+    columns = (played.flows, played.loads, played.overloads, played.rule_overloads)
+    numbers = np.column_stack([column[at] for column in columns]).tolist()
+    for (_, ends, capacity), (flow, load, *excesses) in zip(played.arcs, numbers, strict=True):
+        yield [*ends, *(float(f"{n:.12g}") + 0.0 for n in (flow, load, capacity, *excesses))]
+
+
+def _flow_header(played: Replay) -> list[str]:
+    return [*output.named_ends(played.arcs[0][1]), *_FLOW_COLUMNS]
+
+
+def _write_flows(played: Replay, path: str, is_history: bool) -> None:
+    if not is_history:
+        write_csv(path, _flow_header(played), _flow_rows(played, 0))
+        return
+    times = enumerate(played.times.index)
+    rows = ([time, *row] for at, time in times for row in _flow_rows(played, at))
+    write_csv(path, ["time", *_flow_header(played)], rows)
+
+
+def _time_records(played: Replay) -> list[dict[str, Any]]:
+    records = played.times.to_dict("records")
+    return [
+        {"time": time if isinstance(time, int | float) else str(time)}
+        | record
+        | {"cost": record["cost"] if record["carried"] else None}
+        for time, record in zip(played.times.index.tolist(), records, strict=True)
+    ]
+
+
+def _document(played: Replay, is_history: bool) -> dict[str, Any]:
+    records = _time_records(played)
+    if is_history:
+        counts = {name: int(played.times[name].sum()) for name in ("in_set", "by_rule", "carried")}
+        return {"observations": len(records), **counts, "times": records}
+    del records[0]["time"]
+    header = _flow_header(played)
+    flows = [dict(zip(header, row, strict=True)) for row in _flow_rows(played, 0)]
+    return records[0] | {"flows": flows}

@@ -1,0 +1,120 @@
+"""`pyomo-rce solve`."""
+
+import time
+from argparse import Namespace
+
+from pyomo_rce._cli import output
+from pyomo_rce._cli.case import Case, load_case
+from pyomo_rce._cli.methods import has_fixed_routing, solve_case, solve_options
+from pyomo_rce._errors import RCEError
+from pyomo_rce._frontends.solve import solve
+from pyomo_rce._policy.policy import Policy
+from pyomo_rce._policy.result import Result
+from pyomo_rce._policy.summary import METHOD_TITLES, link_label, number, text_table
+from pyomo_rce._readers.csv_output import write_csv
+
+_MOST_ROWS = 40
+_LEAST_SIDE_SECONDS = 3.0
+_SIDE_LABELS = {"nominal": "Price of robustness", "rc": "Saving on RC", "peak": "Saving on peak"}
+_SIDE_PLANS = {
+    "nominal": "for the nominal demands",
+    "rc": "with flows fixed in advance",
+    "peak": "with every demand at its peak",
+}
+
+
+def run(arguments: Namespace) -> int:
+    output.check_destinations(arguments)
+    case = load_case(arguments)
+    method, model = arguments.method or "aarc", case.model()
+    output.print_opening(arguments, case.facts, case.notes)
+    result = solve(model, method, **solve_options(arguments))
+    policy = result.policy
+    if policy and arguments.save is not None:
+        policy.save(arguments.save)
+    if policy and arguments.csv is not None:
+        _write_links(policy, arguments.csv)
+    others = {}
+    if policy and (arguments.report is not None or not arguments.json):
+        others = _side_solves(case, method, result, arguments.time_limit)
+    if policy and arguments.report is not None:
+        from pyomo_rce._reports.page import write_report
+
+        found = {name: other for name, other in others.items() if other and other.policy}
+        write_report(result, arguments.report, compare=found or None, notes=case.notes)
+    if arguments.json:
+        output.print_json(output.result_record(result))
+    else:
+        _print_result(result, others)
+    return 0 if policy else 1
+
+
+def _side_solves(
+    case: Case, method: str, result: Result, time_limit: float | None
+) -> dict[str, Result | None]:
+    """The plans to measure against. Together they get as long as the plan itself took."""
+    if method == "nominal" or dict(case.facts)["Uncertainty"] == "none":
+        return {}
+    names = ["nominal", "peak"] + ([] if method == "rc" or has_fixed_routing(case) else ["rc"])
+    seconds = max(_LEAST_SIDE_SECONDS, result.seconds)
+    deadline = time.monotonic() + min(seconds, time_limit or seconds)
+    others: dict[str, Result | None] = dict.fromkeys(names)
+    for name in names:
+        if (left := deadline - time.monotonic()) > 0:
+            try:
+                others[name] = solve_case(case, name, time_limit=left, refine=False)
+            except RCEError:
+                continue
+    return others
+
+
+def _print_result(result: Result, others: dict[str, Result | None]) -> None:
+    status = f"{result.status.replace('_', ' ')}, in {result.seconds:.2f} s"
+    if result.policy is None:
+        output.print_facts([("Status", status)])
+        output.print_explanation(result)
+        return
+    method, cost = result.policy.method, result.policy.objective
+    grown = output.grown_links(result.policy)
+    if grown:
+        rows = [
+            [link_label(link), *map(number, (link.capacity, added, link.capacity + added))]
+            for link, added in grown[:_MOST_ROWS]
+        ]
+        print(text_table([["Link to expand", "Capacity", "Added", "Total"], *rows]))
+        if len(grown) > _MOST_ROWS:
+            print(f"and {len(grown) - _MOST_ROWS} more; --csv lists them all")
+        print()
+    facts = [
+        ("Method", METHOD_TITLES[method]),
+        ("Status", status),
+        ("Capacity added", number(sum(added for _, added in grown)) if grown else "none"),
+        ("Nominal cost" if method == "nominal" else "Guaranteed cost", number(cost)),
+    ]
+    if result.bound is not None and result.gap is not None and result.gap < float("inf"):
+        facts.append(("No policy beats", f"{number(result.bound)} (gap {result.gap:.3%})"))
+    facts += [
+        (label, _against(name, cost, others[name]))
+        for name, label in _SIDE_LABELS.items()
+        if name in others
+    ]
+    output.print_facts(facts)
+
+
+def _against(name: str, cost: float, other: Result | None) -> str:
+    if other is not None and other.status == "infeasible":
+        return f"there is no plan {_SIDE_PLANS[name]}"
+    if other is None or other.status != "optimal" or other.objective is None:
+        return "not found quickly; 'pyomo-rce compare' takes longer"
+    difference = (cost - other.objective) * (1 if name == "nominal" else -1)
+    amount = output.percent_of(difference, other.objective) or number(difference)
+    return f"{amount} (the cost is {number(other.objective)} {_SIDE_PLANS[name]})"
+
+
+def _write_links(policy: Policy, path: str) -> None:
+    from pyomo_rce._reports.plan_graph import plan_graph
+
+    graph, links = plan_graph(policy), policy._plan.problem.networks[0].links
+    columns = ("capacity", "added", "worst_load", "utilisation")
+    rows = [[*link.ends, *(graph.edges[link.ends][name] for name in columns)] for link in links]
+    write_csv(path, [*output.named_ends(links[0].ends), *columns], rows)
