@@ -21,8 +21,6 @@ from scipy import sparse
 from pyomo_rce._counterpart.counterpart import Counterpart
 from pyomo_rce._model.extraction import Extraction
 
-OBJECTIVE = "objective"
-
 
 class Emission:
     """`emitted` marks the problem's rows that the block replaces. The others stay as they are."""
@@ -31,10 +29,10 @@ class Emission:
         self, extraction: Extraction, counterpart: Counterpart, emitted: np.ndarray
     ) -> None:
         self.block = pyo.Block(concrete=True)
-        self.sources: dict[str, Any] = {}
+        self.sources: dict[str | None, Any] = {None: extraction.objective}
         self._extraction = extraction
         self._counterpart = counterpart
-        self._names = list(extraction.problem.column_names)
+        self._names = list(extraction.problem.column_of)
         self._row_keys = self._keys_of_rows()
         self.columns = self._add_columns()
         self._add_rows(emitted)
@@ -49,7 +47,8 @@ class Emission:
     def _keys_of_rows(self) -> list[tuple[str, int]]:
         """The source's name, and a number, as a ranged constraint or two bounds give two rows."""
         extraction, bounded = self._extraction, self._counterpart.bounded
-        names = [*extraction.problem.row_names, OBJECTIVE, *(self._names[at] for at in bounded)]
+        names = [*extraction.problem.row_names, extraction.problem.objective_name]
+        names += [self._names[at] for at in bounded]
         sources = [*extraction.sources, extraction.objective]
         self.sources.update(zip(self._names, extraction.variables, strict=True))
         self.sources.update(zip(names, sources, strict=False))

@@ -1,6 +1,6 @@
 """What a transformation changed in a model, so that it can be read again as it was written."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.autoslots import AutoSlots
 from pyomo.common.collections import ComponentMap
+from pyomo.core.base.block import BlockData
 
 from pyomo_rce._counterpart.rules import Rules
 from pyomo_rce._errors import ModelError
@@ -22,7 +23,7 @@ class Record(AutoSlots.Mixin):
 
     `columns` are the counterpart's variables, from which `rules` gives the user's `variables`.
     `bounds` holds the bounds and the domains that were lifted, and `sources` the component that
-    each name in the block's indices stands for.
+    each name in the block's indices stands for; that of `None` is the objective.
     """
 
     method: str
@@ -34,17 +35,24 @@ class Record(AutoSlots.Mixin):
     coordinates: tuple[np.ndarray, Any]
     deactivated: list[Any]
     bounds: ComponentMap
-    sources: dict[str, Any] = field(default_factory=dict)
+    sources: dict[str | None, Any] = field(default_factory=dict)
 
 
 def generated_block(model: Any) -> Any | None:
-    """The block that a transformation added to this model, or to a block in it."""
+    """The block that a transformation added to this model, or to a block in it.
+
+    Deactivating that block does not bring back the constraints that it replaced, so it counts.
+    """
     blocks = model.block_data_objects(active=True) if hasattr(model, "block_data_objects") else ()
-    return next((block for block in blocks if hasattr(block, "_rce_record")), None)
+    children = (block.component_objects(pyo.Block, descend_into=False) for block in blocks)
+    return next((child for own in children for child in own if hasattr(child, "_rce_record")), None)
 
 
 def refuse_transformed(model: Any, action: str) -> None:
-    block = generated_block(model)
+    block = generated_block(model.model() if isinstance(model, BlockData) else model)
+    # Blocks side by side may be transformed one by one.
+    if block is not None and not _holds(block.parent_block(), model):
+        block = generated_block(model)
     if block is not None:
         raise ModelError(
             f"The model is already transformed (see its block {block.name}), so it cannot be "
@@ -52,13 +60,24 @@ def refuse_transformed(model: Any, action: str) -> None:
         )
 
 
+def _holds(outer: Any, inner: Any) -> bool:
+    while inner is not None and inner is not outer:
+        inner = inner.parent_block()
+    return inner is outer
+
+
 @contextmanager
 def as_written(block: Any) -> Iterator[None]:
     """Undo the transformation that made this block, for a moment."""
     record = block._rce_record
     lifted = [(variable, variable._lb, variable._ub, variable.domain) for variable in record.bounds]
-    block.deactivate()
+    # An objective that was added since only broke ties: the guarantee is of the original one.
+    objectives = block.parent_block().component_data_objects(pyo.Objective, active=True)
+    paused = [*objectives, *([block] if block.active else [])]
+    restored = [component for component in record.deactivated if not component.active]
     try:
+        for component in paused:
+            component.deactivate()
         for component in record.deactivated:
             component.activate()
         for variable, _, _, _ in lifted:
@@ -69,9 +88,10 @@ def as_written(block: Any) -> Iterator[None]:
     finally:
         for variable, lower, upper, domain in lifted:
             variable._lb, variable._ub, variable.domain = lower, upper, domain
-        for component in record.deactivated:
+        for component in restored:
             component.deactivate()
-        block.activate()
+        for component in paused:
+            component.activate()
 
 
 def source_of(component: Any) -> Any:
@@ -84,15 +104,15 @@ def source_of(component: Any) -> Any:
         )
     index = component.index()
     key = index[0] if isinstance(index, tuple) else index
-    return block._rce_record.sources.get("objective" if key is None else key)
+    return block._rce_record.sources[key]
 
 
-def lift_bounds(variable: Any, bounds: ComponentMap, whole: bool) -> None:
-    """Remove a variable's bounds: all of them, or those that are not plain numbers."""
+def lift_bounds(variable: Any, bounds: ComponentMap, sides: Collection[int] | None = None) -> None:
+    """Remove a variable's lower (0) or upper (1) bound; by default both, and its domain's."""
     bounds[variable] = (variable._lb, variable._ub, variable.domain)
-    if whole:
+    if sides is None:
         variable.domain = pyo.Reals
-    if whole or hasattr(variable._lb, "is_expression_type"):
+    if sides is None or 0 in sides:
         variable.setlb(None)
-    if whole or hasattr(variable._ub, "is_expression_type"):
+    if sides is None or 1 in sides:
         variable.setub(None)

@@ -1,14 +1,38 @@
-"""Models that a method must refuse, as it has no answer for them."""
+"""Models that a method must refuse, as it has no answer for them, or must warn of."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from pyomo_rce._counterpart.counterpart import Counterpart, build_counterpart
-from pyomo_rce._errors import ModelError, SetError, listing
+from pyomo_rce._errors import ModelError, RCEWarning, SetError
+from pyomo_rce._model.extraction import Extraction
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.standard import standardise
 from pyomo_rce._solvers.choice import solve_program
+
+
+def warn_of_unused_parameters(extraction: Extraction) -> None:
+    """`value(p)` in a constraint would otherwise give a nominal plan that passes for robust."""
+    problem = extraction.problem
+    used = np.zeros(len(problem.parameters), bool)
+    for forms in (problem.rows, problem.objective):
+        used[np.r_[forms.shift.indices, forms.product_entries()[2]]] = True
+    # What a variable may observe has a use too.
+    for view in problem.variables.views[1:]:
+        used[view.indices] = True
+    start = 0
+    for group, _ in extraction.uncertain.declarations:
+        own = range(start, start + len(group))
+        if group and not used[own].any():
+            warnings.warn(
+                f"No active constraint, bound or objective holds {problem.parameters.listed(own)}, "
+                "so that uncertainty has no effect. Write the Param itself there, not its value.",
+                RCEWarning,
+                stacklevel=3,
+            )
+        start = own.stop
 
 
 def check_fixed_recourse(problem: Problem, method: str) -> None:
@@ -41,7 +65,7 @@ def check_set_leaves_an_answer(
     )
     pinned = pinned if counterpart.problem.variables.adjustable.any() else pinned.static()
     if _is_feasible(build_counterpart(pinned, size_limit)):
-        names = listing(problem.parameters.names[position] for position in at)
+        names = problem.parameters.listed(at)
         raise SetError(
             f"The uncertainty set is unbounded in {names}, and no policy holds on all of it. Give "
             "those parameters lower and upper limits."

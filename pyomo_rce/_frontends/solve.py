@@ -17,14 +17,18 @@ from pyomo_rce._frontends.explanation import explain
 from pyomo_rce._frontends.progress import showing_progress
 from pyomo_rce._frontends.pyomo_backend import backend_for
 from pyomo_rce._frontends.record import refuse_transformed
-from pyomo_rce._frontends.refusals import check_fixed_recourse, check_set_leaves_an_answer
+from pyomo_rce._frontends.refusals import (
+    check_fixed_recourse,
+    check_set_leaves_an_answer,
+    warn_of_unused_parameters,
+)
 from pyomo_rce._model.extraction import Extraction, extract
 from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._policy.plan import Plan, plan_of
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result
 from pyomo_rce._policy.summary import METHOD_TITLES, relative_gap
-from pyomo_rce._policy.verification import TOLERANCE, requirements, worst_violation
+from pyomo_rce._policy.verification import TOLERANCE, plan_violation
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.standard import standardise
 from pyomo_rce._solvers.clock import Clock, OutOfTime
@@ -69,11 +73,11 @@ def solve(
     refuse_transformed(model, "given to rce.solve")
     extraction = extract(model, Keywords.parse(declaration))
     problem = extraction.problem
+    warn_of_unused_parameters(extraction)
     if method in ("aarc", "arc"):
         check_fixed_recourse(problem, method)
     solved = problem.at_nominal() if method == "nominal" else problem
     run = Run(standardise(solved), solved.resting_point, clock, gap, backend, size_limit)
-    components = extraction.uncertain.components
     try:
         with clock.stopped_by_ctrl_c(), showing_progress(run, problem.sense, tee):
             optimise(run, method, refine)
@@ -81,33 +85,40 @@ def solve(
     except OutOfTime:
         status = "optimal" if run.finished else "time_limit"
     except NoOptimum as verdict:
-        return _without_optimum(run, solved, method, verdict, components)
+        return _without_optimum(run, solved, method, verdict, extraction.uncertain.components)
+    return _result(status, run, extraction, solved, method)
 
-    unit = run.problem.scaling.columns[-1]
-    bound = (
-        run.value
-        if run.value - run.bound < NOISE + 1e-10 * abs(run.bound) and run.bound > -math.inf
-        else run.bound
-    ) * unit
+
+def _result(status: str, run: Run, extraction: Extraction, solved: Problem, method: str) -> Result:
+    problem, bound = extraction.problem, _bound(run)
     if run.rule is None:
         known = problem.sense * bound if math.isfinite(bound) else None
-        return Result(status, bound=known, seconds=clock.elapsed)
+        return Result(status, bound=known, seconds=run.clock.elapsed)
+    if method == "arc" and not run.first_stage_only and not run.problem.full_information:
+        # Re-optimising would use what a variable may not see, and the rule is as good.
+        method = "aarc"
     plan = plan_of(run, problem, method, bound)
     _check_plan(plan, solved)
-    policy = Policy(plan, components)
+    policy = Policy(plan, extraction.uncertain.components)
     _load(policy, extraction)
     return Result(
         status=status,
         objective=policy.objective,
-        bound=float(problem.sense * plan.bound),
+        bound=float(problem.sense * plan.bound) + 0.0,
         gap=float(relative_gap(plan.guarantee, plan.bound)),
         policy=policy,
-        seconds=clock.elapsed,
+        seconds=run.clock.elapsed,
     )
 
 
+def _bound(run: Run) -> float:
+    """The run's bound in the user's units. One within rounding of the value has met it."""
+    has_met = math.isfinite(run.bound) and run.value - run.bound < NOISE + 1e-10 * abs(run.bound)
+    return float((run.value if has_met else run.bound) * run.problem.scaling.columns[-1])
+
+
 def _check_arguments(method: str, **numbers: Any) -> None:
-    if method not in METHOD_TITLES:
+    if not isinstance(method, str) or method not in METHOD_TITLES:
         raise ModelError(f"method is {method!r}. Use one of {listing(METHOD_TITLES)}.")
     for name, value in numbers.items():
         if not isinstance(value, Real) or not float(value) >= 0:
@@ -133,7 +144,7 @@ def _check_plan(plan: Plan, problem: Problem) -> None:
     """No rule is returned on a solver's word. An exact plan has just passed the exact search."""
     if plan.first_stage_only:
         return
-    found = worst_violation(problem, requirements(problem, plan.scaling, plan.guarantee), plan.rule)
+    found = plan_violation(problem, plan.scaling, plan.rule, plan.guarantee)
     if found.relative > TOLERANCE:
         raise SolverError(
             f"The solver's answer misses {found.name} by {found.relative:.2g} of its size, so it "

@@ -1,6 +1,8 @@
 """Replace a model's uncertain constraints by their counterpart, and read the policy back."""
 
+import math
 import warnings
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -22,19 +24,24 @@ from pyomo_rce._frontends.record import (
     lift_bounds,
     refuse_transformed,
 )
-from pyomo_rce._frontends.refusals import check_fixed_recourse, check_set_leaves_an_answer
+from pyomo_rce._frontends.refusals import (
+    check_fixed_recourse,
+    check_set_leaves_an_answer,
+    warn_of_unused_parameters,
+)
 from pyomo_rce._model.extraction import Extraction, check_is_model, extract
 from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._policy.plan import Plan, worst_point
 from pyomo_rce._policy.policy import Policy
-from pyomo_rce._policy.verification import TOLERANCE, requirements, worst_violation
+from pyomo_rce._policy.verification import TOLERANCE, plan_violation
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.scaling import TYPICAL, Scaling
 from pyomo_rce._problem.standard import Standard, standardise
 
-# Typical quantities in this range suit a solver's default tolerances as they are.
-_PLAIN_SIZES = (0.1, 1e7)
+# Typical quantities and unit costs in these ranges suit a solver's default tolerances as they are.
+_PLAIN_SIZES = (0.01, 1e8)
+_PLAIN_COSTS = (1e-5, 1e7)
 
 
 def transformed_copy(model: Any, method: str, options: dict[str, Any]) -> Any:
@@ -54,17 +61,20 @@ def transformed_copy(model: Any, method: str, options: dict[str, Any]) -> Any:
 
 def transform(model: Any, method: str, options: dict[str, Any]) -> None:
     size_limit = options.pop("size_limit", SIZE_LIMIT)
+    if not isinstance(size_limit, Real) or not float(size_limit) >= 0:
+        raise ModelError(f"size_limit is {size_limit!r}. Give a number that is not negative.")
     keywords = Keywords.parse(options)
     refuse_transformed(model, "transformed again")
     extraction = extract(model, keywords)
     problem = extraction.problem
+    warn_of_unused_parameters(extraction)
     if method == "aarc":
         check_fixed_recourse(problem, method)
     standard, is_scaled = _standard_for_any_solver(problem)
     uncertain = standard.uncertain_rows[:-1] | problem.rows.uncertain
     standard = standard if method == "aarc" else standard.static()
-    counterpart = build_counterpart(standard, size_limit)
-    check_set_leaves_an_answer(problem, counterpart, size_limit)
+    counterpart = build_counterpart(standard, float(size_limit))
+    check_set_leaves_an_answer(problem, counterpart, float(size_limit))
 
     # A ranged constraint goes as a whole, even if only one of its sides is uncertain.
     replaced = {
@@ -83,11 +93,19 @@ def transform(model: Any, method: str, options: dict[str, Any]) -> None:
 def _standard_for_any_solver(problem: Problem) -> tuple[Standard, bool]:
     """In the user's own units, unless they would defeat a solver's absolute tolerances."""
     scaled = standardise(problem)
-    used = np.diff(scaled.rows.linear.tocsc().indptr) > 0
-    sizes = TYPICAL * scaled.scaling.columns[used & ~scaled.variables.integer][:-1]
-    if len(sizes) and not _PLAIN_SIZES[0] <= np.median(sizes) <= _PLAIN_SIZES[1]:
-        return scaled, True
-    return standardise(problem, Scaling.identity(len(scaled.rows), len(scaled.variables))), False
+    scaling = scaled.scaling
+    columns = scaling.columns[:-1][_in_use(problem) & ~problem.variables.integer]
+    rows = 1 / scaling.rows[:-1][np.diff(problem.rows.linear.indptr) > 0]
+    sizes = TYPICAL * np.r_[columns, rows]
+    costs = scaling.columns[-1] / np.r_[columns, TYPICAL]
+    if _are_within(sizes, _PLAIN_SIZES) and _are_within(np.median(costs), _PLAIN_COSTS):
+        identity = Scaling.identity(len(scaled.rows), len(scaled.variables))
+        return standardise(problem, identity), False
+    return scaled, True
+
+
+def _are_within(values: Any, ends: tuple[float, float]) -> bool:
+    return bool(np.all((ends[0] <= values) & (values <= ends[1])))
 
 
 def _change(
@@ -109,10 +127,11 @@ def _change(
         extraction.variables, standard.variables.adjustable, strict=False
     ):
         if adjustable:
-            lift_bounds(variable, bounds, whole=True)
+            lift_bounds(variable, bounds)
     for source in replaced:
         if source.ctype is pyo.Var and source not in bounds:
-            lift_bounds(source, bounds, whole=source.fixed)
+            sides = [side for side in (0, 1) if (id(source), side) in extraction.uncertain_bounds]
+            lift_bounds(source, bounds, None if source.fixed else sides)
     for expression, value in extraction.ceilings:
         expression.set_value(value)
     region = standard.region
@@ -136,28 +155,19 @@ def policy(model: Any) -> Policy:
     It is checked against the model as that now stands, so that a failed solve, or a constraint
     added after the transformation, cannot pass as robust.
     """
-    block = generated_block(model)
-    if block is None:
-        raise ModelError(
-            "The model has not been transformed. Apply rce.rc or rce.aarc and solve it first; "
-            "after create_using, pass the copy that it returned."
-        )
-    if block.worst_case.value is None:
-        raise ModelError(
-            f"The model has not been solved: {block.worst_case.name} has no value. Solve it, and "
-            "load the solution. If the solver found it infeasible, rce.solve explains why."
-        )
+    block = _solved_block(model)
     record = block._rce_record
     with as_written(block):
         extraction = extract(block.parent_block(), record.keywords)
     problem = extraction.problem
     rule = _solved_rule(record, extraction)
     standard = standardise(problem)
+    _check_values(rule, extraction, standard.scaling)
     run = Run(standard, problem.resting_point)
     claimed = block.worst_case.value * record.scaling.columns[-1]
     guarantee = run.valued(standard.standard_rule(rule, claimed)).intercept[-1]
     guarantee *= standard.scaling.columns[-1]
-    found = worst_violation(problem, requirements(problem, standard.scaling), rule)
+    found = plan_violation(problem, standard.scaling, rule, guarantee)
     message = (
         f"The solution misses {found.name} somewhere in the set, by up to {found.largest:.3g}. "
         "Check that the solver ended with a feasible solution, and tighten its tolerances. If "
@@ -171,6 +181,50 @@ def policy(model: Any) -> Policy:
         problem, standard.scaling, record.method, rule, guarantee, worst_point(problem, rule)
     )
     return Policy(plan, extraction.uncertain.components)
+
+
+def _solved_block(model: Any) -> Any:
+    block = generated_block(model)
+    if block is None:
+        raise ModelError(
+            "The model has not been transformed. Apply rce.rc or rce.aarc and solve it first; "
+            "after create_using, pass the copy that it returned."
+        )
+    if block.parent_block() is not model:
+        raise ModelError(
+            f"Only the block {block.parent_block().name} was transformed, so the rest of the model "
+            "is not robust. Pass that block, or transform the whole model."
+        )
+    if block.worst_case.value is None:
+        raise ModelError(
+            f"The model has not been solved: {block.worst_case.name} has no value. Solve it, and "
+            "load the solution. If the solver found it infeasible, rce.solve explains why."
+        )
+    for column in block._rce_record.columns:
+        if not math.isfinite(column.value or 0.0):
+            raise ModelError(f"{column.name} is {column.value}. Solve the model again.")
+    return block
+
+
+def _check_values(rule: Rule, extraction: Extraction, scaling: Scaling) -> None:
+    """Users read first-stage decisions from the model, so those must be the ones checked."""
+    variables = extraction.problem.variables
+    for at in np.flatnonzero(~variables.adjustable & _in_use(extraction.problem)):
+        variable, value = extraction.variables[at], rule.intercept[at]
+        size = max(abs(value), TYPICAL * scaling.columns[at])
+        if variable.value is not None and not abs(variable.value - value) <= 1e-5 * size:
+            raise ModelError(
+                f"{variable.name} is {variable.value:.6g}, but {value:.6g} in the solver's "
+                "solution. Solve the model again; to impose a value, fix the variable first."
+            )
+
+
+def _in_use(problem: Problem) -> np.ndarray:
+    """The columns that are in some row, or in the objective."""
+    used = np.zeros(len(problem.variables), bool)
+    for forms in (problem.rows, problem.objective):
+        used[np.r_[forms.linear.indices, forms.product_entries()[1]]] = True
+    return used
 
 
 def _solved_rule(record: Record, extraction: Extraction) -> Rule:
@@ -190,6 +244,12 @@ def _solved_rule(record: Record, extraction: Extraction) -> Rule:
     for at, variable in enumerate(extraction.variables):
         if places[at] == len(known) or (variable.fixed and not problem.variables.adjustable[at]):
             intercept[at] = _value(variable)
+    # A solver leaves a variable that is in no row as it was, even outside its bounds.
+    idle = ~_in_use(problem) & ~problem.variables.adjustable
+    kept_in = intercept.clip(problem.variables.lower, problem.variables.upper)
+    intercept = np.where(
+        idle, np.where(problem.variables.integer, kept_in.round(), kept_in), intercept
+    )
     nearly_whole = problem.variables.integer & (np.abs(intercept - intercept.round()) < 1e-5)
     slopes = sparse.vstack([found.slopes, sparse.csr_array((1, len(offset)))], format="csr")
     return Rule(np.where(nearly_whole, intercept.round(), intercept), slopes[places])

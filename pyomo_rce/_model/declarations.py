@@ -68,6 +68,11 @@ def members(given: list[Any]) -> Iterator[Any]:
 
 
 def _indexed_members(component: Any) -> Iterator[Any]:
+    if not component.is_constructed():
+        raise ModelError(
+            f"{component.name} belongs to an abstract model. Use the component of the instance "
+            "that create_instance() returned."
+        )
     if not getattr(component, "mutable", True):
         raise ModelError(
             f"Param {component.name} is not mutable, so its values are already plain numbers in "

@@ -23,9 +23,10 @@ from pyomo_rce._model.uncertainty import (
     gather_uncertainty,
     plain_parameters,
 )
-from pyomo_rce._problem.forms import Forms
+from pyomo_rce._problem.forms import ROUNDING, SOLVED, Forms
 from pyomo_rce._problem.problem import STATIC, Problem, Variables
 from pyomo_rce._sets.analysis import analyse
+from pyomo_rce._sets.region import Region
 
 _READ = {pyo.Block, pyo.Var, pyo.Param, pyo.Constraint, pyo.Objective, pyo.Expression}
 _WITHOUT_EFFECT = {
@@ -40,6 +41,7 @@ class Extraction:
 
     `sources` has the constraint of each row, or the variable if the row is a bound. `ceilings`
     are the big-M expressions of network blocks, with the values that the set gives them.
+    `uncertain_bounds` holds a variable's `id`, with 0 for its lower bound or 1 for its upper.
     """
 
     problem: Problem
@@ -48,6 +50,7 @@ class Extraction:
     objective: Any | None
     uncertain: Uncertain
     ceilings: list[tuple[Any, float]]
+    uncertain_bounds: set[tuple[int, int]]
 
 
 def extract(model: Any, keywords: Keywords) -> Extraction:
@@ -93,6 +96,7 @@ class _Reading:
         self.rows: list[Terms] = []
         self.equality: list[bool] = []
         self.sources: list[Any] = []
+        self.uncertain_bounds: set[tuple[int, int]] = set()
         self.reader = TermReader(uncertain.components, self.column_of)
         data = {id(parameter) for parameter in uncertain.components}
         for component in model.component_objects(pyo.Var, active=True):
@@ -113,38 +117,23 @@ class _Reading:
         parameters = plain_parameters(self.uncertain.components)
         region = analyse(self.uncertain.form, parameters)
         networks = list(declarations(self.model, NetworkFlowData))
-        ceilings = [
-            pair
-            for block in networks
-            for pair in block._ceilings(self.uncertain.components, region)
-        ]
-        for expression, value in ceilings:
-            self.reader.override(expression, value)
+        ceilings = self._ceilings(networks, region)
         for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
             self._add_constraint(constraint)
         objective = self._objective()
         sense = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
         cost = {} if objective is None else self._read(objective, objective)
-        views_of, views = gather_stages(self.model, keywords, self.reader, self.column_of)
         expressions, expression_terms = self._expressions()
-        # Reading a bound can bring a variable to light, so the list may grow meanwhile.
-        bounds = [self._bounds(variable) for variable in self.variables]
-        lower, upper, integer = np.array(bounds, float).reshape(-1, 3).T.copy()
-        count = len(self.variables)
-        view = np.full(count, STATIC)
-        view[list(views_of)] = list(views_of.values())
-        expansion = np.zeros(count, bool)
-        expansion[[self.column_of(v) for block in networks for v in block.expansion.values()]] = (
-            True
-        )
+        added = [self.column_of(extra) for block in networks for extra in block.expansion.values()]
+        variables = self._variables(keywords)
         problem = Problem(
-            variables=Variables(lower, upper, integer != 0, view, views),
+            variables=variables,
             rows=self._forms(self.rows, self.sources),
             equality=np.array(self.equality, bool),
             objective=self._forms([cost], [objective]).scaled(np.array([sense])),
             sense=sense,
-            expressions=self.reader.forms(expression_terms, count),
-            expansion=expansion,
+            expressions=self.reader.forms(expression_terms, len(variables)),
+            expansion=np.isin(np.arange(len(variables)), added),
             parameters=parameters,
             uncertainty=self.uncertain.form,
             set_description=self.uncertain.description,
@@ -156,8 +145,30 @@ class _Reading:
         )
         vars(problem)["region"] = region
         return Extraction(
-            problem, self.variables, self.sources, objective, self.uncertain, ceilings
+            problem,
+            self.variables,
+            self.sources,
+            objective,
+            self.uncertain,
+            ceilings,
+            self.uncertain_bounds,
         )
+
+    def _ceilings(self, networks: list[Any], region: Region) -> list[tuple[Any, float]]:
+        components = self.uncertain.components
+        ceilings = [pair for block in networks for pair in block._ceilings(components, region)]
+        for expression, value in ceilings:
+            self.reader.override(expression, value)
+        return ceilings
+
+    def _variables(self, keywords: Keywords) -> Variables:
+        views_of, views = gather_stages(self.model, keywords, self.reader, self.column_of)
+        # Reading a bound can bring a variable to light, so the list may grow meanwhile.
+        bounds = [self._bounds(variable) for variable in self.variables]
+        lower, upper, integer = np.array(bounds, float).reshape(-1, 3).T.copy()
+        view = np.full(len(self.variables), STATIC)
+        view[list(views_of)] = list(views_of.values())
+        return Variables(lower, upper, integer != 0, view, views)
 
     def _read(self, expression: Any, owner: Any) -> Terms:
         try:
@@ -176,15 +187,21 @@ class _Reading:
             self.sources.append(source)
 
     def _add_constraint(self, constraint: Any) -> None:
-        low, body, high = constraint.to_bounded_expression()
+        try:
+            low, body, high = constraint.to_bounded_expression()
+        except ValueError:
+            # Pyomo refuses `x <= y <= z`, which is two linear rows all the same.
+            low, body, high = constraint.expr.args
         middle = self._read(body, constraint)
-        if low is not None and low is high:
-            self._add_row(difference(middle, self._read(low, constraint)), constraint, True)
-            return
-        if low is not None:
-            self._add_row(difference(middle, self._read(low, constraint)), constraint)
-        if high is not None:
-            self._add_row(difference(self._read(high, constraint), middle), constraint)
+        size = self.reader.constant_size
+        is_equality = low is high
+        for bound, is_floor in ((low, True), (None if is_equality else high, False)):
+            if bound is None:
+                continue
+            limit = self._read(bound, constraint)
+            terms = difference(middle, limit) if is_floor else difference(limit, middle)
+            _drop_rounding(terms, size + self.reader.constant_size)
+            self._add_row(terms, constraint, is_equality)
 
     def _objective(self) -> Any | None:
         active = list(self.model.component_data_objects(pyo.Objective, active=True))
@@ -220,6 +237,7 @@ class _Reading:
             if bound is not None and bound.__class__ not in native_numeric_types:
                 terms = self._read(bound, variable)
                 if any(terms):
+                    self.uncertain_bounds.add((id(variable), side))
                     self._add_bound_row(variable, terms, sign)
                     continue
                 bound = terms.get(0, 0.0)
@@ -230,7 +248,11 @@ class _Reading:
         lower, upper = bounds
         if variable.fixed:
             value = 0.0 if variable.value is None else variable.value
-            if variable.value is not None and not lower - 1e-9 <= value <= upper + 1e-9:
+            if not math.isfinite(value):
+                raise ModelError(f"{variable.name} is fixed at {value}. Give it a finite value.")
+            # The value may have come from a solver, which keeps bounds only to its tolerance.
+            slack = 1e-7 * max(1.0, abs(value))
+            if variable.value is not None and not lower - slack <= value <= upper + slack:
                 self._add_row({0: min(value - lower, upper - value)}, variable)
             return value, value, False
         if step:
@@ -257,6 +279,15 @@ class _Reading:
                 "no limit, use None."
             )
         return forms
+
+
+def _drop_rounding(terms: Terms, size: float) -> None:
+    """Zero a constant that is only what rounding left of numbers of this size."""
+    left = abs(terms.get(0, 0.0))
+    if 0 < left < SOLVED * size:
+        is_decided = not any(key and value for key, value in terms.items())
+        if is_decided or left < ROUNDING * size:
+            terms[0] = 0.0
 
 
 def _called(component: Any) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 from pyomo.core.expr import relational_expr
 
 from pyomo_rce._errors import SetError
-from pyomo_rce._model.terms import TermReader, Terms, Unreadable, difference
-from pyomo_rce._sets.base import UncertaintySet
+from pyomo_rce._model.terms import NotLinear, TermReader, Terms, Unreadable, difference
+from pyomo_rce._sets.base import UncertaintySet, as_items
 from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.parameters import Parameters
 
@@ -22,7 +22,9 @@ class Polyhedron(UncertaintySet):
 
     def __init__(self, relations: Iterable[Any]) -> None:
         is_one = isinstance(relations, relational_expr.RelationalExpression)
-        self.relations = [relations] if is_one else list(relations)
+        self.relations = (
+            [relations] if is_one else as_items(relations, "relations", "[a <= b, ...]")
+        )
 
     def _form(self, parameters: Parameters) -> SetForm:
         own: Any = parameters
@@ -48,6 +50,11 @@ def linear_form(
         try:
             is_equality = isinstance(relation, relational_expr.EqualityExpression)
             rows[is_equality] += _sides(relation, reader, len(coordinates))
+        except NotLinear:
+            raise SetError(
+                f"The set's relation {relation} is not linear. Use linear relations, or for an "
+                "ellipsoid rce.Ellipsoid or PyROS's EllipsoidalSet; PyROS itself takes any set."
+            ) from None
         except Unreadable as error:
             raise SetError(f"The set's relation {relation} {error}.") from None
     form = SetForm.unlimited(len(coordinates), dimension)

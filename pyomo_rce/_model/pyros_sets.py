@@ -32,7 +32,7 @@ def pyros_form(described: Any, parameters: Parameters) -> SetForm:
         )
     try:
         form = _form(described)
-    except (SetError, np.linalg.LinAlgError) as error:
+    except (SetError, NotImplementedError, np.linalg.LinAlgError) as error:
         raise SetError(f"The {kind} of {names} cannot be used. {error}") from None
     data = [matrix.data for matrix in (form.inequalities, form.equalities, *form.cones)]
     if np.isnan(np.r_[form.lower, form.upper]).any() or not np.isfinite(np.hstack(data)).all():
@@ -41,19 +41,19 @@ def pyros_form(described: Any, parameters: Parameters) -> SetForm:
 
 
 def _form(described: Any) -> SetForm:
-    def defined_as(kind: type) -> bool:
+    def defined_as(kind: Any) -> bool:
         # A subclass may describe another set, and only its own constraints say which.
-        return type(described).set_as_constraint is kind.set_as_constraint  # type: ignore[attr-defined]
+        return type(described).set_as_constraint is kind.set_as_constraint
 
-    if described.geometry == pyros.Geometry.DISCRETE and hasattr(described, "scenarios"):
+    if defined_as(pyros.CartesianProductSet):
+        return product([_form(part) for part in described._all_sets])
+    if described.geometry == pyros.Geometry.DISCRETE_SCENARIOS:
         # With fixed recourse, what holds at each point holds on their hull.
         if not len(described.scenarios):
             raise SetError("It is empty: no scenario lies in it. Add one.")
         return hull_form(_numbers(described.scenarios))
     if defined_as(pyros.IntersectionSet):
         return intersection([_form(part) for part in described.all_sets])
-    if defined_as(pyros.CartesianProductSet):
-        return product([_form(part) for part in described._all_sets])
     if defined_as(pyros.BoxSet):
         return SetForm.box(*np.array(described.bounds, float).T)
     if defined_as(pyros.CardinalitySet):
@@ -80,6 +80,8 @@ def _ellipsoid(centre: np.ndarray, shape: Any, scale: float) -> SetForm:
     if scale == 0:
         return SetForm.box(centre, centre)
     spread = _numbers(scale * np.array(shape, float))
+    if not np.allclose(spread, spread.T, rtol=1e-8, atol=1e-12 * np.abs(spread).max()):
+        raise SetError("Its shape matrix is not symmetric. Correct it.")
     whitening = sparse.csr_array(np.linalg.inv(np.linalg.cholesky(spread)))
     return ellipsoid_form(centre, whitening, np.sqrt(spread.diagonal()))
 

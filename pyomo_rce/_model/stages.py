@@ -10,6 +10,7 @@ from pyomo_rce._errors import ModelError
 from pyomo_rce._model.declarations import Adjustable, Declared, members
 from pyomo_rce._model.terms import TermReader, Unreadable
 from pyomo_rce._model.uncertainty import Keywords, check_ownership, declarations
+from pyomo_rce._problem.problem import STATIC
 
 
 def gather_stages(
@@ -28,13 +29,13 @@ def gather_stages(
         if entry.detail is not None:
             signals = _signals(entry, reader, model.model())
             content = tuple(tuple(sorted(terms.items())) for terms in signals)
-            view = known.setdefault(content, len(views))
+            view = known.setdefault(content, len(views)) if any(content) else STATIC
             if view == len(views):
                 views.append(reader.forms(signals, 0).shift)
         for variable in _variables(entry.members):
             if variable.fixed:
                 continue
-            if not variable.is_continuous():
+            if view != STATIC and not variable.is_continuous():
                 raise ModelError(
                     f"{variable.name} is adjustable and not continuous, and a rule cannot keep "
                     "it whole. Make it first-stage, or make it continuous."
@@ -50,9 +51,10 @@ def gather_stages(
             else:
                 stated[column] = view or stated.get(column, 0)
     for variable in _variables(keywords.first_stage_variables or []):
-        if not variable.fixed and column_of(variable) in stated:
+        column = column_of(variable) if not variable.fixed else -1
+        if stated.get(column, STATIC) != STATIC:
             raise ModelError(f"{variable.name} is declared in both stages. Remove it from one.")
-        default.pop(-1 if variable.fixed else column_of(variable), None)
+        default.pop(column, None)
     return default | stated, views
 
 

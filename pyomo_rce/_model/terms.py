@@ -8,7 +8,7 @@ from pyomo.common.numeric_types import native_numeric_types, native_types
 from pyomo.core.expr import numeric_expr
 from scipy import sparse
 
-from pyomo_rce._problem.forms import Forms
+from pyomo_rce._problem.forms import ROUNDING, Forms
 
 # A key is (column + 1)·stride + (parameter + 1), so the key of a product is the sum of two keys.
 Terms = dict[int, float]
@@ -16,6 +16,10 @@ Terms = dict[int, float]
 
 class Unreadable(Exception):
     """Says what is wrong with an expression and what to do. The caller knows whose it is."""
+
+
+class NotLinear(Unreadable):
+    """A nonlinear term, or a product of uncertain parameters."""
 
 
 class TermReader:
@@ -26,6 +30,8 @@ class TermReader:
         self._column_of = column_of
         self._keys = {id(parameter): at + 1 for at, parameter in enumerate(parameters)}
         self._named: dict[int, Terms] = {}
+        # The size of the numbers that were summed to the constant of the last expression read.
+        self.constant_size = 0.0
 
     def override(self, expression: Any, value: float) -> None:
         self._named[id(expression)] = {0: value}
@@ -36,12 +42,13 @@ class TermReader:
     def read(self, expression: Any) -> Terms:
         terms: Terms = {}
         keys = self._keys
-        stack = [(expression, 1.0)]
+        stack, size = [(expression, 1.0)], 0.0
         while stack:
             node, factor = stack.pop()
             kind = node.__class__
             if kind in native_numeric_types:
                 terms[0] = terms.get(0, 0.0) + factor * node
+                size += abs(factor * node)
             elif (key := keys.get(id(node))) is not None:
                 terms[key] = terms.get(key, 0.0) + factor
             elif kind is numeric_expr.LinearExpression or kind is numeric_expr.SumExpression:
@@ -51,9 +58,13 @@ class TermReader:
             ):
                 stack.append((node.args[1], factor * node.args[0]))
             else:
-                part = self._expand(node, factor, stack)
-                for key, value in part.items() if part else ():
+                part = self._expand(node, factor, stack) or {}
+                for key, value in part.items():
                     terms[key] = terms.get(key, 0.0) + factor * value
+                size += abs(factor * part.get(0, 0.0))
+        if size and abs(terms[0]) < ROUNDING * size:
+            terms[0] = 0.0
+        self.constant_size = size
         return terms
 
     def _expand(self, node: Any, factor: float, stack: list[tuple[Any, float]]) -> Terms | None:
@@ -118,7 +129,7 @@ class TermReader:
                 if key >= self.stride and other >= self.stride:
                     raise _nonlinear(node)
                 if key % self.stride and other % self.stride:
-                    raise Unreadable(
+                    raise NotLinear(
                         f"multiplies uncertain parameters in {_brief(node)}. Make their product "
                         "an uncertain parameter of its own"
                     )
@@ -176,7 +187,7 @@ def _number(value: Any) -> float:
 
 
 def _nonlinear(node: Any) -> Unreadable:
-    return Unreadable(
+    return NotLinear(
         f"has the nonlinear term {_brief(node)}. Make it linear in the variables and in the "
         "uncertain parameters, or use PyROS, which takes nonlinear models"
     )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -117,8 +118,11 @@ def plain_parameters(components: Sequence[Any]) -> Parameters:
 
 
 def checked_parameters(given: list[Any], model: Any) -> list[Any]:
-    parameters = list(members(given))
     root = model.model()
+    for component in given:
+        if hasattr(component, "parent_component"):
+            check_ownership(component, root)
+    parameters = list(members(given))
     for parameter in parameters:
         kind = getattr(parameter, "ctype", None)
         if kind not in (pyo.Param, pyo.Var):
@@ -128,15 +132,18 @@ def checked_parameters(given: list[Any], model: Any) -> list[Any]:
                 "plain number: declare the Param with mutable=True."
             )
         check_ownership(parameter, root)
-        name = parameter.name if kind is pyo.Var or not parameter.parent_component().mutable else ""
-        if kind is pyo.Param and name:
-            raise ModelError(f"Param {name} is not mutable. Declare it with mutable=True.")
+        if kind is pyo.Param and not parameter.parent_component().mutable:
+            raise ModelError(
+                f"Param {parameter.name} is not mutable. Declare it with mutable=True."
+            )
         if kind is pyo.Var and not parameter.fixed:
-            raise ModelError(f"Var {name} is declared uncertain, but is not fixed. Fix it.")
+            raise ModelError(
+                f"Var {parameter.name} is declared uncertain, but is not fixed. Fix it."
+            )
         value = parameter(exception=False)
         if value is None:
             raise ModelError(f"{parameter.name} has no value. Give it its nominal value.")
-        if isinstance(value, str) or not math.isfinite(value):
+        if not isinstance(value, Real) or not math.isfinite(value):
             raise ModelError(f"{parameter.name} is {value!r}. Give it a finite nominal value.")
     return parameters
 

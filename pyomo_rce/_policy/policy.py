@@ -26,6 +26,7 @@ from pyomo_rce._policy.verification import (
     TOLERANCE,
     Requirements,
     Violation,
+    plan_violation,
     requirements,
     source_name,
     worst_violation,
@@ -73,7 +74,14 @@ class Policy:
             intercept, slopes = rule.intercept[columns], rule.slopes[columns]
         elif name in problem.expression_of:
             expression = problem.expressions.take([problem.expression_of[name]])
-            columns, (intercept, slopes) = expression.linear.indices, expression.under(rule)
+            multiplied = expression.product_entries()[1]
+            if rule.slopes[multiplied].count_nonzero():
+                raise ModelError(
+                    f"{name} multiplies a rule by an uncertain parameter, so it is not affine. "
+                    "Read it from evaluate(scenario)."
+                )
+            columns = np.r_[expression.linear.indices, multiplied]
+            intercept, slopes = expression.under(rule)
         else:
             raise unknown(name)
         views = set(problem.variables.view[columns[problem.variables.adjustable[columns]]])
@@ -124,12 +132,24 @@ class Policy:
             refine_exact(run, scenarios)
         else:
             refine_rule(run, sought)
-        return Policy(plan_of(run, plan.problem, plan.method, plan.bound), self._components)
+        refined = plan_of(run, plan.problem, plan.method, plan.bound)
+        if not refined.first_stage_only:
+            found = plan_violation(solved, refined.scaling, refined.rule, refined.guarantee)
+            if found.relative > TOLERANCE:
+                warnings.warn(
+                    f"The refined policy would miss {found.name}, so the policy stays as it was. "
+                    "Check it with verify().",
+                    RCEWarning,
+                    stacklevel=2,
+                )
+                return self
+        return Policy(refined, self._components)
 
     def verify(self) -> Verification:
         """Search the set for the worst violation of each constraint, and of the guarantee."""
         plan = self._plan
-        needs = requirements(plan.problem, self._standard.scaling, plan.guarantee)
+        # The scaling sets the tolerance, so it is worked out afresh and not taken from the plan.
+        needs = requirements(plan.problem, standardise(plan.problem).scaling, plan.guarantee)
         if plan.first_stage_only:
             found = self._worst_reoptimized(needs)
         else:
@@ -169,7 +189,8 @@ class Policy:
         """The recourse problem in the user's parameters, as a scenario may leave the set."""
         standard = self._standard
         rows = scaled_rows(self._problem, standard.scaling)
-        free = np.r_[self._problem.variables.adjustable, False]
+        # A variable that may see only what cannot move is decided in advance.
+        free = standard.variables.adjustable | np.r_[self._problem.variables.view == 0, False]
         return Recourse(rows, standard.equality, standard.variables, free, penalty=penalty)
 
     @cached_property

@@ -1,5 +1,6 @@
 """The answer of `rce.solve`."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -61,7 +62,7 @@ class Result:
     def _summary(self) -> Summary:
         summary = policy_summary(self.policy._plan) if self.policy else Summary([])
         summary.facts.insert(0, ("Status", f"{self.status}, in {self.seconds:.2g} s"))
-        if self.bound is not None:
+        if self.bound is not None and math.isfinite(self.bound):
             gap = "" if self.gap is None else f" (gap {self.gap:.3%})"
             summary.facts.insert(3, ("No policy beats", number(self.bound) + gap))
         return summary

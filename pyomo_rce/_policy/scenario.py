@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
+from pyomo.core.base.component_namer import index_repr
 
 from pyomo_rce._errors import ModelError
-from pyomo_rce._sets.parameters import Parameters
+from pyomo_rce._sets.parameters import Parameters, flattened
 
 
 def scenario_values(scenario: Any, parameters: Parameters) -> np.ndarray:
@@ -21,8 +22,9 @@ def scenario_values(scenario: Any, parameters: Parameters) -> np.ndarray:
         )
     pairs = []
     for key, value in scenario.items():
-        if hasattr(value, "items") and hasattr(key, "is_indexed"):
-            pairs += [(key[index], number) for index, number in value.items()]
+        if hasattr(value, "items"):
+            name = getattr(key, "name", key)
+            pairs += [(f"{name}{index_repr(flattened(at))}", x) for at, x in value.items()]
         else:
             pairs.append((key, value))
     return parameters.values(_Pairs(pairs), "The scenario", parameters.nominal)
@@ -39,44 +41,56 @@ class _Pairs:
 
 
 class _AnyKey:
-    """Looks a parameter up by its index, its name or any model's component of that name."""
+    """Looks a parameter up by its index, its name or any model's component of that name.
+
+    A parameter that is not listed reads as 0, as in the coefficients of a rule.
+    """
 
     _parameters: Parameters
-    _numbers: np.ndarray
-    _listed: set[int]
+    _keys: Sequence[Any]
+    _base: Any
 
     def __getitem__(self, key: Any) -> float:
         position = self._parameters.find(key)
         if position is None:
             raise KeyError(getattr(key, "name", key))
-        return float(self._numbers[position])
+        return self._base.__getitem__(self, self._keys[position]) if key in self else 0.0
 
     def __contains__(self, key: Any) -> bool:
-        return self._parameters.find(key) in self._listed
+        position = self._parameters.find(key)
+        return position is not None and self._base.__contains__(self, self._keys[position])
 
     def get(self, key: Any, default: Any = None) -> Any:
         return self[key] if self.__contains__(key) else default
 
     def __setitem__(self, key: Any, value: float) -> None:
-        position = self._parameters.position(key, "The key")
-        self._numbers[position] = value
-        self._listed.add(position)
-        super().__setitem__(self._keys[position], value)  # type: ignore[misc, attr-defined]
+        self._base.__setitem__(self, self._keys[self._parameters.position(key, "The key")], value)
 
 
 class _ByIndex(_AnyKey, dict[Any, float]):
-    def copy(self) -> dict[Any, float]:
-        return dict(self)
+    _base = dict
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
 
 
 class _ByComponent(_AnyKey, ComponentMap):
+    _base = ComponentMap
+
+    def _by_name(self) -> dict[str, float]:
+        return {parameter.name: value for parameter, value in self.items()}
+
     def __repr__(self) -> str:
-        return repr({parameter.name: value for parameter, value in self.items()})
+        return repr(self._by_name())
 
     __str__ = __repr__
+
+    # A copy is keyed by name, so that it does not take the whole model with it.
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (self._by_name(),)
+
+    def __deepcopy__(self, memo: Any) -> dict[str, float]:
+        return self._by_name()
 
 
 def by_parameter(
@@ -88,9 +102,7 @@ def by_parameter(
     """A dict by index where one indexed Param is uncertain; else a ComponentMap, or by name."""
     mapping: Any = _ByComponent() if components and not parameters.keys else _ByIndex()
     keys = mapping._keys = parameters.keys or components or parameters.names
-    positions = range(len(parameters)) if listed is None else listed
-    mapping._parameters, mapping._numbers = parameters, numbers.copy()
-    mapping._listed = set(positions)
-    for position in positions:
-        super(_AnyKey, mapping).__setitem__(keys[position], float(numbers[position]))
+    mapping._parameters = parameters
+    for position in range(len(parameters)) if listed is None else listed:
+        mapping._base.__setitem__(mapping, keys[position], float(numbers[position]) + 0.0)
     return mapping

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyomo_rce._errors import FileError
+from pyomo_rce._errors import FileError, ModelError
 from pyomo_rce._files import write_whole
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.summary import METHOD_TITLES
@@ -22,7 +22,7 @@ from pyomo_rce._problem.forms import Forms, Rule
 from pyomo_rce._problem.problem import STATIC, Link, Network, Problem, Variables
 from pyomo_rce._problem.scaling import Scaling
 from pyomo_rce._sets.form import SetForm
-from pyomo_rce._sets.parameters import Parameters
+from pyomo_rce._sets.parameters import Parameters, plain_index
 
 FORMAT = "pyomo-rce plan"
 VERSION = 1
@@ -48,7 +48,7 @@ def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
         },
         "parameters": {
             "names": list(parameters.names),
-            "keys": None if parameters.keys is None else list(map(plain_key, parameters.keys)),
+            "keys": None if parameters.keys is None else list(map(plain_index, parameters.keys)),
             "nominal": parameters.nominal.tolist(),
         },
         "set": _set(problem.uncertainty) | {"description": problem.set_description},
@@ -69,17 +69,6 @@ def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
         "networks": [_network(network) for network in problem.networks],
     }
     write_whole(path, json.dumps(document, allow_nan=False, separators=(",", ":")).encode())
-
-
-def plain_key(key: Hashable) -> Json:
-    """A node or an index in JSON: a tuple is a list, and an object of any other kind its text."""
-    key = key.item() if isinstance(key, np.generic) else key
-    if isinstance(key, tuple):
-        return [plain_key(part) for part in key]
-    is_plain = (
-        key is None or isinstance(key, str | int) or (isinstance(key, float) and math.isfinite(key))
-    )
-    return key if is_plain else str(key)
 
 
 def _number(value: float) -> float | None:
@@ -127,14 +116,14 @@ def _set(form: SetForm) -> Json:
 
 def _network(network: Network) -> Json:
     links = [
-        vars(link) | {"ends": plain_key(link.ends), "capacity": _number(link.capacity)}
+        vars(link) | {"ends": plain_index(link.ends), "capacity": _number(link.capacity)}
         for link in network.links
     ]
     return vars(network) | {
-        "nodes": [plain_key(node) for node in network.nodes],
+        "nodes": [plain_index(node) for node in network.nodes],
         "links": links,
-        "source": plain_key(network.source),
-        "demands": [[plain_key(key), value] for key, value in network.demands],
+        "source": plain_index(network.source),
+        "demands": [[plain_index(key), value] for key, value in network.demands],
     }
 
 
@@ -142,15 +131,17 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
     document = _document(Path(path))
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise FileError(f"{path} is not a plan. Give a file that Policy.save or --save wrote.")
-    if document.get("version") != VERSION:
+    if type(document.get("version")) is not int or document["version"] < 1:
+        raise FileError(f"The plan in {path} is damaged: it has no version. Save it again.")
+    if document["version"] > VERSION:
         raise FileError(
-            f"{path} has format version {document.get('version')!r}, and this pyomo-rce reads up "
+            f"{path} has format version {document['version']}, and this pyomo-rce reads up "
             f"to version {VERSION}. Upgrade pyomo-rce."
         )
     try:
         return _read_plan(document)
-    except (KeyError, IndexError, TypeError, ValueError, OverflowError, RecursionError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+    except (LookupError, TypeError, ValueError, OverflowError, RecursionError, ModelError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).split(". ")[0]
         raise FileError(f"The plan in {path} is damaged: {cause}. Save it again.") from None
 
 
@@ -179,7 +170,8 @@ def _read_plan(document: Json) -> Plan:
         raise ValueError("its method or its scaling is not valid")
     if slopes[~problem.variables.adjustable].count_nonzero():
         raise ValueError("a first-stage variable has a rule")
-    bound = document["bound"]
+    if rule["first_stage_only"] and document["method"] != "arc":
+        raise ValueError("its method needs a rule, and it has none")
     return Plan(
         problem=problem,
         scaling=units,
@@ -187,7 +179,7 @@ def _read_plan(document: Json) -> Plan:
         rule=Rule(_array(rule["intercept"], count), slopes),
         guarantee=problem.sense * float(_array([document["objective"]], 1)[0]),
         worst_point=_array(document["worst_case"], width),
-        bound=-math.inf if bound is None else problem.sense * float(bound),
+        bound=problem.sense * float(_array([document["bound"]], 1, -problem.sense * math.inf)[0]),
         first_stage_only=bool(rule["first_stage_only"]),
     )
 
@@ -225,11 +217,15 @@ def _read_problem(document: Json) -> Problem:
         expression_names=_texts(document["expressions"]["names"]),
         networks=[_read_network(network) for network in document["networks"]],
     )
+    _check_names(problem)
+    return problem
+
+
+def _check_names(problem: Problem) -> None:
     for link in (link for network in problem.networks for link in network.links):
         known = [name in problem.column_of or name in problem.expression_of for name in link.flows]
         if link.expansion not in problem.column_of or not all(known):
             raise ValueError(f"the link {link.ends} has no variables")
-    return problem
 
 
 def _key(key: Json) -> Hashable:
@@ -286,6 +282,8 @@ def _read_forms(given: Json, count: int, width: int) -> Forms:
 def _read_set(given: Json, dimension: int) -> SetForm:
     size = max(len(given["lower"]), dimension)
     inside, spread, corners = given["inside"], given["spread"], given["corners"]
+    if corners == [] or any(cone["shape"][0] < 2 for cone in given["cones"]):
+        raise ValueError("its set has an empty part")
     return SetForm(
         dimension,
         _array(given["lower"], size, -math.inf),
@@ -312,6 +310,8 @@ def _read_network(given: Json) -> Network:
         for link in given["links"]
     ]
     places = given["positions"]
+    if len(places) != len(given["nodes"]) or any(len(link.ends) < 2 for link in links):
+        raise ValueError("a node has no position, or a link lacks an end")
     return Network(
         name=str(given["name"]),
         title=str(given["title"]),

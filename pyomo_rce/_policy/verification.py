@@ -3,9 +3,11 @@
 Nothing here comes from the counterpart: the rule is substituted into the rows as they were read.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import orth
 
 from pyomo_rce._problem.forms import Forms, Rule
 from pyomo_rce._problem.problem import Problem
@@ -53,6 +55,11 @@ def requirements(
     return Requirements(Forms.stack(parts), typical[sources], sources)
 
 
+def plan_violation(problem: Problem, scaling: Scaling, rule: Rule, guarantee: float) -> "Violation":
+    """The worst that a rule does against the problem's rows and the value that it claims."""
+    return worst_violation(problem, requirements(problem, scaling, guarantee), rule)
+
+
 def source_name(problem: Problem, source: int) -> str:
     column = source - len(problem.rows)
     if column < 0:
@@ -72,6 +79,40 @@ class Violation:
 
 
 def worst_violation(problem: Problem, needs: Requirements, rule: Rule) -> Violation:
+    """A rule that is not a number, or that uses what it may not see, is infinitely far off."""
+    nominal = problem.parameters.nominal
+    for column in np.flatnonzero(~np.isfinite(rule.at(np.ones(len(nominal))))):
+        return Violation(np.inf, np.inf, f"a bound of {problem.column_names[column]}", nominal)
+    found = _worst_miss(problem, needs, rule)
+    fraction = np.abs(rule.intercept - rule.intercept.round()) * problem.variables.integer
+    if fraction.max(initial=0) > max(found.relative, TOLERANCE):
+        name = f"the integrality of {problem.column_names[int(fraction.argmax())]}"
+        found = Violation(fraction.max(), max(fraction.max(), found.largest), name, found.point)
+    for column in _peeking(problem, rule):
+        name = f"the limit on what {problem.column_names[column]} may see"
+        return Violation(np.inf, np.inf, name, nominal)
+    return found
+
+
+def _peeking(problem: Problem, rule: Rule) -> Iterator[int]:
+    """The variables whose slopes are no combination of the signals that they may see."""
+    variables, lift = problem.variables, problem.region.lift
+    slopes = rule.slopes @ lift
+    moving = abs(slopes).sum(axis=1) > 0
+    yield from np.flatnonzero(moving & ~variables.adjustable)
+    for view in np.unique(variables.view[moving & variables.adjustable]):
+        columns = np.flatnonzero(moving & (variables.view == view))
+        own, signals = slopes[columns], variables.views[view] @ lift
+        if (np.diff(signals.indptr) <= 1).all():
+            unseen = abs(own) @ (abs(signals).sum(axis=0) == 0)
+        else:
+            rows = signals.toarray()
+            basis = orth((rows / np.abs(rows).max(axis=1, keepdims=True).clip(1e-300)).T)
+            unseen = np.abs(own.toarray() - (own @ basis) @ basis.T).sum(axis=1)
+        yield from columns[unseen > TOLERANCE * abs(own).sum(axis=1)]
+
+
+def _worst_miss(problem: Problem, needs: Requirements, rule: Rule) -> Violation:
     region = problem.region
     constant, slopes = needs.forms.under(rule)
     constant, slopes = constant + slopes @ region.offset, slopes @ region.lift
@@ -87,17 +128,10 @@ def worst_violation(problem: Problem, needs: Requirements, rule: Rule) -> Violat
     size = needs.forms.take(doubtful).absolute().values(np.abs(rule.at(centre)), np.abs(centre))
     relative = missed / np.fmax(size / 2, needs.typical[doubtful])
 
-    found = Violation(0.0, 0.0, "", problem.parameters.nominal)
-    if missed.any():
-        worst = int(np.argmax(relative))
-        touched = slopes[doubtful[[worst]]]
-        point = region.completed(points[[worst]].toarray(), touched, problem.resting_point)[0]
-        name = source_name(problem, needs.sources[doubtful[worst]])
-        found = Violation(
-            float(relative[worst]), float(missed.max()), name, region.to_parameters(point)
-        )
-    fraction = np.abs(rule.intercept - rule.intercept.round()) * problem.variables.integer
-    if fraction.max(initial=0) > max(found.relative, TOLERANCE):
-        name = f"the integrality of {problem.column_names[int(fraction.argmax())]}"
-        found = Violation(fraction.max(), max(fraction.max(), found.largest), name, found.point)
-    return found
+    if not missed.any():
+        return Violation(0.0, 0.0, "", problem.parameters.nominal)
+    worst = int(np.argmax(relative))
+    touched = slopes[doubtful[[worst]]]
+    point = region.completed(points[[worst]].toarray(), touched, problem.resting_point)[0]
+    name = source_name(problem, needs.sources[doubtful[worst]])
+    return Violation(float(relative[worst]), float(missed.max()), name, region.to_parameters(point))

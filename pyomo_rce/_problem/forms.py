@@ -7,6 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+# What is left when terms cancel is zero, if below these shares of their size: scaling would blow it
+# up. A row with no variable left gets the wider one, as its values may have come from a solver.
+ROUNDING, SOLVED = 1e-14, 1e-8
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -119,6 +123,9 @@ class Forms:
     def substituted(self, offset: np.ndarray, lift: sparse.csr_array) -> "Forms":
         """The functions of `z`, where `ξ = offset + lift·z`."""
         constant, linear = self.at(offset)
+        size = np.abs(self.constant) + abs(self.shift) @ np.abs(offset)
+        decided = np.diff(self.linear.indptr) + np.diff(self.products.indptr) == 0
+        constant[np.abs(constant) <= np.where(decided, SOLVED, ROUNDING) * size] = 0.0
         terms = lift[self.product_parameters].tocoo()
         shape = (len(self.product_columns), terms.nnz)
         split = sparse.csr_array((terms.data, (terms.row, np.arange(terms.nnz))), shape=shape)

@@ -11,7 +11,7 @@ from pyomo_rce._problem.forms import Forms
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.membership import contains
-from pyomo_rce._sets.parameters import Parameters
+from pyomo_rce._sets.parameters import Parameters, positions_by_name
 from pyomo_rce._sets.region import Region
 
 STATIC = -1
@@ -130,7 +130,7 @@ class Problem:
 
     @cached_property
     def column_of(self) -> dict[str, int]:
-        return {name: column for column, name in enumerate(self.column_names)}
+        return positions_by_name(self.column_names)
 
     @cached_property
     def expression_of(self) -> dict[str, int]:

@@ -53,6 +53,8 @@ def choose_scaling(rows: Forms, objective: Forms, variables: Variables) -> Scali
     swing = abs(rows.shift).sum(axis=1)
     quantity = np.maximum(np.abs(rows.constant), swing)
     np.maximum.at(quantity, row[~free], np.exp(size[~free]))
+    # A variable fixed at a solver's 1e-13 must not set the scale for the rest.
+    quantity[quantity < min(1e-9, 1e-11 * quantity.max(initial=0))] = 0.0
     bounds = np.abs(np.r_[variables.lower, variables.upper])
     with np.errstate(divide="ignore"):
         row_sizes = np.log(quantity) + row_log

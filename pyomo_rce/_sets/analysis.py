@@ -7,7 +7,7 @@ from typing import NoReturn
 import numpy as np
 from scipy import sparse
 
-from pyomo_rce._errors import SetError, listing
+from pyomo_rce._errors import SetError
 from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.parameters import Parameters
 from pyomo_rce._sets.region import CONE, EQUALITY, INEQUALITY, Region
@@ -73,6 +73,37 @@ def _normalised(form: SetForm, parameters: Parameters) -> Region:
     unit = np.where(has_upper & ~has_lower, -unit, unit)[kept]
     floored, capped = (has_lower | has_upper)[kept], (has_lower & has_upper)[kept]
 
+    limits, levels, kind = _limits(form, origin, kept, unit, capped, parameters)
+    caps = -sparse.eye_array(len(kept), format="csr")[capped]
+    kind = np.r_[np.full(caps.shape[0], INEQUALITY), kind]
+    cone_ends = np.cumsum([cone.shape[0] for cone in form.cones], dtype=int)
+    region = Region(
+        dimension=form.dimension,
+        origin=origin,
+        kept=kept,
+        unit=unit,
+        floored=floored,
+        capped=capped,
+        limits=sparse.vstack([caps, limits], format="csr"),
+        levels=np.r_[np.ones(caps.shape[0]), levels],
+        kind=kind,
+        cones=np.split(np.flatnonzero(kind == CONE), cone_ends)[:-1],
+        inside=np.nan_to_num((hint[kept] - origin[kept]) / unit, nan=0.5),
+    )
+    if form.corners is None:
+        return region
+    return replace(region, corners=region.from_parameters(form.corners))
+
+
+def _limits(
+    form: SetForm,
+    origin: np.ndarray,
+    kept: np.ndarray,
+    unit: np.ndarray,
+    capped: np.ndarray,
+    parameters: Parameters,
+) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """The matrix, the levels and the kinds of the rows that can bind, in the new coordinates."""
     rows = sparse.vstack([form.inequalities, form.equalities, *form.cones], format="csr")
     counts = [form.inequalities.shape[0], form.equalities.shape[0]]
     kind = np.repeat([INEQUALITY, EQUALITY, CONE], [*counts, rows.shape[0] - sum(counts)])
@@ -92,26 +123,7 @@ def _normalised(form: SetForm, parameters: Parameters) -> Region:
     largest = np.zeros(len(kind))
     np.maximum.at(largest, limits.tocoo().row, np.abs(limits.data))
     scale = 1 / np.where(kind == CONE, 1.0, largest)[keep]
-
-    caps = -sparse.eye_array(len(kept), format="csr")[capped]
-    kind = np.r_[np.full(caps.shape[0], INEQUALITY), kind[keep]]
-    cone_ends = np.cumsum([cone.shape[0] for cone in form.cones], dtype=int)
-    region = Region(
-        dimension=form.dimension,
-        origin=origin,
-        kept=kept,
-        unit=unit,
-        floored=floored,
-        capped=capped,
-        limits=sparse.vstack([caps, sparse.diags_array(scale) @ limits[keep]], format="csr"),
-        levels=np.r_[np.ones(caps.shape[0]), scale * levels[keep]],
-        kind=kind,
-        cones=np.split(np.flatnonzero(kind == CONE), cone_ends)[:-1],
-        inside=np.nan_to_num((hint[kept] - origin[kept]) / unit, nan=0.5),
-    )
-    if form.corners is None:
-        return region
-    return replace(region, corners=region.from_parameters(form.corners))
+    return sparse.diags_array(scale) @ limits[keep], scale * levels[keep], kind[keep]
 
 
 def _rough_size(form: SetForm, origin: np.ndarray, centre: np.ndarray) -> np.ndarray:
@@ -222,4 +234,4 @@ def _refuse_as_empty(coordinates: Iterable[int], parameters: Parameters) -> NoRe
 
 def _named(coordinates: Iterable[int], parameters: Parameters) -> str:
     at = sorted({int(index) for index in coordinates if index < len(parameters)})
-    return listing([parameters.names[index] for index in at] or parameters.names)
+    return parameters.listed(at or range(len(parameters)))

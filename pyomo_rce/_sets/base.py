@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from pyomo_rce._errors import SetError
 from pyomo_rce._sets.form import SetForm, intersection
 from pyomo_rce._sets.parameters import Parameters
 
@@ -40,13 +41,21 @@ class Intersection(UncertaintySet):
         return " & ".join(map(describe, self.parts))
 
 
+def as_items(given: Any, role: str, example: str) -> list[Any]:
+    """A list, which cloning can follow. A mapping would silently give only its keys."""
+    if hasattr(given, "items") or isinstance(given, str) or not hasattr(given, "__iter__"):
+        raise SetError(f"{role} is {_brief(given)}, which is not a list. Give {example}.")
+    return list(given)
+
+
 def describe(described: Any) -> str:
     """One line about one of our sets or one of PyROS's."""
     return repr(described) if isinstance(described, UncertaintySet) else type(described).__name__
 
 
 def _brief(value: Any) -> str:
-    if not hasattr(value, "__len__"):
+    if not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0:
         return str(value)
     text = repr(value) if len(value) <= 6 else ""
-    return text if 0 < len(text) <= 80 and "object at" not in text else f"<{len(value)} given>"
+    is_readable = 0 < len(text) <= 80 and "object at" not in text and "\n" not in text
+    return text if is_readable else f"<{len(value)} given>"

@@ -1,14 +1,16 @@
 """Intervals, alone or coupled in pairs."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pyomo_rce._errors import SetError
-from pyomo_rce._sets.base import UncertaintySet
+from pyomo_rce._errors import RCEWarning, SetError
+from pyomo_rce._sets.base import UncertaintySet, as_items
 from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.parameters import Parameters
 
@@ -19,7 +21,8 @@ class Box(UncertaintySet):
     Args:
         deviation: The interval is `nominal ± deviation·|nominal|`. One number, or a mapping
             from index to number.
-        bounds: A mapping from index to `(low, high)`. It overrides `deviation`.
+        bounds: A mapping from index to `(low, high)`, a list of such pairs in the parameters'
+            order, or one pair for all. It overrides `deviation`.
 
     A parameter that neither names keeps its nominal value.
     """
@@ -43,7 +46,7 @@ class CoupledBox(UncertaintySet):
     ) -> None:
         self.deviation = deviation
         self.bounds = bounds
-        self.pairs = list(pairs)
+        self.pairs = as_items(() if pairs is None else pairs, "pairs", "[(a, b), ...]")
 
     def _form(self, parameters: Parameters) -> SetForm:
         lower, upper = intervals(parameters, self.deviation, self.bounds)
@@ -81,10 +84,14 @@ def intervals(parameters: Parameters, deviation: Any, bounds: Any) -> tuple[np.n
         )
     swing = shares * np.abs(parameters.nominal)
     lower, upper = parameters.nominal - swing, parameters.nominal + swing
-    if bounds is not None and not hasattr(bounds, "items"):
-        raise SetError(f"bounds is {bounds!r}. Give a mapping from index to (low, high).")
-    for key, interval in () if bounds is None else bounds.items():
-        position = parameters.position(key, "bounds")
+    if shares.any() and not swing.any() and bounds is None:
+        warnings.warn(
+            f"A deviation is a share of the nominal value, which is 0 for "
+            f"{parameters.listed(np.flatnonzero(shares))}, so nothing is uncertain. Give bounds=.",
+            RCEWarning,
+            stacklevel=2,
+        )
+    for position, interval in _stated_intervals(bounds, parameters):
         try:
             low, high = map(float, interval)
         except (TypeError, ValueError):
@@ -96,3 +103,19 @@ def intervals(parameters: Parameters, deviation: Any, bounds: Any) -> tuple[np.n
             )
         lower[position], upper[position] = low, high
     return lower, upper
+
+
+def _stated_intervals(bounds: Any, parameters: Parameters) -> list[tuple[int, Any]]:
+    if bounds is None:
+        return []
+    if hasattr(bounds, "items"):
+        return [(parameters.position(key, "bounds"), pair) for key, pair in bounds.items()]
+    is_list = isinstance(bounds, tuple | list | np.ndarray)
+    if is_list and len(bounds) == 2 and all(isinstance(end, Real) for end in bounds):
+        return list(enumerate([bounds] * len(parameters)))
+    if not is_list or len(bounds) != len(parameters):
+        raise SetError(
+            f"bounds is {bounds!r}, for {parameters.listed(range(len(parameters)))}. Give a "
+            "mapping from index to (low, high), a pair for each parameter, or one pair for all."
+        )
+    return list(enumerate(bounds))

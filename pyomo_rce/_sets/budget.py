@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyomo_rce._errors import SetError, listing
+from pyomo_rce._errors import SetError
 from pyomo_rce._sets.base import UncertaintySet
 from pyomo_rce._sets.box import intervals
 from pyomo_rce._sets.form import SetForm
@@ -45,8 +45,8 @@ class Budget(UncertaintySet):
         wrong = np.flatnonzero((rise < 0) | (fall < 0) | np.isinf(rise + fall))
         if len(wrong):
             raise SetError(
-                f"A Budget measures deviations from the nominal value, so the bounds of "
-                f"{listing(parameters.names[at] for at in wrong.tolist())} must be finite and hold it. "
+                "A Budget measures deviations from the nominal value, so the bounds of "
+                f"{parameters.listed(wrong)} must be finite and hold it. "
                 "Change the bounds or the nominal value."
             )
         return budget_form(nominal, rise, 0 * fall if self.one_sided else fall, gamma)

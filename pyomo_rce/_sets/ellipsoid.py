@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pyomo_rce._errors import SetError
 from pyomo_rce._sets.base import UncertaintySet
 from pyomo_rce._sets.box import intervals
 from pyomo_rce._sets.form import SetForm, homogeneous
@@ -24,6 +25,8 @@ class Ellipsoid(UncertaintySet):
 
     def _form(self, parameters: Parameters) -> SetForm:
         radius = finite(self.radius, "The Ellipsoid's radius", least=0)
+        if self.deviation is None:
+            raise SetError("The Ellipsoid has no size. Give it deviation=.")
         _, upper = intervals(parameters, self.deviation, None)
         return aligned_form(parameters.nominal, radius * (upper - parameters.nominal))
 

@@ -54,7 +54,7 @@ class Hose(UncertaintySet):
         unlimited = np.flatnonzero(np.isinf(form.upper))
         if len(unlimited):
             raise SetError(
-                f"The Hose leaves {listing(parameters.names[at] for at in unlimited.tolist())} unbounded. "
+                f"The Hose leaves {parameters.listed(unlimited)} unbounded. "
                 "Give the origin an egress limit, or the destination an ingress limit."
             )
         return form

@@ -1,13 +1,13 @@
 """The parameters that a set ranges over, and the keys by which users name them."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pyomo_rce._errors import SetError, listing
+from pyomo_rce._errors import ModelError, SetError, listing
 from pyomo_rce._sets.form import SetForm
 
 
@@ -30,7 +30,7 @@ class Parameters:
 
     @cached_property
     def _by_name(self) -> dict[str, int]:
-        return {name: position for position, name in enumerate(self.names)}
+        return positions_by_name(self.names)
 
     def find(self, key: Any) -> int | None:
         """The position of a parameter given by its index, as a component, or by its name."""
@@ -40,7 +40,13 @@ class Parameters:
         if not isinstance(key, Hashable):
             return None
         found = self._by_key.get(key)
-        return self._by_name.get(key) if found is None and isinstance(key, str) else found
+        if found is None and isinstance(key, str):
+            return self._by_name.get(key)
+        return self._by_key.get(plain_index(key)) if found is None else found
+
+    def listed(self, positions: Iterable[int]) -> str:
+        """Some parameters' names, for a message."""
+        return listing(self.names[int(position)] for position in positions)
 
     def position(self, key: Any, role: str) -> int:
         found = self.find(key)
@@ -73,6 +79,30 @@ class Parameters:
 
     def form_of(self, described: Any) -> SetForm:
         return described._form(self)
+
+
+def positions_by_name(names: Sequence[str]) -> dict[str, int]:
+    """A policy knows components by name, so two of one name would be taken for each other."""
+    positions = {name: position for position, name in enumerate(names)}
+    if len(positions) < len(names):
+        twice = next(name for position, name in enumerate(names) if positions[name] != position)
+        raise ModelError(
+            f"Two components are both named {twice}, as their indices print alike. Index them by "
+            "objects that print differently, such as strings or numbers."
+        )
+    return positions
+
+
+def plain_index(key: Any) -> Any:
+    """An index as a plan file keeps it: what is not a string, a number or a tuple becomes text."""
+    key = key.item() if isinstance(key, np.generic) else key
+    if isinstance(key, tuple):
+        return tuple(map(plain_index, key))
+    if isinstance(key, frozenset):
+        # The order in which a set prints differs from one process to the next.
+        return "{" + ", ".join(sorted(repr(plain_index(member)) for member in key)) + "}"
+    is_number = isinstance(key, int) or (isinstance(key, float) and math.isfinite(key))
+    return key if key is None or is_number or isinstance(key, str) else str(key)
 
 
 def flattened(key: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_rce._errors import SetError
-from pyomo_rce._sets.base import UncertaintySet
+from pyomo_rce._sets.base import UncertaintySet, as_items
 from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.parameters import Parameters
 
@@ -23,11 +23,16 @@ class Scenarios(UncertaintySet):
     def __init__(self, points: Iterable[Any]) -> None:
         if hasattr(points, "iterrows"):
             points = (dict(row.items()) for _, row in points.iterrows())
-        self.points = list(points)
+        self.points = as_items(points, "points", "a list of scenarios, or a DataFrame")
 
     def _form(self, parameters: Parameters) -> SetForm:
         if not self.points:
             raise SetError("Scenarios has no points, so the set is empty. Give at least one.")
+        if len(parameters) > 1 and any(np.isscalar(point) for point in self.points):
+            raise SetError(
+                f"Scenarios has a single number as a point, but there are {len(parameters)} "
+                "parameters. Give a list of points, each a mapping or a list of values."
+            )
         points = [
             parameters.values(point, f"Scenario {number}", parameters.nominal)
             for number, point in enumerate(self.points, 1)
