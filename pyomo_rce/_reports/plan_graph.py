@@ -35,8 +35,9 @@ def plan_graph(policy: Policy | Result, *, network: Any = None) -> nx.Graph:
 
         `worst_load` is the most that the policy puts on the link anywhere in the set: the sum of
         both directions if they share the capacity, and otherwise the larger. An `"arc"` policy
-        routes each scenario afresh, so its loads are those of `policy.worst_case` alone.
-        `graph.graph["load_basis"]` says which: `"set"` or `"worst_case"`.
+        routes each scenario afresh. Its loads are those of the rule that proves its guarantee or,
+        where it has none, those of `policy.worst_case` alone. `graph.graph["load_basis"]` is then
+        `"worst_case"`, and otherwise `"set"`.
     """
     policy = _policy_of(policy)
     plan = policy._plan
@@ -45,7 +46,7 @@ def plan_graph(policy: Policy | Result, *, network: Any = None) -> nx.Graph:
     graph.graph.update(
         method=plan.method,
         objective=policy.objective,
-        load_basis="worst_case" if plan.method == "arc" else "set",
+        load_basis="worst_case" if plan.first_stage_only else "set",
     )
     added, loads = _added(policy, described), _worst_loads(policy, described.links)
     for link, extra, load in zip(described.links, added, loads, strict=True):
@@ -126,7 +127,8 @@ def _added(policy: Policy, network: Network) -> list[float]:
 
 
 def _worst_loads(policy: Policy, links: list[Link]) -> list[float]:
-    owners, groups = [], []
+    owners: list[int] = []
+    groups: list[tuple[str, ...]] = []
     for at, link in enumerate(links):
         own = [link.flows] if link.shared else [(flow,) for flow in link.flows]
         owners += [at] * len(own)
@@ -140,7 +142,7 @@ def _highest_sums(policy: Policy, groups: Sequence[tuple[str, ...]]) -> np.ndarr
     """The most that each group of named variables or expressions adds up to."""
     plan = policy._plan
     sums = _sums(plan.problem, groups)
-    if plan.method == "arc":
+    if plan.first_stage_only:
         values = sums.values(policy._at(plan.worst_point)._values, plan.worst_point)
     else:
         values = highest(plan.problem.region, *sums.under(plan.rule))

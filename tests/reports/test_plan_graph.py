@@ -1,5 +1,6 @@
 """Loads are checked by evaluating the policy at every vertex of a set that is listed here."""
 
+import dataclasses
 import itertools
 import math
 
@@ -8,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_rce as rce
-from tests.networks import example_graph, network_model, worked_example
+from tests.networks import example_graph, instance, network_model, worked_example
 
 CASES = [
     (routing, method)
@@ -51,9 +52,12 @@ def test_a_saved_plan_gives_the_loads_that_evaluation_finds(routing, link_model,
     graph = rce.plan_graph(reloaded(policy, tmp_path))
 
     scenarios = vertices(MATRIX if routing else NODE_DEMANDS)
-    outcomes = [policy.evaluate(s) for s in ([policy.worst_case] if method == "arc" else scenarios)]
-    flows = [outcome[model.net.flow] for outcome in outcomes]
-    assert graph.graph["load_basis"] == ("worst_case" if method == "arc" else "set")
+    if graph.graph["load_basis"] == "worst_case":
+        assert method == "arc"
+        scenarios = [policy.worst_case]
+    elif method == "arc":
+        policy = rce.Policy(dataclasses.replace(policy._plan, method="aarc"))
+    flows = [policy.evaluate(scenario)[model.net.flow] for scenario in scenarios]
     assert type(graph) is (nx.DiGraph if link_model == "independent" else nx.Graph)
     assert graph.number_of_edges() == len(model.net.expansion)
     join = {"independent": lambda pair: pair[0], "bidirected": max, "undirected": sum}[link_model]
@@ -75,6 +79,15 @@ def test_the_worked_example_fills_the_link_that_it_expands():
     expected = {"capacity": 1025, "added": 13, "worst_load": 1038, "utilisation": 1}
     assert graph.edges[3, 1] == pytest.approx(expected)
     assert graph.graph["source"] == 3
+
+
+def test_a_plan_without_a_rule_gives_the_loads_of_its_worst_case(tmp_path):
+    model = instance("di-yuan-gap")
+    policy = rce.solve(model, "arc").policy
+    graph = rce.plan_graph(reloaded(policy, tmp_path))
+    assert graph.graph["load_basis"] == "worst_case"
+    loads = {(u, v): load for u, v, load in graph.edges(data="worst_load")}
+    assert loads == pytest.approx(policy.evaluate(policy.worst_case)[model.net.flow], abs=1e-3)
 
 
 def test_the_load_over_an_ellipsoid_has_its_closed_form():

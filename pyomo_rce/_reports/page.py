@@ -1,0 +1,225 @@
+"""A plan as one page that needs no other file, no script and no network."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from pyomo_rce._errors import ModelError
+from pyomo_rce._files import write_whole
+from pyomo_rce._policy.plan import Plan
+from pyomo_rce._policy.policy import Policy
+from pyomo_rce._policy.result import Result
+from pyomo_rce._policy.summary import number, printable
+from pyomo_rce._problem.problem import Network
+from pyomo_rce._reports import tables
+from pyomo_rce._reports.coverage import Coverage, coverage_of
+from pyomo_rce._reports.drawing import FULL, OVERLOADED, Drawing, draw, height_for, load_colour
+from pyomo_rce._reports.layout import places
+from pyomo_rce._reports.plan_graph import highest, plan_graph
+from pyomo_rce._reports.verdict import distance_from_best, goal_name, verdict_on
+from pyomo_rce._reports.words import METHODS, amount, counted
+
+_NO_PLAN = {
+    "infeasible": "No plan of this kind meets all the requirements.",
+    "unbounded": "The objective can be improved without end, so the model lacks a limit.",
+    "time_limit": "The time ran out before a plan was found. Allow more time.",
+}
+# The map fits the text of an A4 or a Letter page, in points.
+_MAP_WIDTH, _MAP_HEIGHT = 600, 560
+
+
+@dataclass(frozen=True)
+class NetworkPart:
+    """What the page says of one `NetworkFlow` block."""
+
+    name: str
+    added: float
+    summary: str
+    build: tables.Table
+    drawing: Drawing
+    congestion: str
+    bottlenecks: tables.Table
+
+
+def write_report(
+    result: Result | Policy,
+    path: str | os.PathLike[str],
+    *,
+    compare: Mapping[str, Result] | None = None,
+    notes: Iterable[str] = (),
+) -> None:
+    """Write a plan as one HTML page, which works offline and prints well.
+
+    It says what to build, what is guaranteed and for which demands, how far from the best possible
+    that is, what the worst case is and where the bottlenecks are, and it shows each network. The
+    plan is verified first: one that fails, like a nominal one, is marked as not guaranteed.
+
+    Args:
+        result: A result, with or without a plan; or a policy.
+        path: The file. It is written whole or not at all.
+        compare: Results to set side by side, by method: `"nominal"`, `"peak"`, `"rc"`, `"aarc"`,
+            `"arc"`, or a label of your own.
+        notes: Sentences on the assumptions made.
+    """
+    if compare is not None and not isinstance(compare, Mapping):
+        raise ModelError("compare is not a mapping. Give {method: result}.")
+    solved = _as_result(result, "The result")
+    others = {
+        label: _as_result(other, f"compare[{label!r}]") for label, other in (compare or {}).items()
+    }
+    if solved.policy is None:
+        content = _without_plan(solved)
+    else:
+        content = _with_plan(solved.policy, result.status if isinstance(result, Result) else None)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pyomo_rce._reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template("page.html").render(
+        comparison=tables.comparison_table(others, solved.policy),
+        notes=[printable(str(note)) for note in ([notes] if isinstance(notes, str) else notes)],
+        **content,
+    )
+    write_whole(path, page.encode())
+
+
+def _as_result(given: Any, role: str) -> Result:
+    if isinstance(given, Policy):
+        return Result("unknown", given.objective, policy=given)
+    if not isinstance(given, Result):
+        raise ModelError(
+            f"{role} is a {type(given).__name__}, not a plan. Give what rce.solve, rce.policy or "
+            "rce.load_policy returns."
+        )
+    return given
+
+
+def _without_plan(result: Result) -> dict[str, Any]:
+    reasons = [printable(line) for line in (result.explanation or "").splitlines()]
+    if result.bound is not None:
+        reasons.append(f"No plan can guarantee better than {number(result.bound)}.")
+    cause = _NO_PLAN.get(result.status, "")
+    return {"title": "No plan", "verdict": None, "cause": cause, "reasons": reasons}
+
+
+def _with_plan(policy: Policy, status: str | None) -> dict[str, Any]:
+    problem = policy._problem
+    coverage = coverage_of(problem)
+    verdict = verdict_on(policy, coverage.noun, just_solved=status is not None)
+    parts = [_network_part(policy, network) for network in problem.networks]
+    figures = [(verdict.value_name, number(policy.objective))]
+    if parts:
+        figures.append(("Capacity to add", amount(sum(part.added for part in parts))))
+        figures.append(("Links to expand", str(sum(len(part.build.rows) for part in parts))))
+    distance: list[str] = []
+    if verdict.guaranteed:
+        figure, distance = distance_from_best(policy, status)
+        figures.append(("From the best possible", figure))
+    plan = policy._plan
+    worst = plan.worst_point if verdict.guaranteed and not _cost_is_fixed(plan) else None
+    titles = ", ".join(printable(network.title) for network in problem.networks if network.title)
+    return {
+        "title": ("Capacity plan" if parts else "Plan") + (f" for {titles}" if titles else ""),
+        "method": METHODS[policy.method],
+        "verdict": verdict,
+        "figures": figures,
+        "parts": parts,
+        "decisions": tables.decision_table(policy),
+        "coverage": coverage if problem.region.visible else None,
+        "declared": printable(problem.set_description),
+        "worst_case": _worst_case(policy, coverage, worst) if verdict.guaranteed else [],
+        "scenario": tables.scenario_table(coverage, worst),
+        "limits": tables.limit_table(coverage),
+        "distance": distance,
+    }
+
+
+def _network_part(policy: Policy, network: Network) -> NetworkPart:
+    graph = plan_graph(policy, network=network.name)
+    links = [link for *_, link in graph.edges(data=True)]
+    build, added = tables.build_table(graph), sum(link["added"] for link in links)
+    summary = "The plan adds no capacity."
+    if added:
+        budget = "" if network.budget is None else f", out of a budget of {amount(network.budget)}"
+        summary = f"Add {amount(added)} on {counted(len(build.rows), 'link')}{budget}."
+    problem = policy._problem
+    columns = [problem.column_of[link.expansion] for link in network.links]
+    if problem.variables.adjustable[columns].any():
+        summary += " In this model, what is added follows the demand, and is measured as a load is."
+    colours = [load_colour(link) for link in links]
+    congestion = f"Links that run full: {colours.count(FULL)} of {len(links):,}."
+    if OVERLOADED in colours:
+        congestion += f" Overloaded: {colours.count(OVERLOADED)}."
+    points = places(graph)
+    return NetworkPart(
+        name=printable(network.name) if len(problem.networks) > 1 else "",
+        added=added,
+        summary=summary,
+        build=build,
+        drawing=draw(graph, points, _MAP_WIDTH, _map_height(points)),
+        congestion=f"{congestion} {_load_meaning(policy._plan)}",
+        bottlenecks=tables.bottleneck_table(graph),
+    )
+
+
+def _map_height(points: np.ndarray) -> float:
+    """A few nodes need little room."""
+    return height_for(points, _MAP_WIDTH, min(_MAP_HEIGHT, 200 + 15 * len(points)))
+
+
+def _load_meaning(plan: Plan) -> str:
+    if plan.first_stage_only:
+        return (
+            "This plan routes each case afresh, so the loads are those of the worst-case scenario "
+            "alone. A link may carry more in another."
+        )
+    if plan.method == "nominal":
+        return "The loads are those of the routing made for the forecast, which may fall short."
+    meaning = "Each load is the highest for that link anywhere in the set; they need not coincide."
+    if plan.method == "arc":
+        meaning += " They are for one routing that keeps the guarantee. Re-optimising may differ."
+    return meaning
+
+
+def _cost_is_fixed(plan: Plan) -> bool:
+    """Whether the objective is the same in every scenario, as it is when only building costs."""
+    problem = plan.problem
+    objective = problem.objective
+    if plan.method == "arc":
+        return not (
+            objective.uncertain[0] or problem.variables.adjustable[objective.linear.indices].any()
+        )
+    constant, slopes = objective.under(plan.rule)
+    least = -highest(problem.region, -constant, -slopes)[0]
+    return math.isclose(least, plan.guarantee, rel_tol=1e-7)
+
+
+def _worst_case(policy: Policy, coverage: Coverage, worst: np.ndarray | None) -> list[str]:
+    """`worst` is `None` where no scenario is worse than another."""
+    problem, goal = policy._problem, goal_name(policy)
+    outcome = policy._at(policy._plan.worst_point)
+    value = number(outcome.objective)
+    if worst is None:
+        sentences = [f"The {goal} is {value} in every case, so no one case is the worst."]
+    else:
+        moves = np.sign(worst - coverage.nominal)[~np.isclose(worst, coverage.nominal, 1e-6, 0)]
+        above, below = int((moves > 0).sum()), int((moves < 0).sum())
+        sentences = [
+            f"The table's worst case has {counted(above, coverage.noun)} above forecast and "
+            f"{below} below. Its {goal} is {value}."
+        ]
+    for network in problem.networks:
+        names = [f"{network.name}.{part}_cost" for part in ("investment", "routing")]
+        if all(name in problem.expression_of for name in names):
+            where = f" in {printable(network.name)}" if len(problem.networks) > 1 else ""
+            building, routing = (number(outcome[name]) for name in names)
+            sentences.append(f"Building{where} costs {building}, and routing {routing}.")
+    return sentences

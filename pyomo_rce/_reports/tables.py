@@ -1,0 +1,131 @@
+"""The tables of the page."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import networkx as nx
+import numpy as np
+
+from pyomo_rce._policy.policy import Policy
+from pyomo_rce._policy.result import Result
+from pyomo_rce._policy.summary import number, printable
+from pyomo_rce._reports.coverage import Coverage
+from pyomo_rce._reports.drawing import BUSY, edges_of, load_colour
+from pyomo_rce._reports.plan_graph import plan_graph
+from pyomo_rce._reports.words import METHODS, amount, change, link_name, share
+
+_NO_PLAN = {"infeasible": "no plan exists", "unbounded": "unbounded", "time_limit": "out of time"}
+
+
+@dataclass(frozen=True)
+class Row:
+    """`note` goes under the first cell. `bar` is a length from 0 to 1, and a colour."""
+
+    cells: list[str]
+    note: str = ""
+    bar: tuple[float, str] | None = None
+    marked: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows past the first `shown` are folded away."""
+
+    header: list[str]
+    rows: list[Row] = field(default_factory=list)
+    shown: int | None = None
+
+
+def build_table(graph: nx.Graph) -> Table:
+    grown = sorted((e for e in edges_of(graph) if e[1]["added"]), key=lambda e: -e[1]["added"])
+    rows = []
+    for ends, link in grown:
+        # These are orders to place, so they keep more digits than other amounts.
+        sizes = (link["capacity"], link["added"], link["capacity"] + link["added"])
+        rows.append(Row([link_name(ends, graph.is_directed()), *map(number, sizes)]))
+    return Table(["Link", "Capacity now", "Add", "Capacity after"], rows)
+
+
+def bottleneck_table(graph: nx.Graph) -> Table:
+    """The links that reach half their capacity, fullest first."""
+    busy = [edge for edge in edges_of(graph) if edge[1]["utilisation"] >= BUSY]
+    busy.sort(key=lambda edge: (-round(edge[1]["utilisation"], 4), -edge[1]["worst_load"]))
+    rows = [
+        Row(
+            [
+                link_name(ends, graph.is_directed()),
+                amount(link["capacity"] + link["added"]),
+                amount(link["worst_load"]),
+                share(link["utilisation"]),
+            ],
+            bar=(min(link["utilisation"], 1), load_colour(link)),
+        )
+        for ends, link in busy
+    ]
+    return Table(["Link", "Capacity after", "Load", "Used"], rows, shown=10)
+
+
+def decision_table(policy: Policy) -> Table:
+    """The variables outside the networks that are settled in advance, and are not zero."""
+    problem, values = policy._problem, policy._plan.rule.intercept
+    settled = ~problem.variables.adjustable | (policy.method in ("nominal", "rc"))
+    blocks = tuple(f"{network.name}." for network in problem.networks)
+    rows = [
+        Row([printable(problem.column_names[at]), number(values[at])])
+        for at in np.flatnonzero(settled & (values != 0)).tolist()
+        if not problem.column_names[at].startswith(blocks)
+    ]
+    return Table(["Variable", "Value"], rows, shown=40)
+
+
+def scenario_table(coverage: Coverage, worst: np.ndarray | None) -> Table:
+    """Each parameter's range and its worst-case value, those that move most first."""
+    nominal = coverage.nominal
+    moves = coverage.high - coverage.low if worst is None else np.abs(worst - nominal)
+    rows = []
+    for at in np.lexsort((-np.abs(nominal), -moves)).tolist():
+        ends = (coverage.low[at], nominal[at], coverage.high[at])
+        cells = [coverage.names[at], *map(amount, ends)]
+        cells += [] if worst is None else [amount(worst[at]), change(worst[at], nominal[at])]
+        rows.append(Row(cells))
+    header = [coverage.noun.capitalize(), "Lowest", "Forecast", "Highest"]
+    return Table(header + ([] if worst is None else ["Worst case", "Change"]), rows, shown=12)
+
+
+def limit_table(coverage: Coverage) -> Table:
+    rows = [Row([members, amount(level)]) for members, level in coverage.joint_limits]
+    return Table([f"Coupled {coverage.noun}s", "Together at most"], rows, shown=4)
+
+
+def comparison_table(results: Mapping[str, Result], shown: Policy | None) -> Table:
+    """`shown` is the plan that the page is about."""
+    policies = [result.policy for result in results.values() if result.policy]
+    builds = any(policy._problem.networks for policy in policies)
+    base = next((policy.objective for policy in policies if policy.method == "nominal"), None)
+    values = [policy.objective for policy in policies]
+    longest = max(values) if values and min(values) >= 0 else 0
+    header = ["Method", *["Capacity added"] * builds, *["Against forecast"] * (base is not None)]
+    rows = []
+    for label, result in results.items():
+        name, note = METHODS.get(label, (printable(str(label)), ""))
+        policy = result.policy
+        if policy is None:
+            blanks = ["–"] * (len(header) - 1)
+            rows.append(Row([name, *blanks, _NO_PLAN.get(result.status, result.status)], note))
+            continue
+        if policy.method == "nominal":
+            note = METHODS["nominal"][1]
+        if result.status == "time_limit":
+            note += " Stopped at its time limit."
+        cells = [name + (": this plan" if policy is shown else "")]
+        cells += [amount(_all_added(policy))] if builds else []
+        cells += [] if base is None else [change(policy.objective, base)]
+        colour = "#ccd2d9" if policy.method == "nominal" else "#4a8cc2"
+        bar = (policy.objective / longest, colour) if longest else None
+        rows.append(Row([*cells, amount(policy.objective)], note, bar, policy is shown))
+    return Table([*header, "Cost" if builds else "Objective"], rows)
+
+
+def _all_added(policy: Policy) -> float:
+    graphs = (plan_graph(policy, network=network.name) for network in policy._problem.networks)
+    return sum(added for graph in graphs for *_, added in graph.edges(data="added"))

@@ -1,0 +1,43 @@
+"""Numbers, links and methods as a planner reads them."""
+
+import math
+from collections.abc import Hashable
+
+from pyomo_rce._policy.summary import number, printable
+
+# The name of each method, and how its plan meets the uncertainty.
+METHODS = {
+    "nominal": ("Forecast only (nominal)", "Ignores uncertainty, so it guarantees nothing."),
+    "peak": ("Every peak at once", "Provides for each demand at its highest, all together."),
+    "rc": ("Fixed in advance (RC)", "One set of decisions serves every case."),
+    "aarc": ("Affine rules (AARC)", "Day-to-day decisions adapt by a linear rule."),
+    "arc": ("Re-optimised (ARC)", "Day-to-day decisions are optimised afresh each time."),
+}
+
+
+def amount(value: float) -> str:
+    if math.isinf(value):
+        return "unlimited"
+    if abs(value) >= 1e4:
+        return number(round(value))
+    return number(float(f"{value:.4g}") if abs(value) < 100 else round(value, 1))
+
+
+def share(value: float) -> str:
+    return f"{value:.1%}".replace(".0%", "%") if math.isfinite(value) else "unlimited"
+
+
+def change(value: float, base: float) -> str:
+    """How far a value is from a base, as a signed percentage."""
+    if math.isclose(value, base, rel_tol=1e-7):
+        return "0%"
+    return f"{(value - base) / abs(base):+.1%}".replace("-", "−") if base else "–"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def link_name(ends: tuple[Hashable, ...], directed: bool) -> str:
+    key = f" ({ends[2]})" if len(ends) > 2 else ""
+    return printable(f"{ends[0]} {'→' if directed else '↔'} {ends[1]}{key}")

@@ -1,0 +1,74 @@
+"""The page in headless Chromium."""
+
+import itertools
+import re
+import shutil
+
+import pytest
+
+import pyomo_rce as rce
+from tests.networks import load_graph, thesis_model
+
+playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium")
+    if chromium is None:
+        pytest.skip("chromium is not on the PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Open a report. It must fetch nothing but itself, and leave the console empty."""
+    path, page = tmp_path / "plan.html", browser.new_page(offline=True)
+    requests, complaints = [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", complaints.append)
+
+    def visit(result, **keywords):
+        rce.write_report(result, path, **keywords)
+        page.goto(path.as_uri())
+        return page
+
+    yield visit
+    page.close()
+    assert (requests, complaints) == ([path.as_uri()], [])
+
+
+def test_names_are_shown_as_text(visit, awkward, awkward_names):
+    page = visit(awkward, compare={"<img src=y>": awkward}, notes=["<script>a</script>"])
+    assert page.locator("script, img").count() == 0
+    assert set(awkward_names) <= set(page.locator("svg text").all_text_contents())
+    assert "<script> → $x$" in page.locator("#build").inner_text()
+    assert "<img src=y>" in page.locator("#comparison").inner_text()
+    assert page.locator("#notes li").inner_text() == "<script>a</script>"
+    assert page.title() == "Capacity plan for </title><script>$y^$"
+
+
+def test_a_narrow_screen_needs_no_sideways_scrolling(visit, example):
+    page = visit(example["aarc"], compare=example)
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_200_nodes_are_legible_and_print_on_a_few_pages(visit):
+    graph, places = load_graph("gabriel200-main"), rce.read_network("topohub:gabriel/200/0")
+    for node in graph:
+        graph.nodes[node]["pos"] = places.nodes[f"R{node}"]["pos"]
+    page = visit(rce.solve(thesis_model(graph), "rc"))
+    assert (page.locator(".node").count(), page.locator(".link").count()) == (200, 396)
+    boxes = page.locator("svg text").evaluate_all(
+        "texts => texts.map(text => text.getBoundingClientRect().toJSON())"
+    )
+    assert len(boxes) > 10
+    assert min(box["height"] for box in boxes) >= 10
+    for a, b in itertools.combinations(boxes, 2):
+        across = min(a["right"], b["right"]) - max(a["left"], b["left"])
+        down = min(a["bottom"], b["bottom"]) - max(a["top"], b["top"])
+        assert min(across, down) < 1
+    assert 1 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 3
