@@ -1,0 +1,129 @@
+"""`rce.simulate`: what a policy costs in many scenarios, beside what was possible."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyomo_rce._errors import ModelError
+from pyomo_rce._policy.plan import Plan
+from pyomo_rce._policy.policy import Policy
+from pyomo_rce._policy.scenario import scenario_values
+from pyomo_rce._policy.verification import TOLERANCE, requirements
+from pyomo_rce._sets.membership import contains
+from pyomo_rce._sets.parameters import Parameters
+from pyomo_rce._sets.sampling import sample
+from pyomo_rce._studies.optima import optima
+
+_BATCH_ENTRIES = 1_000_000
+
+
+def simulate(
+    policy: Policy, samples: Any = 2000, seed: int = 0, *, scenarios: Any = None
+) -> pd.DataFrame:
+    """Try a policy on uniform samples of its set, or on your own scenarios.
+
+    Args:
+        policy: A policy, such as `result.policy`.
+        samples: How many scenarios to draw. Anything but a number is taken as `scenarios`.
+        seed: The same seed and set give the same samples.
+        scenarios: A DataFrame with a column for each index or parameter name, a list of scenarios,
+            or an array with a column for each parameter. Parameters left out are nominal.
+
+    Returns:
+        A row for each scenario, in the objective's own sense. `cost` is the objective under the
+        policy, and `feasible` says whether every constraint then holds. `reoptimized_cost` has the
+        best recourse for the first-stage decisions taken, and `hindsight_cost` the best of every
+        decision, integers included; each is infinite where nothing is feasible. `in_set` says
+        whether the guarantee covers the scenario. The parameters' values follow, by name.
+    """
+    if not isinstance(policy, Policy):
+        raise ModelError(
+            f"simulate needs a Policy, and got a {type(policy).__name__}. Give result.policy, of "
+            "a solve that found one."
+        )
+    plan = policy._plan
+    problem = plan.problem
+    if scenarios is None and isinstance(samples, Iterable) and not isinstance(samples, str):
+        scenarios = samples
+    if scenarios is None:
+        points = draw(plan, samples, seed)
+        in_set = np.ones(len(points), bool)
+    else:
+        points = _given_points(scenarios, problem.parameters)
+        in_set = contains(problem.region, points)
+    reoptimized = reoptimized_costs(plan, points)
+    if plan.method == "arc":
+        cost, feasible = reoptimized, reoptimized < np.inf
+    else:
+        cost, feasible = rule_costs(plan, points)
+    outcomes = {
+        "cost": problem.sense * cost,
+        "reoptimized_cost": problem.sense * reoptimized,
+        "hindsight_cost": problem.sense * hindsight_costs(plan, points),
+        "feasible": feasible,
+        "in_set": in_set,
+    }
+    names = [f"parameter {name}" if name in outcomes else name for name in problem.parameters.names]
+    index = scenarios.index if isinstance(scenarios, pd.DataFrame) else None
+    return pd.DataFrame(outcomes | dict(zip(names, points.T, strict=True)), index=index)
+
+
+def draw(plan: Plan, count: int, seed: int) -> np.ndarray:
+    """Uniform samples of a plan's set, a row for each."""
+    for name, value, least in (("samples", count, 1), ("seed", seed, 0)):
+        if not isinstance(value, Integral) or isinstance(value, bool) or value < least:
+            raise ModelError(f"{name} is {value!r}. Give a whole number of at least {least}.")
+    problem = plan.problem
+    return sample(problem.region, count, np.random.default_rng(seed), problem.parameters.names)
+
+
+def rule_costs(plan: Plan, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The minimised objective under the rule, and whether every constraint holds."""
+    constant, slopes = plan.problem.objective.under(plan.rule)
+    return constant[0] + points @ slopes.toarray()[0], _holds(plan, points, first_stage_only=False)
+
+
+def reoptimized_costs(plan: Plan, points: np.ndarray) -> np.ndarray:
+    costs = optima(plan, points, plan.problem.variables.adjustable)
+    return np.where(_holds(plan, points, first_stage_only=True), costs, np.inf)
+
+
+def hindsight_costs(plan: Plan, points: np.ndarray) -> np.ndarray:
+    return optima(plan, points, np.ones(len(plan.problem.variables), bool))
+
+
+def _holds(plan: Plan, points: np.ndarray, first_stage_only: bool) -> np.ndarray:
+    needs = requirements(plan.problem, plan.scaling)
+    checked = np.ones(len(needs.forms), bool)
+    if first_stage_only:
+        sizes = needs.forms.absolute().at(np.ones(points.shape[1]))[1]
+        checked = sizes @ plan.problem.variables.adjustable == 0
+    batches = np.array_split(points, 1 + len(points) * len(checked) // _BATCH_ENTRIES)
+    misses = (needs.relative_violations(plan.rule.at(batch), batch) for batch in batches)
+    return np.concatenate([(miss[:, checked] <= TOLERANCE).all(axis=1) for miss in misses])
+
+
+def _given_points(scenarios: Any, parameters: Parameters) -> np.ndarray:
+    if isinstance(scenarios, pd.DataFrame):
+        rows = scenarios.itertuples(index=False, name=None)
+        scenarios = [dict(zip(scenarios.columns, row, strict=True)) for row in rows]
+    if hasattr(scenarios, "items") or isinstance(scenarios, str) or not np.iterable(scenarios):
+        raise ModelError(
+            f"The scenarios are a {type(scenarios).__name__}. Give a DataFrame or a list of "
+            "scenarios; put a single one in a list."
+        )
+    points = []
+    for number, scenario in enumerate(scenarios, 1):
+        if isinstance(scenario, list | tuple | np.ndarray):
+            points.append(parameters.values(scenario, f"Scenario {number}", parameters.nominal))
+            continue
+        try:
+            points.append(scenario_values(scenario, parameters))
+        except ModelError as error:
+            raise type(error)(f"Scenario {number}: {error}") from None
+    if not points:
+        raise ModelError("There are no scenarios. Give at least one.")
+    return np.array(points)
