@@ -78,9 +78,7 @@ def random_milp(seed):
     """Dense rows, with equalities, free and bounded columns, and scenarios with no solution."""
     random = np.random.default_rng(seed)
     model = pyo.ConcreteModel()
-    model.level = pyo.Param(
-        range(5), initialize=dict(enumerate(-np.ones(5))), mutable=True
-    )
+    model.level = pyo.Param(range(5), initialize=dict(enumerate(-np.ones(5))), mutable=True)
     model.whole = pyo.Var(range(4), domain=pyo.Integers, bounds=(-2, 4))
     model.part = pyo.Var(range(3), bounds=(0, 2))
     model.free = pyo.Var()
