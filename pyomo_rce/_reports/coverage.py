@@ -11,11 +11,12 @@ from pyomo_rce._policy.summary import printable
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._reports.plan_graph import highest
 from pyomo_rce._reports.words import amount, counted, link_name, share
+from pyomo_rce._sets.membership import contains
 from pyomo_rce._sets.parameters import flattened
 
 _LIMITS = {
     "CoupledBox": "the two of a coupled pair together stay within the sum of their forecasts",
-    "Budget": "their swings, each as a share of its largest, add up to at most gamma",
+    "Budget": "at most gamma of them swing in full at once, or more of them by less",
     "Ellipsoid": "large swings do not come together, as they lie in an ellipsoid",
     "Hose": "the total that a node sends or receives is limited",
     "Scenarios": "they are a weighted average of the given scenarios",
@@ -51,9 +52,10 @@ def coverage_of(problem: Problem) -> Coverage:
     sentences = [_ranges(noun, nominal, low, high), _combinations(problem)]
     if noun == "demand" and len(problem.networks) == 1 and count > 1 and (nominal >= 0).all():
         total = float(highest(region, np.zeros(1), sparse.csr_array(np.ones((1, count))))[0])
-        sentences.append(
-            f"Their total can reach {amount(total)}, against a forecast of {amount(nominal.sum())}."
-        )
+        reach = f"can reach {amount(total)}" if total < np.inf else "has no limit"
+        sentences.append(f"Their total {reach}, against a forecast of {amount(nominal.sum())}.")
+    if count and not contains(region, nominal[None, :])[0]:
+        sentences.append("The forecast itself lies outside the set.")
     sentences.append("Everything else in the model is taken as certain.")
     said = [text for text in sentences if text]
     return Coverage(noun, names, nominal, low, high, said, _joint_limits(problem, names))

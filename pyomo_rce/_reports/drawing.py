@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 
 from pyomo_rce._policy.summary import printable
-from pyomo_rce._reports.words import amount, link_name, share
+from pyomo_rce._reports.words import amount, link_name, rough, share
 
 INK, ADDED, ADDED_INK = "#1f2933", "#ffd166", "#7a4a00"
 UNUSED, FULL, OVERLOADED = "#ccd2d9", "#d1352b", "#8a1fa8"
@@ -230,7 +230,7 @@ class _Labeller:
         self._place(text, half, spots[np.argsort(hidden, kind="stable")], False)
 
     def addition(self, line: Line) -> None:
-        text = "+" + amount(float(f"{line.added:.3g}") if line.added < 100 else round(line.added))
+        text = "+" + rough(line.added)
         half = self._half_size(text, 0.36)
         step = np.subtract(line.end, line.start)
         along = line.start + np.array([[0.4 if line.arrow else 0.5], [0.3], [0.7]]) * step

@@ -61,9 +61,10 @@ def plot_network(policy: Policy | Result, *, network: Any = None, ax: Axes | Non
     graph = plan_graph(policy, network=network)
     points = places(graph)
     if ax is None:
-        height = height_for(points, 576, 600)
+        width = 720 if points[:, 1].max() < 0.7 else 576
+        height = height_for(points, width, 600)
         total = height + 96
-        ax = _Figure(figsize=(8, total / 72)).add_axes((0, 48 / total, 1, height / total))
+        ax = _Figure(figsize=(width / 72, total / 72)).add_axes((0, 48 / total, 1, height / total))
     frame = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
     per_pixel = 72 / ax.figure.dpi
     drawing = draw(graph, points, frame.width * per_pixel, frame.height * per_pixel)

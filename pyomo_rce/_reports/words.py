@@ -23,6 +23,15 @@ def amount(value: float) -> str:
     return number(float(f"{value:.4g}") if abs(value) < 100 else round(value, 1))
 
 
+def rough(value: float) -> str:
+    """Three digits, for a label on the map."""
+    value = float(f"{value:.3g}")
+    for size, suffix in ((1e6, "M"), (1e3, "k")):
+        if value >= size:
+            return number(value / size) + suffix
+    return number(value)
+
+
 def share(value: float) -> str:
     return f"{value:.1%}".replace(".0%", "%") if math.isfinite(value) else "unlimited"
 

@@ -48,7 +48,12 @@ def test_the_worked_example(read, example):
         "Assumptions Links are one-way.",
     ):
         assert expected in text
-    assert "Every combination" not in text
+    assert not re.search("Every combination|lies outside", text)
+
+
+def test_a_forecast_outside_the_set_is_pointed_out(read):
+    within = rce.Scenarios([{1: 700, 2: 200, 4: 900}, {1: 600, 2: 300, 4: 950}])
+    assert "The forecast itself lies outside the set." in read(rce.solve(worked_example(within)))
 
 
 def test_a_nominal_plan_is_not_guaranteed(read, example):
