@@ -36,7 +36,7 @@ def check_stages(subject: Subject, evidence: Evidence) -> None:
         if len(peeking):
             evidence.violated = names[int(peeking[0])]
             evidence.refute(
-                f"The rule of {evidence.violated} depends on data that the model does not let it see."
+                f"The rule of {evidence.violated} uses data that the model does not let it see."
             )
 
 
