@@ -63,7 +63,7 @@ def write_report(
         result: A result, with or without a plan; or a policy.
         path: The file. It is written whole or not at all.
         compare: Results to set side by side, by method: `"nominal"`, `"peak"`, `"rc"`, `"aarc"`,
-            `"arc"`, or a label of your own.
+            `"arc"`, or a label of your own. The plan itself is added if its method is missing.
         notes: Sentences on the assumptions made.
     """
     if compare is not None and not isinstance(compare, Mapping):
@@ -84,7 +84,7 @@ def write_report(
         lstrip_blocks=True,
     )
     page = environment.get_template("page.html").render(
-        comparison=tables.comparison_table(others, solved.policy),
+        comparison=tables.comparison_table(_side_by_side(solved, others), solved.policy),
         notes=[printable(str(note)) for note in ([notes] if isinstance(notes, str) else notes)],
         **content,
     )
@@ -100,6 +100,14 @@ def _as_result(given: Any, role: str) -> Result:
             "rce.load_policy returns."
         )
     return given
+
+
+def _side_by_side(solved: Result, others: dict[str, Result]) -> dict[str, Result]:
+    """The results to compare, with the page's own plan among them, in the order of `METHODS`."""
+    policy = solved.policy
+    if others and policy and all(other.policy is not policy for other in others.values()):
+        others = {policy.method: solved} | others
+    return {label: others[label] for label in METHODS if label in others} | others
 
 
 def _without_plan(result: Result) -> dict[str, Any]:

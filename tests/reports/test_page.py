@@ -56,6 +56,12 @@ def test_a_forecast_outside_the_set_is_pointed_out(read):
     assert "The forecast itself lies outside the set." in read(rce.solve(worked_example(within)))
 
 
+def test_the_plan_joins_the_comparison_in_its_place(read, example):
+    text = read(example["aarc"], compare={name: example[name] for name in ("arc", "rc")})
+    assert re.search(r"\(RC\).*\(AARC\): this plan.*\(ARC\)", text)
+    assert "methods compare" not in read(example["aarc"])
+
+
 def test_a_nominal_plan_is_not_guaranteed(read, example):
     text = read(example["nominal"])
     assert "Not guaranteed. This plan was made for the forecast alone" in text
