@@ -1,6 +1,6 @@
 """Put a conflict into words."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import networkx as nx
@@ -69,20 +69,25 @@ def _network_causes(problem: Problem, network: Network, names: set[str]) -> list
         causes.append(f"The budget of {number(network.budget)} is too small. Raise it.")
     if f"{network.name}.investment_limit" in names:
         causes.append("The investment limit is too small. Raise it.")
+    only_balances = {name.partition(".balance[")[0] for name in names} == {network.name}
+    cut_off = list(_cut_off(network))
+    if cut_off:
+        causes.append(f"No path can reach {listing(cut_off)}. Add a link, or remove the demand.")
+    elif not network.is_matrix and network.source is None and only_balances:
+        causes.append("The supplies fall short of the demands. Raise them, or name a source.")
+    return causes
+
+
+def _cut_off(network: Network) -> Iterator[str]:
     graph = nx.DiGraph()
     graph.add_nodes_from(network.nodes)
     for link in network.links:
         graph.add_edges_from([link.ends[:2], link.ends[1::-1]][: len(link.flows)])
-    cut_off = [
-        f"node {destination!r} from {listing(map(repr, origins))}"
-        for origins, destinations in _deliveries(network)
-        for reached in [set(origins).union(*(nx.descendants(graph, node) for node in origins))]
-        for destination in destinations
-        if destination not in reached
-    ]
-    if cut_off:
-        causes.append(f"No path can reach {listing(cut_off)}. Add a link, or remove the demand.")
-    return causes
+    for origins, destinations in _deliveries(network):
+        reached = set(origins).union(*(nx.descendants(graph, node) for node in origins))
+        for node in destinations:
+            if node not in reached:
+                yield f"node {node!r} from {listing(map(repr, origins))}"
 
 
 def _deliveries(network: Network) -> list[tuple[list[Hashable], list[Hashable]]]:
@@ -93,6 +98,7 @@ def _deliveries(network: Network) -> list[tuple[list[Hashable], list[Hashable]]]
         return [(supplies, [node for node, demand in network.demands if demand > 0])]
     wanted: dict[Hashable, list[Hashable]] = {}
     pairs: Any = network.demands
-    for (origin, destination), _ in pairs:
-        wanted.setdefault(origin, []).append(destination)
+    for (origin, destination), demand in pairs:
+        if demand > 0:
+            wanted.setdefault(origin, []).append(destination)
     return [([origin], destinations) for origin, destinations in wanted.items()]

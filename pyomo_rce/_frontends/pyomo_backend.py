@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.opt import SolverStatus
 from pyomo.opt import TerminationCondition as Ended
 
 from pyomo_rce._errors import SolverError, listing
@@ -15,7 +17,7 @@ from pyomo_rce._solvers.program import Backend, Program, Solution
 
 _OPTIMAL = (Ended.optimal, Ended.globallyOptimal, Ended.locallyOptimal)
 _STOPPED = (Ended.maxTimeLimit, Ended.userInterrupt, Ended.feasible, Ended.intermediateNonInteger)
-_NO_OPTIMUM = (Ended.infeasible, Ended.unbounded, Ended.infeasibleOrUnbounded, Ended.other)
+_NO_OPTIMUM = (Ended.infeasible, Ended.unbounded, Ended.infeasibleOrUnbounded)
 
 
 def backend_for(solver: Any) -> Backend | None:
@@ -24,14 +26,24 @@ def backend_for(solver: Any) -> Backend | None:
         return None
     if solver in BACKEND_NAMES:
         return backend_named(solver)
-    is_known = isinstance(solver, str) and solver in pyo.SolverFactory
-    interface = pyo.SolverFactory(solver) if is_known else solver
+    interface = _interface(solver)
     if not hasattr(interface, "solve") or not interface.available(exception_flag=False):
         raise SolverError(
             f"The solver {getattr(solver, 'name', solver)!r} is not available. Install it, or use "
             f"one of {listing(BACKEND_NAMES)}; the default needs no installing."
         )
     return lambda program, clock, gap: _solve(interface, program, clock)
+
+
+def _interface(solver: Any) -> Any:
+    """The solver with the conventions of `pyo.SolverFactory`."""
+    if isinstance(solver, str):
+        return pyo.SolverFactory(solver) if solver in pyo.SolverFactory else None
+    if isinstance(solver, SolverBase) and not isinstance(solver, LegacySolverWrapper):
+        wrapped = type("Wrapped", (LegacySolverWrapper, type(solver)), {})()
+        wrapped.config.set_value(solver.config)
+        return wrapped
+    return solver
 
 
 def _solve(interface: Any, program: Program, clock: Clock, with_cost: bool = True) -> Solution:
@@ -45,22 +57,46 @@ def _solve(interface: Any, program: Program, clock: Clock, with_cost: bool = Tru
     except Exception as error:
         raise SolverError(f"The solver {name} failed: {error}. Leave solver= out.") from error
     ended = results.solver.termination_condition
-    if ended in _NO_OPTIMUM:
-        feasible = with_cost and _solve(interface, program, clock, False).status == "optimal"
-        return Solution("unbounded" if feasible else "infeasible")
+    # Pyomo reports "other" where GLPK's presolver finds no optimum; from any other, it is a failure.
+    if ended in _NO_OPTIMUM or (ended == Ended.other and name == "glpk"):
+        without_cost = (
+            _solve(interface, program, clock, False).status if with_cost else "infeasible"
+        )
+        return Solution("unbounded" if without_cost == "optimal" else without_cost)
     if ended not in (*_OPTIMAL, *_STOPPED):
         raise SolverError(f"The solver {name} stopped with '{ended}'. Leave solver= out.")
-    if ended not in _OPTIMAL:
-        return Solution("time_limit")
-    model.solutions.load_from(results)
-    unused = np.clip(0.0, program.lower, program.upper)
-    values = np.array([x.value if x.value is not None else unused[at] for at, x in model.x.items()])
+    if ended in _STOPPED:
+        values = _values(model, results, program) if len(results.solution) else None
+        if values is None or not _is_feasible(program, values):
+            return Solution("time_limit")
+        return Solution("time_limit", values, float(program.cost @ values))
+    values = _values(model, results, program)
     objective = float(program.cost @ values)
     # A solver calls a search optimal within its own gap, so only its bound is proven.
     stated = results.problem.lower_bound
     is_stated = program.integer.any() and isinstance(stated, float | int) and math.isfinite(stated)
     bound = min(stated, objective) if is_stated else objective
     return Solution("optimal", values, objective, bound)
+
+
+def _values(model: Any, results: Any, program: Program) -> np.ndarray:
+    # Pyomo logs a warning as it loads what a stopped solver found.
+    results.solver.status = SolverStatus.ok
+    model.solutions.load_from(results)
+    unused = np.clip(0.0, program.lower, program.upper)
+    return np.array([unused[at] if x.value is None else x.value for at, x in model.x.items()])
+
+
+def _is_feasible(program: Program, values: np.ndarray) -> bool:
+    """A solver that is stopped early may hand over a relaxation's point."""
+    rows = program.matrix @ values
+    misses = [
+        *(program.row_lower - rows, rows - program.row_upper),
+        *(program.lower - values, values - program.upper),
+        np.abs(values - values.round())[program.integer],
+        np.array([np.linalg.norm(values[cone[1:]]) - values[cone[0]] for cone in program.cones]),
+    ]
+    return bool((np.concatenate(misses) <= 1e-5).all())
 
 
 def _as_model(program: Program, with_cost: bool) -> Any:

@@ -56,7 +56,8 @@ def solve(
         method: `"nominal"` ignores uncertainty, `"rc"` fixes every variable in advance, `"aarc"`
             gives adjustable variables affine rules, and `"arc"` re-optimises them.
         solver: `"highs"`, `"clarabel"`, `"ipopt"`, `"scip"`, or any Pyomo solver or its name. By
-            default it is HiGHS, or what an ellipsoid needs. Any other gets the whole counterpart.
+            default it is HiGHS, or what an ellipsoid needs. Any other gets the whole counterpart,
+            and a Pyomo solver keeps its own setting of the gap.
         gap: The relative distance from the best policy of this kind at which to stop.
         time_limit: Seconds.
         refine: Among the policies with the best worst case, take one that is cheapest inside the

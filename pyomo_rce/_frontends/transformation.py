@@ -71,6 +71,7 @@ def transform(model: Any, method: str, options: dict[str, Any]) -> None:
     if method == "aarc":
         check_fixed_recourse(problem, method)
     standard, is_scaled = _standard_for_any_solver(problem)
+    _warn_if_objective_is_tiny(problem, standard.scaling)
     uncertain = standard.uncertain_rows[:-1] | problem.rows.uncertain
     standard = standard if method == "aarc" else standard.static()
     counterpart = build_counterpart(standard, float(size_limit))
@@ -102,6 +103,17 @@ def _standard_for_any_solver(problem: Problem) -> tuple[Standard, bool]:
         identity = Scaling.identity(len(scaled.rows), len(scaled.variables))
         return standardise(problem, identity), False
     return scaled, True
+
+
+def _warn_if_objective_is_tiny(problem: Problem, scaling: Scaling) -> None:
+    """The objective must keep the user's units, so no scaling can help here."""
+    if scaling.columns[-1] < _PLAIN_COSTS[0]:
+        warnings.warn(
+            f"The values of {problem.objective_name} are so small that a solver may take any "
+            "feasible policy for optimal. Multiply it by a large number, or use rce.solve.",
+            RCEWarning,
+            stacklevel=4,
+        )
 
 
 def _are_within(values: Any, ends: tuple[float, float]) -> bool:

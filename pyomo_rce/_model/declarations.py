@@ -6,6 +6,7 @@ from typing import Any
 
 from pyomo.core.base.block import ScalarBlock
 from pyomo.core.base.component import ComponentBase
+from pyomo.core.base.component_namer import index_repr
 
 from pyomo_rce._errors import ModelError
 
@@ -73,13 +74,18 @@ def _indexed_members(component: Any) -> Iterator[Any]:
             f"{component.name} belongs to an abstract model. Use the component of the instance "
             "that create_instance() returned."
         )
-    if not getattr(component, "mutable", True):
+    if component.is_reference() or component.ctype.__name__ != "Param":
+        yield from component.values()
+        return
+    if not component.mutable:
         raise ModelError(
             f"Param {component.name} is not mutable, so its values are already plain numbers in "
             "the model. Declare it with mutable=True."
         )
-    if component.ctype.__name__ == "Param" and component.index_set().isfinite():
-        # A Param leaves out the members that have no value, and those must not pass unnoticed.
-        yield from (component[index] for index in component.index_set())
-    else:
-        yield from component.values()
+    # A Param leaves out the members that have no value, and those must not pass unnoticed.
+    for index in component.index_set() if component.index_set().isfinite() else component:
+        if index not in component:
+            raise ModelError(
+                f"{component.name}{index_repr(index)} has no value. Give it its nominal value."
+            )
+        yield component[index]

@@ -69,6 +69,12 @@ def check_is_model(model: Any) -> None:
 
 def _check_components(model: Any) -> None:
     check_is_model(model)
+    for block in declarations(model, NetworkFlowData):
+        if not block._is_built:
+            raise ModelError(
+                f"The NetworkFlow {block.name} was not built, as its input was refused. Delete "
+                "it, and add it again with corrected input."
+            )
     for component in model.component_objects(active=True):
         kind = component.ctype
         if kind is pyo.Suffix and component.local_name == "sosno" and len(component):

@@ -137,6 +137,12 @@ def checked(value: Any, role: str, least: float = 0.0, may_be_infinite: bool = F
     return number
 
 
+def limit(value: Any, role: str) -> float | None:
+    """`None` and infinity both mean that there is no limit."""
+    number = math.inf if value is None else checked(value, role, may_be_infinite=True)
+    return None if number == math.inf else number
+
+
 def _attribute(
     items: Items, kind: str, quantity: str, given: Any, taken: set[str], required: bool
 ) -> list[Any]:

@@ -14,7 +14,7 @@ from pyomo.core.expr import MonomialTermExpression
 from pyomo_rce._errors import ModelError, SetError, listing
 from pyomo_rce._model import graph_data
 from pyomo_rce._model import routing as flows
-from pyomo_rce._model.graph_data import LinkData, checked
+from pyomo_rce._model.graph_data import LinkData
 from pyomo_rce._model.routing import add_constraints, add_variables, index_set, total
 from pyomo_rce._problem.problem import Link, Network
 from pyomo_rce._sets.parameters import flattened
@@ -31,6 +31,8 @@ class NetworkFlowData(BlockData):
     The block has the mutable Param `demand`; the variables `flow` and `expansion`; and the
     expressions `routing_cost`, `investment_cost` and `total_cost`. Its flows are adjustable.
     """
+
+    _is_built = False
 
     def build(
         self,
@@ -90,25 +92,23 @@ class NetworkFlowData(BlockData):
         }
         size = None if module is None else graph_data.module_size(module, "module")
         self._links = graph_data.read_links(graph, names, size, link_model)
-        self._budget = None if budget in (None, math.inf) else checked(budget, "The budget")
+        self._budget = graph_data.limit(budget, "The budget")
         self._shared = link_model == "undirected"
         self._source = source
         self._is_matrix = demands is not None
         self._title = str(graph.name)
         self._positions = dict(graph.nodes(data="pos"))
+        closed = {node for node, flag in graph.nodes(data="through", default=True) if not flag}
         with PauseGC():
-            closed = {
-                node for node, through in graph.nodes(data="through", default=True) if not through
-            }
             if demands is None:
                 arc_flows = self._add_node_demands(graph, demand, routing, closed)
             else:
                 arc_flows = self._add_matrix(graph, demands, routing or "affine", closed)
             added = self._add_capacity(arc_flows)
             self._add_costs(arc_flows, added)
-        if investment_limit is not None:
-            most = checked(investment_limit, "investment_limit")
+        if (most := graph_data.limit(investment_limit, "investment_limit")) is not None:
             self.investment_limit = pyo.Constraint(expr=self.investment_cost <= most)
+        self._is_built = True
 
     def _add_demand(self, values: dict[Any, float]) -> None:
         self._demand_keys = list(values)

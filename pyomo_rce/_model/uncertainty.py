@@ -140,7 +140,8 @@ def checked_parameters(given: list[Any], model: Any) -> list[Any]:
             raise ModelError(
                 f"Var {parameter.name} is declared uncertain, but is not fixed. Fix it."
             )
-        value = parameter(exception=False)
+        # Merely asking an empty Param for its value would add a member to it.
+        value = parameter(exception=False) if len(parameter.parent_component()) else None
         if value is None:
             raise ModelError(f"{parameter.name} has no value. Give it its nominal value.")
         if not isinstance(value, Real) or not math.isfinite(value):

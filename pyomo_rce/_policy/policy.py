@@ -57,7 +57,7 @@ class Policy:
     @property
     def objective(self) -> float:
         """The guaranteed value. For the nominal method, the value at the nominal data."""
-        return self._problem.sense * self._plan.guarantee + 0.0
+        return float(self._problem.sense * self._plan.guarantee) + 0.0
 
     @property
     def worst_case(self) -> Mapping[Any, float]:

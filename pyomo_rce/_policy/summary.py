@@ -52,9 +52,12 @@ def policy_summary(plan: Plan) -> Summary:
         ("Holds for", "the nominal data" if plan.method == "nominal" else problem.set_description),
     ]
     if problem.networks:
-        grown = [pair for network in problem.networks for pair in expansions(plan, network)]
         header = ["Link", "Added"]
-        rows = [[link_label(link), number(added)] for link, added in grown]
+        rows = [
+            [f"{network.name}: " * (len(problem.networks) > 1) + link_label(link), number(added)]
+            for network in problem.networks
+            for link, added in expansions(plan, network)
+        ]
         facts.append(("Links to expand", str(len(rows) or "none")))
     else:
         taken = np.flatnonzero(~problem.variables.adjustable & (plan.rule.intercept != 0))

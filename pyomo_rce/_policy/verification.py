@@ -85,9 +85,10 @@ def worst_violation(problem: Problem, needs: Requirements, rule: Rule) -> Violat
         return Violation(np.inf, np.inf, f"a bound of {problem.column_names[column]}", nominal)
     found = _worst_miss(problem, needs, rule)
     fraction = np.abs(rule.intercept - rule.intercept.round()) * problem.variables.integer
-    if fraction.max(initial=0) > max(found.relative, TOLERANCE):
+    off = float(fraction.max(initial=0))
+    if off > max(found.relative, TOLERANCE):
         name = f"the integrality of {problem.column_names[int(fraction.argmax())]}"
-        found = Violation(fraction.max(), max(fraction.max(), found.largest), name, found.point)
+        found = Violation(off, max(off, found.largest), name, found.point)
     for column in _peeking(problem, rule):
         name = f"the limit on what {problem.column_names[column]} may see"
         return Violation(np.inf, np.inf, name, nominal)
