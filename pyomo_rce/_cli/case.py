@@ -20,6 +20,7 @@ from pyomo_rce._model.network_flow import NetworkFlow
 from pyomo_rce._policy.summary import number
 from pyomo_rce._readers.network import read_network
 from pyomo_rce._readers.node_link import TOPOHUB_PREFIX
+from pyomo_rce._sets.box import Box
 
 _FLAG_IN_BRACKETS = re.compile(r"\w+=\w* \((--[\w-]+)\)")
 
@@ -35,6 +36,15 @@ class Case:
     uncertain: list[Any]
     facts: list[tuple[str, str]]
     notes: list[str]
+
+    @property
+    def is_certain(self) -> bool:
+        return isinstance(self.within, Box) and self.within.deviation == 0
+
+    @property
+    def has_fixed_splits(self) -> bool:
+        """Nothing then adapts to the demands, so RC, AARC and ARC are one problem."""
+        return self.keywords.get("routing") == "static"
 
     def model(self) -> Any:
         model = pyo.ConcreteModel()
@@ -54,6 +64,7 @@ def load_case(arguments: Namespace) -> Case:
     elif arguments.demands is None and arguments.history is None:
         refuse(arguments, "--encoding --decimal", "no file is read")
     graph = _read_graph(arguments)
+    _set_costs(arguments, graph)
     notes: list[str] = []
     traffic = read_traffic(arguments, graph, is_topohub, notes)
     if is_topohub:
@@ -125,9 +136,6 @@ def _link_keywords(arguments: Namespace, graph: nx.Graph) -> dict[str, Any]:
     }
     keywords["link_model"] = keywords["link_model"] or "independent"
     links = [link for *_, link in graph.edges(data=True)]
-    for name in ("weight", "expansion_cost"):
-        if (given := getattr(arguments, name)) is not None:
-            _set_cost(links, name, given)
     growing = [link for link in links if "capacity" in link and link.get("modules") != []]
     if not growing:
         reason = "no link can be expanded; where capacities are unlimited, set them with --capacity"
@@ -141,18 +149,19 @@ def _link_keywords(arguments: Namespace, graph: nx.Graph) -> dict[str, Any]:
     return keywords | {"investment_limit": arguments.investment_limit}
 
 
-def _set_cost(links: list[dict[str, Any]], name: str, given: float | str) -> None:
-    if isinstance(given, str):
-        numeric = [
-            key for key in links[0] if all(isinstance(link.get(key), int | float) for link in links)
-        ]
-        if given not in numeric:
+def _set_costs(arguments: Namespace, graph: nx.Graph) -> None:
+    links = [link for *_, link in graph.edges(data=True)]
+    numeric = [key for key in links[0] if all(isinstance(k.get(key), int | float) for k in links)]
+    costs = {"weight": arguments.weight, "expansion_cost": arguments.expansion_cost}
+    costs = {name: given for name, given in costs.items() if given is not None}
+    for name, given in costs.items():
+        if isinstance(given, str) and given not in numeric:
             raise ModelError(
                 f"--{name.replace('_', '-')} names {given!r}, which is not a number on every "
                 f"link. Give one number for all, or one of: {listing(numeric, 8)}."
             )
     for link in links:
-        link[name] = link[given] if isinstance(given, str) else given
+        link.update({name: link[c] if isinstance(c, str) else c for name, c in costs.items()})
 
 
 def _facts(graph: nx.Graph, traffic: Traffic, keywords: dict[str, Any]) -> list[tuple[str, str]]:

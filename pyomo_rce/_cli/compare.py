@@ -7,7 +7,7 @@ from typing import Any
 from pyomo_rce._cli import output
 from pyomo_rce._cli.case import Case, load_case
 from pyomo_rce._cli.flags import COMPARE_SECONDS
-from pyomo_rce._cli.methods import has_fixed_routing, solve_case, solve_options
+from pyomo_rce._cli.methods import solve_case, solve_options
 from pyomo_rce._errors import RCEWarning, SizeError, SolverError
 from pyomo_rce._policy.result import Result
 from pyomo_rce._policy.summary import link_label, number, text_table
@@ -47,7 +47,7 @@ def run(arguments: Namespace) -> int:
         print(f"and {len(links) - _MOST_LINKS - 1} more; --json lists them all")
     print()
     output.print_facts(list(_METHODS.items()))
-    if has_fixed_routing(case):
+    if case.has_fixed_splits:
         print("With static routing the splits are fixed, so rc, aarc and arc are the same plan.")
     if not best:
         output.print_explanation(results["arc"])
@@ -57,7 +57,7 @@ def run(arguments: Namespace) -> int:
 def _solve_all(case: Case, options: dict[str, Any]) -> dict[str, Result]:
     results: dict[str, Result] = {}
     for name in _METHODS:
-        if name in ("aarc", "arc") and has_fixed_routing(case):
+        if name in ("aarc", "arc") and case.has_fixed_splits:
             results[name] = results["rc"]
             continue
         try:

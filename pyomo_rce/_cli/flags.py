@@ -40,6 +40,9 @@ def add_compare(parser: ArgumentParser) -> None:
 def add_route(parser: ArgumentParser) -> None:
     parser.add_argument("plan", metavar="PLAN", help="a file written by solve --save")
     parser.add_argument("demands", metavar="DEMANDS", help="one set of demands, or a history")
+    parser.add_argument(
+        "--reroute", **_SWITCH, help="take the cheapest routing, in place of the plan's rule"
+    )
     _add_text_options(parser)
     output = _add_output(parser, "the flow on each arc at each time")
     output.add_argument("--summary-csv", metavar="FILE", help="write a row for each time")

@@ -9,10 +9,8 @@ import numpy as np
 from pyomo_rce._cli.case import Case
 from pyomo_rce._frontends.solve import solve
 from pyomo_rce._policy.result import Result
-from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.box import Box
 from pyomo_rce._sets.parameters import Parameters, flattened
-from pyomo_rce._sets.search import lowest
 
 
 def solve_options(arguments: Namespace) -> dict[str, Any]:
@@ -23,11 +21,6 @@ def solve_options(arguments: Namespace) -> dict[str, Any]:
         "refine": not arguments.no_refine,
     }
     return {name: value for name, value in options.items() if value is not None}
-
-
-def has_fixed_routing(case: Case) -> bool:
-    """Nothing then adapts to the demands, so RC, AARC and ARC are one problem."""
-    return case.keywords.get("routing") == "static"
 
 
 def solve_case(case: Case, method: str, **options: Any) -> Result:
@@ -41,12 +34,11 @@ def solve_case(case: Case, method: str, **options: Any) -> Result:
 
 
 def _peak(case: Case) -> Box:
-    """The one point at which each demand has the highest value that the set allows it."""
+    """The one point at which each demand is at the top of its own interval."""
     keys = [flattened(key) for key in case.uncertain]
     nominal = np.array([case.traffic.values[key] for key in case.uncertain], float)
     if not keys:
         return case.within
     parameters = Parameters([f"demand {key}" for key in keys], keys, nominal)
-    region = analyse(parameters.form_of(case.within), parameters)
-    peaks = region.offset - lowest(region, -region.lift)[0]
+    peaks = parameters.form_of(case.within).upper[: len(keys)]
     return Box(bounds={key: (peak, peak) for key, peak in zip(keys, peaks.tolist(), strict=True)})

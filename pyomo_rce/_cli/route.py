@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from pyomo_rce._cli import output
+from pyomo_rce._cli.flags import refuse
 from pyomo_rce._policy.policy import load_policy
-from pyomo_rce._policy.summary import METHOD_TITLES, link_label, number, text_table
+from pyomo_rce._policy.summary import link_label, number, text_table
 from pyomo_rce._readers.csv_output import write_csv
 from pyomo_rce._readers.history import read_observations
 from pyomo_rce._studies.replay import Replay, network_of, replay
@@ -23,13 +24,17 @@ def run(arguments: Namespace) -> int:
     output.check_destinations(arguments)
     policy = load_policy(arguments.plan)
     network = network_of(policy)
+    if not policy._plan.problem.variables.adjustable.any():
+        refuse(arguments, "--reroute", "the plan's split ratios are fixed")
+    if policy.method == "arc":
+        refuse(arguments, "--reroute", "an arc plan always reroutes")
     observations = read_observations(
         arguments.demands,
         nodes=network.nodes,
         encoding=arguments.encoding,
         decimal=arguments.decimal,
     )
-    played = replay(policy, observations)
+    played = replay(policy, observations, reroute=bool(arguments.reroute))
     is_history = len(observations) > 1
     if arguments.csv is not None:
         _write_flows(played, arguments.csv, is_history)
@@ -40,7 +45,7 @@ def run(arguments: Namespace) -> int:
         output.print_json(_document(played, is_history))
     else:
         title = f"{network.title}, " if network.title else ""
-        facts = [("Plan", title + METHOD_TITLES[policy.method])]
+        facts = [("Plan", title + output.plan_title(policy))]
         (_print_history if is_history else _print_flows)(played, facts)
     return 0 if played.times["carried"].all() else 1
 

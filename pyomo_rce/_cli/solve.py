@@ -5,12 +5,12 @@ from argparse import Namespace
 
 from pyomo_rce._cli import output
 from pyomo_rce._cli.case import Case, load_case
-from pyomo_rce._cli.methods import has_fixed_routing, solve_case, solve_options
+from pyomo_rce._cli.methods import solve_case, solve_options
 from pyomo_rce._errors import RCEError
 from pyomo_rce._frontends.solve import solve
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result
-from pyomo_rce._policy.summary import METHOD_TITLES, link_label, number, text_table
+from pyomo_rce._policy.summary import link_label, number, text_table
 from pyomo_rce._readers.csv_output import write_csv
 
 _MOST_ROWS = 40
@@ -45,7 +45,7 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         output.print_json(output.result_record(result))
     else:
-        _print_result(result, others)
+        _print_result(case, result, others)
     return 0 if policy else 1
 
 
@@ -53,9 +53,9 @@ def _side_solves(
     case: Case, method: str, result: Result, time_limit: float | None
 ) -> dict[str, Result | None]:
     """The plans to measure against. Together they get as long as the plan itself took."""
-    if method == "nominal" or dict(case.facts)["Uncertainty"] == "none":
+    if method == "nominal" or case.is_certain:
         return {}
-    names = ["nominal", "peak"] + ([] if method == "rc" or has_fixed_routing(case) else ["rc"])
+    names = ["nominal", "peak"] + ([] if method == "rc" or case.has_fixed_splits else ["rc"])
     seconds = max(_LEAST_SIDE_SECONDS, result.seconds)
     deadline = time.monotonic() + min(seconds, time_limit or seconds)
     others: dict[str, Result | None] = dict.fromkeys(names)
@@ -68,7 +68,7 @@ def _side_solves(
     return others
 
 
-def _print_result(result: Result, others: dict[str, Result | None]) -> None:
+def _print_result(case: Case, result: Result, others: dict[str, Result | None]) -> None:
     status = f"{result.status.replace('_', ' ')}, in {result.seconds:.2f} s"
     if result.policy is None:
         output.print_facts([("Status", status)])
@@ -86,13 +86,14 @@ def _print_result(result: Result, others: dict[str, Result | None]) -> None:
             print(f"and {len(grown) - _MOST_ROWS} more; --csv lists them all")
         print()
     facts = [
-        ("Method", METHOD_TITLES[method]),
+        ("Method", output.plan_title(result.policy)),
         ("Status", status),
         ("Capacity added", number(sum(added for _, added in grown)) if grown else "none"),
         ("Nominal cost" if method == "nominal" else "Guaranteed cost", number(cost)),
     ]
     if result.bound is not None and result.gap is not None and result.gap < float("inf"):
-        facts.append(("No policy beats", f"{number(result.bound)} (gap {result.gap:.3%})"))
+        label = "No fixed splits beat" if case.has_fixed_splits else "No policy beats"
+        facts.append((label, f"{number(result.bound)} (gap {result.gap:.3%})"))
     facts += [
         (label, _against(name, cost, others[name]))
         for name, label in _SIDE_LABELS.items()

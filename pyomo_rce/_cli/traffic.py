@@ -1,7 +1,6 @@
 """The demands that the flags and the files describe."""
 
 from argparse import Namespace
-from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -52,8 +51,8 @@ def read_traffic(
     if any(by_node.values()):
         notes.append("The file has demands by pair and by node; those by node are left out.")
     if named is None and is_topohub and arguments.routing is None and arguments.demands is None:
-        named = _busiest(matrix)
-        notes.append(f"The source is {named}, the node with most traffic; --source changes that.")
+        named = _best_connected(graph, matrix)
+        notes.append(f"The source is {named}, a node with most links; --source changes that.")
     if named is None:
         return Traffic(matrix, is_matrix=True)
     values = _exchanged_with(named, matrix)
@@ -65,11 +64,9 @@ def read_traffic(
     return Traffic(values, source=named)
 
 
-def _busiest(matrix: dict[Any, float]) -> Hashable:
-    totals: Counter[Any] = Counter()
-    for pair, value in matrix.items():
-        totals.update(dict.fromkeys(pair, value))
-    return totals.most_common(1)[0][0]
+def _best_connected(graph: nx.Graph, matrix: dict[Any, float]) -> Hashable:
+    active = {node for pair in matrix for node in pair}
+    return max((node for node in graph if node in active), key=graph.degree)
 
 
 def _exchanged_with(source: Hashable, matrix: dict[Any, float]) -> dict[Any, float]:
@@ -82,7 +79,7 @@ def _exchanged_with(source: Hashable, matrix: dict[Any, float]) -> dict[Any, flo
     if not values:
         raise ModelError(
             f"The matrix has no traffic to or from {source!r}. Give --source a node that has "
-            f"some, such as {_busiest(matrix)!r}."
+            f"some, such as {next(iter(matrix))[0]!r}."
         )
     return values
 

@@ -33,6 +33,10 @@ def uncertainty_set(
 ) -> tuple[Any, list[Any], str]:
     """The set, the demands that it ranges over, and a line about it."""
     if traffic.history is not None:
+        notes.append(
+            "The coverage is measured on the last quarter of the history. A plan often carries "
+            "more than its set holds; 'pyomo-rce route' measures that."
+        )
         return _fitted(arguments, traffic.history)
     keys = list(traffic.values)
     given = graph.graph.get("deviation") if arguments.deviation is None else arguments.deviation
@@ -64,8 +68,8 @@ def _fitted(arguments: Namespace, history: Any) -> tuple[Any, list[Any], str]:
     fitted = fit_set(history, arguments.set or "budget", arguments.coverage, gamma=arguments.gamma)
     gamma = "" if fitted.gamma is None else f", gamma {fitted.gamma:.3g}"
     described = (
-        f"a {fitted.kind} fitted to the history (scale {fitted.scale:.3g}{gamma}), with a "
-        f"coverage of {fitted.coverage:.1%} on its last {fitted.held_out:,} observations"
+        f"a fitted {fitted.kind} (scale {fitted.scale:.3g}{gamma}); coverage "
+        f"{fitted.coverage:.1%} of {fitted.held_out:,} later observations"
     )
     return fitted, list(history.columns), described
 
@@ -88,13 +92,15 @@ def _pairs(arguments: Namespace, graph: nx.Graph, traffic: Traffic) -> list[Any]
     if traffic.is_matrix:
         refuse(arguments, "--pair", "it couples two nodes' demands; for a matrix use --gamma")
     if arguments.no_pairs:
-        if "pairs" not in graph.graph and not arguments.network.startswith("topohub:"):
-            refuse(arguments, "--no-pairs", "the file has no pairs")
+        if not pairs:
+            refuse(arguments, "--no-pairs", "there are no pairs to drop")
         return []
     if arguments.pair is not None:
         pairs = [[find_node(graph, "--pair", name) for name in pair] for pair in arguments.pair]
     remedy = "Correct it." if arguments.pair else "Give others with --pair, or --no-pairs."
     for first, second in pairs:
+        if first == second:
+            raise ModelError(f"The pair ({first}, {second}) names one node twice. {remedy}")
         for node in (first, second):
             if traffic.values.get(node, 0) <= 0:
                 raise ModelError(

@@ -118,12 +118,29 @@ def _our_names(
                 places[key], f"{key!r} and another attribute both mean {name}; rename one {name!r}"
             )
         names[key] = name
-    for key, place in places.items():
-        if not meaning(key, vocabulary) and (meant := near_miss(key, vocabulary, names.values())):
+    _refuse_misspellings(source, records, names, vocabulary)
+    return names
+
+
+def _refuse_misspellings(
+    source: Source,
+    records: list[tuple[Place, Attributes]],
+    names: dict[str, str],
+    vocabulary: Vocabulary,
+) -> None:
+    """An attribute that resembles one of ours, and never stands beside it, was meant for it."""
+    beside: dict[str, tuple[Place, set[str]]] = {}
+    for place, raw in records:
+        ours = {names[key] for key in raw if key in names}
+        for key in raw:
+            if key not in names:
+                beside.setdefault(key, (place, set()))[1].update(ours)
+    for key, (place, present) in beside.items():
+        meant = meaning(key, vocabulary) or near_miss(key, vocabulary, present)
+        if meant and meant not in present:
             raise source.error(
                 place, f"the attribute {key!r} looks like a misspelling of {meant!r}; rename it"
             )
-    return names
 
 
 def _renamed(raw: Attributes, names: dict[str, str]) -> Attributes:

@@ -15,7 +15,7 @@ from pyomo_rce._readers.vocabulary import DEMAND_COLUMNS, TIME_COLUMNS
 
 DEMAND_LAYOUTS = (
     "a header with the columns node and demand, or origin, destination and demand, "
-    "or a matrix with the same names across and down"
+    "or a matrix with the same names across and down (a history goes in --history)"
 )
 
 

@@ -2,7 +2,8 @@
 
 The earlier part of a history gives a set its shape. Each later observation then gets a score, the
 least size at which the set holds it, and the size is a quantile of those scores. This is split
-conformal prediction, with the split made in time because traffic drifts.
+conformal prediction, with the split made in time because traffic drifts. The set must hold the same
+share of the earlier part too, so that a quiet spell at the end cannot shrink it.
 """
 
 import math
@@ -133,6 +134,13 @@ def fit_set(
         fit = _fit_budget(earlier, later, wanted, gamma, one_sided)
     if fit.holds.mean() < wanted - 1e-12:
         _warn_of_shortfall(fit, wanted, earlier, later, columns)
+    elif wanted < 1 and len(later) < wanted / (1 - wanted) - 1e-9:
+        warnings.warn(
+            f"The later part of the history has {len(later)} observations, too few to show a "
+            f"coverage of {wanted:.1%}. Give a longer history.",
+            RCEWarning,
+            stacklevel=2,
+        )
     return FittedSet(kind, columns, fit)
 
 
@@ -201,6 +209,11 @@ def _quantile(scores: np.ndarray, coverage: float) -> float:
     return float(reachable[rank - 1]) if rank else 1.0
 
 
+def _size(scores: np.ndarray, split: int, coverage: float) -> float:
+    """The least size that holds enough of both the scores before `split` and the rest."""
+    return max(_quantile(scores[:split], coverage), _quantile(scores[split:], coverage))
+
+
 def _spread(earlier: np.ndarray, one_sided: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mean, and the distances from it to the peak and, unless one-sided, to the trough."""
     low, high = earlier.min(axis=0), earlier.max(axis=0)
@@ -209,21 +222,21 @@ def _spread(earlier: np.ndarray, one_sided: bool) -> tuple[np.ndarray, np.ndarra
 
 
 def _deviations(
-    later: np.ndarray, mean: np.ndarray, rise: np.ndarray, fall: np.ndarray
+    values: np.ndarray, mean: np.ndarray, rise: np.ndarray, fall: np.ndarray
 ) -> np.ndarray:
     """Each value's distance from the mean, as a share of the rise or the fall."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        shares = np.abs(later - mean) / np.where(later > mean, rise, fall)
-    return np.where(later == mean, 0.0, shares)
+        shares = np.abs(values - mean) / np.where(values > mean, rise, fall)
+    return np.where(values == mean, 0.0, shares)
 
 
 def _fit_box(earlier: np.ndarray, later: np.ndarray, coverage: float, one_sided: bool) -> _Fit:
     mean, rise, fall = _spread(earlier, one_sided)
-    scores = _deviations(later, mean, rise, fall).max(axis=1)
-    scale = _quantile(scores, coverage)
+    scores = _deviations(np.r_[earlier, later], mean, rise, fall).max(axis=1)
+    scale = _size(scores, len(earlier), coverage)
     lower = np.zeros(len(mean)) if one_sided else mean - scale * fall
     form = replace(SetForm.box(lower, mean + scale * rise), inside=mean)
-    return _Fit(form, scores <= scale, scale)
+    return _Fit(form, scores[len(earlier) :] <= scale, scale)
 
 
 def _fit_budget(
@@ -234,19 +247,19 @@ def _fit_budget(
     one_sided: bool,
 ) -> _Fit:
     mean, rise, fall = _spread(earlier, one_sided)
-    deviations = _deviations(later, mean, rise, fall)
+    deviations = _deviations(np.r_[earlier, later], mean, rise, fall)
     largest, total = deviations.max(axis=1), deviations.sum(axis=1)
     if gamma is None:
         assert coverage is not None
-        # The intervals may lose half of the observations that can be spared; the budget, the rest.
-        scale = _quantile(largest, (1 + coverage) / 2)
-        scores = np.where(largest <= scale, total / (scale or 1.0), np.inf)
-        gamma = _quantile(scores, coverage)
-        holds = scores <= gamma
+        # The box's intervals, cut by the least budget that loses none of its observations.
+        scale = _size(largest, len(earlier), coverage)
+        holds = largest <= scale
+        gamma = float(total[holds].max(initial=0) / (scale or 1.0))
     else:
         scores = np.maximum(largest, total / gamma)
-        scale = 1.0 if coverage is None else _quantile(scores, coverage)
+        scale = 1.0 if coverage is None else _size(scores, len(earlier), coverage)
         holds = scores <= scale
+    holds = holds[len(earlier) :]
     if one_sided:
         return _Fit(_rising_budget_form(mean, scale * rise, gamma), holds, scale, gamma)
     return _Fit(budget_form(mean, scale * rise, scale * fall, gamma), holds, scale, gamma)
@@ -287,6 +300,9 @@ def _fit_hull(earlier: np.ndarray, later: np.ndarray, coverage: float, one_sided
         points = points[[(points >= point).all(axis=1).sum() == 1 for point in points]]
     scores = _gauges(points - centre, later - centre, one_sided)
     scale = _quantile(scores, coverage)
+    if scale < 1:
+        own = _gauges(points - centre, earlier - centre, one_sided)
+        scale = max(scale, _quantile(own, coverage))
     corners = centre + scale * (points - centre)
     form = _below_hull_form(corners) if one_sided else hull_form(corners)
     return _Fit(form, scores <= scale * (1 + 1e-9), scale)

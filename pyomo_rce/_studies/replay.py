@@ -31,12 +31,12 @@ class Replay:
             carried. `utilisation`: of the fullest arc. `overload` and `rule_overload`: the summed
             excess over capacity, as finally routed and by the rule. `missed`: the constraints
             other than capacities that fail.
-        arcs: A row for each direction of each link, with its `capacity` once expanded.
+        arcs: For each direction of each link: the link, the arc's ends and the expanded capacity.
         flows: The flow as finally routed, by time and by arc.
         loads: The same with the flow back added, where both directions share a capacity.
         overloads: The excess of `loads` over capacity. A shared link's is on its first arc.
         rule_overloads: The same, had the rule been followed.
-        has_rule: False for a plan that re-optimises at every time.
+        has_rule: False where the flows are re-optimised at every time.
         can_reroute: False for a plan whose routing is fixed in advance.
     """
 
@@ -60,10 +60,11 @@ def network_of(policy: Policy) -> Network:
     return networks[0]
 
 
-def replay(policy: Policy, observations: pd.DataFrame) -> Replay:
+def replay(policy: Policy, observations: pd.DataFrame, *, reroute: bool = False) -> Replay:
     """Route each row of `observations`, which has a column for each node or pair.
 
-    A demand of the plan's that has no column is taken at its nominal value, with a warning.
+    A demand of the plan's that has no column is taken at its nominal value, with a warning. With
+    `reroute`, the rule is set aside and each row takes its cheapest routing.
 
     Raises:
         ModelError: Some traffic is between nodes for which the plan has no demand.
@@ -71,8 +72,8 @@ def replay(policy: Policy, observations: pd.DataFrame) -> Replay:
     problem, network = policy._plan.problem, network_of(policy)
     points = _points(problem, network, observations)
     arcs = _Arcs(policy, network)
-    has_rule, can_reroute = policy.method != "arc", bool(problem.variables.adjustable.any())
-    has_rule |= not can_reroute
+    can_reroute = bool(problem.variables.adjustable.any())
+    has_rule = not (can_reroute and (reroute or policy.method == "arc"))
     flows, costs, by_rule = _follow_rule(policy, arcs.flows, points)
     by_rule &= has_rule
     rule_overloads = arcs.overloads(flows) * (~by_rule & has_rule)[:, None]
