@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import product
 
+from pyomo_rce._errors import listing
 from pyomo_rce._readers.demand_table import lists_demands, names_each_once, record_entry
 from pyomo_rce._readers.entries import Entry, match_entries
 from pyomo_rce._readers.matrix_table import labelled_matrix
@@ -158,6 +159,10 @@ def _matrix_rows(sheet: Sheet, first: int, index: NodeIndex) -> Series:
                 line, f"a header, or {count} × {count} numbers in a row", filled_width(cells)
             )
     values = [[_value(sheet, n, cell, "demand") for cell in cells[: count**2]] for n, cells in rows]
+    if index.nodes not in (list(range(count)), list(range(1, count + 1))):
+        source.warn(
+            f"the matrices have no names, so they are taken in the order {listing(index.nodes)}"
+        )
     pairs: list[Ends] = list(product(index.nodes, repeat=2))
     return Series(source, pairs, values, [row.line for row in rows], None)
 

@@ -7,7 +7,7 @@ from pyomo_rce._readers.attributes import combine_node_values, parse_flag
 from pyomo_rce._readers.demand_table import DEMAND_LAYOUTS, sheet_demands
 from pyomo_rce._readers.draft import Attributes, Draft
 from pyomo_rce._readers.entries import match_entries
-from pyomo_rce._readers.names import NodeIndex, tidy_name
+from pyomo_rce._readers.names import NodeIndex, numbered_names, tidy_name
 from pyomo_rce._readers.numerals import is_unlimited
 from pyomo_rce._readers.sheets import Sheet
 from pyomo_rce._readers.tables import (
@@ -68,6 +68,8 @@ def parse_link_tables(sheets: list[Sheet]) -> Draft:
     if "nodes" in chosen:
         _add_nodes(draft, chosen["nodes"])
     _add_links(draft, read_table(links, header, LINK_COLUMNS))
+    if "nodes" not in chosen:
+        _order_numbered_nodes(draft)
     if "demands" in chosen:
         sheet = chosen["demands"]
         index = NodeIndex(draft.nodes)
@@ -76,6 +78,13 @@ def parse_link_tables(sheets: list[Sheet]) -> Draft:
         draft.demands = match_entries(sheet.source, entries, index)
     warn_of_unused_sheets(s for role, s in zip(roles, sheets, strict=True) if role is None)
     return draft
+
+
+def _order_numbered_nodes(draft: Draft) -> None:
+    """A matrix without names follows the nodes' numbers, not the order in which links name them."""
+    numbers = {name: n for name, n in numbered_names(draft.nodes).items() if isinstance(n, int)}
+    if numbers:
+        draft.nodes = {name: draft.nodes[name] for name in sorted(numbers, key=numbers.__getitem__)}
 
 
 def _heads_demands(headings: list[str]) -> bool:

@@ -102,3 +102,12 @@ def test_rerouting_takes_the_cheapest_flows(cli):
     write("day.csv", "node,demand\n1,677\n2,259\n4,891\n")
     assert cli("route plan.json day.csv --json").json["cost"] > 210_000
     assert cli("route plan.json day.csv --reroute --json").json["cost"] == pytest.approx(199_690)
+
+
+def test_bare_matrices_follow_the_nodes_numbers_not_the_order_of_the_links(cli):
+    write("line.csv", "from,to,cost\n3,1,10\n1,2,1\n")
+    write("bare.txt", "0 5 0 0 0 0 0 0 0\n" * 4)
+    run = cli("solve line.csv --history bare.txt --coverage 1 --json")
+    assert run.json["objective"] == pytest.approx(5) and "warning" not in run.err
+    write("line.csv", "from,to,cost\nc,a,10\na,b,1\n")
+    assert "in the order c, a, b" in cli("solve line.csv --history bare.txt --coverage 1").err
