@@ -26,9 +26,7 @@ def check_corners(subject: Subject, clock: Clock, evidence: Evidence) -> None:
     region, variables = subject.problem.region, subject.problem.variables
     corners = _all_corners(region)
     points = region.to_parameters(_some_corners(region) if corners is None else corners)
-    if subject.set.point_in_set(
-        (subject.worst_point - subject.set.start)[subject.set.moving] / subject.set.unit
-    ):
+    if subject.set.holds(subject.worst_point):
         points = np.vstack([points, subject.worst_point])
     model = blank_model(subject.set)
     model.x = pyo.VarList(initialize=0.0)
@@ -45,6 +43,7 @@ def check_corners(subject: Subject, clock: Clock, evidence: Evidence) -> None:
             break
     finding = run_pyros(model, subject.set, clock)
 
+    # A recourse for each corner ignores information sets, and so only bounds the cost.
     is_complete = corners is not None and not variables.view[variables.adjustable].any()
     done = "The plan has no rule, so PyROS re-optimised its recourse at"
     if finding.status == "stopped":

@@ -48,7 +48,7 @@ def run_pyros(
     finding = Finding()
     if clock.expired:
         return finding
-    solver = _Subsolver(finding, clock, is_curved=bool(within.region.cones))
+    solver = _Subsolver(finding, clock, within.is_curved)
     later = {id(variable) for variable in second_stage or ()}
     try:
         with LoggingIntercept(io.StringIO(), "pyomo"), capture_output(capture_fd=True):

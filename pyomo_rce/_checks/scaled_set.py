@@ -36,7 +36,9 @@ class ScaledSet(pyros.UncertaintySet):
         self._parts = [
             _as_constraints(*pair) for pair in extraction.uncertain.declarations if pair[0]
         ]
-        self._auxiliary_count = 0
+        stated = self.set_as_constraint()
+        self.is_curved = any(row.body.polynomial_degree() != 1 for row in stated.uncertainty_cons)
+        self._auxiliary_count = len(stated.auxiliary_vars)
 
     @property
     def dim(self) -> int:
@@ -45,7 +47,7 @@ class ScaledSet(pyros.UncertaintySet):
 
     @property
     def geometry(self) -> Any:
-        return pyros.Geometry.CONVEX_NONLINEAR if self.region.cones else pyros.Geometry.LINEAR
+        return pyros.Geometry.CONVEX_NONLINEAR if self.is_curved else pyros.Geometry.LINEAR
 
     @property
     def parameter_bounds(self) -> list[tuple[float, float]]:
@@ -59,8 +61,11 @@ class ScaledSet(pyros.UncertaintySet):
             values[at] += unit * coordinate
         return values
 
+    def holds(self, values: np.ndarray) -> bool:
+        return bool(contains(self.region, values[None, :])[0])
+
     def point_in_set(self, point: Sequence[float]) -> bool:
-        return bool(contains(self.region, np.array([self.values(point)]))[0])
+        return self.holds(np.array(self.values(point)))
 
     def compute_auxiliary_uncertain_param_vals(self, point: Any, solver: Any = None) -> np.ndarray:
         """PyROS only starts a solver from these."""
@@ -85,7 +90,6 @@ class ScaledSet(pyros.UncertaintySet):
             ]
             for low, body, high in limits:
                 _add_normalised(rows, low, replace_expressions(body, swaps), high)
-        self._auxiliary_count = len(extra)
         return stated._replace(
             uncertainty_cons=list(rows.values()), auxiliary_vars=list(extra.values())
         )

@@ -206,7 +206,12 @@ def test_units_do_not_hide_a_violation(scale):
 
 
 @pytest.mark.parametrize(
-    "within", [rce.Ellipsoid(0.2, 1.5), pyros.EllipsoidalSet([4, 6], [[2, 1], [1, 3]], 1)]
+    "within",
+    [
+        rce.Ellipsoid(0.2, 1.5),
+        pyros.AxisAlignedEllipsoidalSet([4, 6], [0, 2]),
+        pyros.EllipsoidalSet([4, 6], [[2, 1], [1, 3]], 1),
+    ],
 )
 def test_ellipsoids(within):
     pytest.importorskip("cyipopt")

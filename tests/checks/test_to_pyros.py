@@ -69,7 +69,7 @@ def test_auxiliaries_satisfy_the_sets_own_constraints():
 def test_it_can_be_part_of_a_pyros_intersection():
     m = covering_model()
     ours = rce.to_pyros(rce.Budget(0.5, gamma=1), m.d)
-    within = pyros.IntersectionSet(ours=ours, theirs=pyros.BoxSet([(8, 12)] * 3))
+    within = pyros.IntersectionSet(ours, pyros.BoxSet([(8, 12)] * 3))
     assert pyros_optimum(m, within) == pytest.approx(71)
 
 
