@@ -81,6 +81,8 @@ class Gibbs:
                 slopes = term.slopes[piece, row]
                 ends = (rest[row] + term.levels[piece, row, None]) / -slopes[:, None]
                 low, high = ends[slopes > 0].max(axis=0), ends[slopes < 0].min(axis=0)
-                values[:] = low + (high - low) * self._random.random(len(values))
+                drawn = low + (high - low) * self._random.random(len(values))
+                # Rounding can leave no room, and a step from there would lead further out.
+                np.copyto(values, drawn, where=low < high)
                 self._slack[term.rows] = rest + term.at(values)
         return self._points.T.copy()

@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import ConvexHull
 
 from pyomo_rce._errors import SetError, listing
 from pyomo_rce._sets.billiard import Billiard
@@ -17,6 +18,7 @@ from pyomo_rce._sets.gibbs import Gibbs
 from pyomo_rce._sets.region import CONE, Region
 from pyomo_rce._sets.search import lowest
 
+_MOST_HULL_DIMENSIONS = 7
 _LEAST_ACCEPTANCE = 0.02
 _TRIALS = 2000
 # Fewer chains could not tell a correlation from noise.
@@ -39,6 +41,11 @@ def sample(
     uniformly over its projection.
     """
     _check_bounded(region, names)
+    if (
+        region.corners is not None
+        and (mixed := _in_hull(region.corners, count, random)) is not None
+    ):
+        return region.to_parameters(mixed)
     points = np.zeros((count, region.size))
     alone = np.flatnonzero(region.is_interval[: region.visible])
     points[:, alone] = random.random((count, len(alone)))
@@ -71,14 +78,34 @@ def _check_bounded(region: Region, names: Sequence[str]) -> None:
         )
 
 
+def _in_hull(corners: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray | None:
+    """Exact samples of a hull that is cheap to cut into simplices, each chosen by its volume."""
+    centre = corners.mean(axis=0)
+    whitened, sizes, _ = np.linalg.svd(corners - centre, full_matrices=False)
+    rank = int(np.count_nonzero(sizes > 1e-9))
+    if len(corners) == rank + 1:
+        return random.dirichlet(np.ones(rank + 1), count) @ corners
+    if not 2 <= rank <= _MOST_HULL_DIMENSIONS:
+        return None
+    # Joggling keeps the facets simplices that do not overlap, even where many points share one.
+    facets = ConvexHull(whitened[:, :rank], qhull_options="QJ").simplices
+    volumes = np.abs(np.linalg.det(whitened[facets, :rank]))
+    chosen = facets[random.choice(len(facets), count, p=volumes / volumes.sum())]
+    weights = random.dirichlet(np.ones(rank + 1), count)[:, :rank]
+    rays = sparse.csr_array(
+        (weights.ravel(), chosen.ravel(), rank * np.arange(count + 1)), (count, len(corners))
+    )
+    return centre + rays @ (corners - centre)
+
+
 def _sample_body(body: Body, count: int, random: np.random.Generator) -> np.ndarray | None:
     found = _by_rejection(body, count, random)
     chains = max(min(count, _MOST_CHAINS), _FEWEST_CHAINS)
     if found is None and (gibbs := Gibbs.start(body, chains, random)):
         found = _by_walk(gibbs, count, lag=4)
     if found is None:
-        chains = max(chains, 4 * body.dimension)
-        found = _by_walk(Billiard(body, chains, random), count, lag=2)
+        chains = max(_FEWEST_CHAINS, 4 * body.dimension)
+        found = _by_walk(Billiard(body, chains, random), count, lag=1)
     return found
 
 
@@ -113,7 +140,7 @@ def _by_rejection(body: Body, count: int, random: np.random.Generator) -> np.nda
 def _by_walk(walk: Walk, count: int, lag: int) -> np.ndarray | None:
     """Double the lag until the chains forget their place within it; then sample every 4 lags."""
     before = walk.advance(lag)
-    while _correlation(before, after := walk.advance(lag)) > _CORRELATION:
+    while not _correlation(before, after := walk.advance(lag)) <= _CORRELATION:
         before, lag = after, 2 * lag
         if lag > _LONGEST_LAG:
             return None
@@ -122,8 +149,13 @@ def _by_walk(walk: Walk, count: int, lag: int) -> np.ndarray | None:
 
 
 def _correlation(before: np.ndarray, after: np.ndarray) -> float:
-    """The largest over the coordinates that move."""
-    before, after = before - before.mean(axis=0), after - after.mean(axis=0)
+    """The largest over the coordinates that move, and over their distances from the mean."""
+
+    def centred(points: np.ndarray) -> np.ndarray:
+        offsets = points - points.mean(axis=0)
+        return np.hstack([offsets, np.abs(offsets) - np.abs(offsets).mean(axis=0)])
+
+    before, after = centred(before), centred(after)
     spread = before.std(axis=0) * after.std(axis=0)
-    moving = spread > 1e-24
+    moving = ~(spread < 1e-24)
     return float(((before * after).mean(axis=0)[moving] / spread[moving]).max(initial=0))

@@ -72,7 +72,7 @@ def test_all_pairs_of_forty_demands_match_the_exact_law():
     assert_follows(np.abs(top[:, 1]), stats.beta(1, size).cdf)
 
 
-@pytest.mark.parametrize("size", [2, 60])
+@pytest.mark.parametrize("size", [2, 300])
 def test_a_two_sided_budget_is_uniform_over_its_projection(size):
     # Uniform in the lifted set, the norm would follow Beta(n, n + 1).
     points = draw(rce.Budget(deviation=1, gamma=1), size)
@@ -107,12 +107,19 @@ def test_a_small_corner_of_an_ellipsoid_has_it_too():
     assert_follows(np.linalg.norm(points, axis=1), stats.beta(10, 1).cdf)
 
 
-def test_a_hull_ignores_how_its_points_crowd():
+def hull(corners, walked):
+    """Within a box that cuts nothing off, a hull no longer lists its corners, and is walked."""
+    described = rce.Scenarios(1 + corners)
+    return described & rce.Box(deviation=10) if walked else described
+
+
+@pytest.mark.parametrize("walked", [False, True])
+def test_a_hull_ignores_how_its_points_crowd(walked):
     random = np.random.default_rng(4)
     corners = np.vstack([random.uniform(-1, 1, (12, 3)), random.uniform(0.7, 0.9, (30, 3))])
     facets = ConvexHull(corners).equations
     theirs = by_rejection(lambda x: (x @ facets[:, :3].T + facets[:, 3] <= 0).all(1), 3, 30_000)
-    points = draw(rce.Scenarios(1 + corners), 3)
+    points = draw(hull(corners, walked), 3)
     assert (points @ facets[:, :3].T + facets[:, 3]).max() <= 1e-7
     assert_alike(points, theirs)
 
@@ -123,13 +130,21 @@ def test_the_hull_of_a_cross_in_twelve_dimensions_has_the_exact_law():
     assert_follows(np.abs(points[:, 5]), stats.beta(1, 12).cdf)
 
 
-def test_a_flat_hull_is_uniform_within_its_plane():
+@pytest.mark.parametrize("walked", [False, True])
+def test_a_flat_hull_is_uniform_within_its_plane(walked):
     sides = np.array([[1.0, 2.0, 0.0, 1.0], [0.0, 1.0, 3.0, -1.0]])
-    points = draw(rce.Scenarios(1 + np.array(list(product([0, 1], repeat=2))) @ sides), 4, 1000)
+    points = draw(hull(np.array(list(product([0, 1], repeat=2))) @ sides, walked), 4, 1000)
     weights = np.linalg.lstsq(sides.T, points.T)[0]
     assert weights.T @ sides == pytest.approx(points, abs=1e-9)
     for weight in weights:
         assert_follows(weight, stats.uniform.cdf)
+
+
+def test_the_hulls_of_a_lattice_and_of_a_simplex_have_their_exact_laws():
+    points = draw(hull(np.array(list(product([0, 0.5, 1], repeat=4))), False), 4)
+    assert_follows(points[:, 0], stats.uniform.cdf)
+    assert_follows(points.max(axis=1), stats.beta(4, 1).cdf)
+    assert_follows(draw(hull(np.eye(20), False), 20)[:, 0], stats.beta(1, 19).cdf)
 
 
 def test_a_simplex_stated_by_two_inequalities_is_flat():
