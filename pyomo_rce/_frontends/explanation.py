@@ -69,6 +69,11 @@ def _network_causes(problem: Problem, network: Network, names: set[str]) -> list
         causes.append(f"The budget of {number(network.budget)} is too small. Raise it.")
     if f"{network.name}.investment_limit" in names:
         causes.append("The investment limit is too small. Raise it.")
+    if any(name.startswith(f"{network.name}.fixed_charge[") for name in names):
+        causes.append(
+            f"A link with a fixed cost can grow by {network.name}.most_added at most, which is "
+            "the budget or the total demand. If your constraints need more, give a budget of that."
+        )
     only_balances = {name.partition(".balance[")[0] for name in names} == {network.name}
     cut_off = list(_cut_off(network))
     if cut_off:

@@ -43,6 +43,11 @@ def _interface(solver: Any) -> Any:
         wrapped = type("Wrapped", (LegacySolverWrapper, type(solver)), {})()
         wrapped.config.set_value(solver.config)
         return wrapped
+    if hasattr(solver, "config") and not hasattr(solver, "options"):
+        raise SolverError(
+            f"The solver {type(solver).__name__} has APPSI's own interface. Give its name, or "
+            "what pyo.SolverFactory returns for it."
+        )
     return solver
 
 
@@ -57,7 +62,7 @@ def _solve(interface: Any, program: Program, clock: Clock, with_cost: bool = Tru
     except Exception as error:
         raise SolverError(f"The solver {name} failed: {error}. Leave solver= out.") from error
     ended = results.solver.termination_condition
-    # Pyomo reports "other" where GLPK's presolver finds no optimum; from any other, it is a failure.
+    # Pyomo reports "other" where GLPK finds no optimum; from any other solver, it is a failure.
     if ended in _NO_OPTIMUM or (ended == Ended.other and name == "glpk"):
         without_cost = (
             _solve(interface, program, clock, False).status if with_cost else "infeasible"

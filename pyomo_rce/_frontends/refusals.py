@@ -6,14 +6,40 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_rce._counterpart.counterpart import Counterpart, build_counterpart
-from pyomo_rce._errors import ModelError, RCEWarning, SetError
+from pyomo_rce._errors import ModelError, RCEWarning, SetError, listing
+from pyomo_rce._model.declarations import members
 from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.standard import standardise
 from pyomo_rce._solvers.choice import solve_program
 
 
-def warn_of_unused_parameters(extraction: Extraction) -> None:
+def warn_of_slips(extraction: Extraction, keywords: Keywords) -> None:
+    """Warn of declarations that are valid, but can hardly be meant."""
+    _warn_of_unused_parameters(extraction)
+    if keywords.first_stage_variables is not None:
+        _warn_of_state_variables(extraction, keywords)
+
+
+def _warn_of_state_variables(extraction: Extraction, keywords: Keywords) -> None:
+    """PyROS lets a variable that is in neither list follow the data. Here it is first-stage."""
+    problem, variables = extraction.problem, extraction.problem.variables
+    named = [*keywords.first_stage_variables, *(keywords.depends_on or ())]
+    listed = {id(variable) for variable in members(named)}
+    is_free = problem.columns_in_use & ~variables.adjustable & (variables.lower < variables.upper)
+    others = [at for at in np.flatnonzero(is_free) if id(extraction.variables[at]) not in listed]
+    if others and keywords.second_stage_variables is not None:
+        warnings.warn(
+            f"Neither list of variables has {listing(problem.column_names[at] for at in others)}, "
+            "so they are decided in advance. Add PyROS's state variables to "
+            "second_stage_variables, and the rest to first_stage_variables.",
+            RCEWarning,
+            stacklevel=4,
+        )
+
+
+def _warn_of_unused_parameters(extraction: Extraction) -> None:
     """`value(p)` in a constraint would otherwise give a nominal plan that passes for robust."""
     problem = extraction.problem
     used = np.zeros(len(problem.parameters), bool)
@@ -30,7 +56,7 @@ def warn_of_unused_parameters(extraction: Extraction) -> None:
                 f"No active constraint, bound or objective holds {problem.parameters.listed(own)}, "
                 "so that uncertainty has no effect. Write the Param itself there, not its value.",
                 RCEWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
         start = own.stop
 

@@ -7,8 +7,12 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.opt import Solution, SolverResults, SolverStatus, TerminationCondition
+from pyomo.scripting.solve_config import default_config_block
 
+from pyomo_rce._errors import ModelError
 from pyomo_rce._frontends.solve import solve
+from pyomo_rce._model.extraction import check_is_model
+from pyomo_rce._policy.result import Result
 
 _ENDINGS = {
     "optimal": (SolverStatus.ok, TerminationCondition.optimal),
@@ -16,8 +20,32 @@ _ENDINGS = {
     "infeasible": (SolverStatus.warning, TerminationCondition.infeasible),
     "unbounded": (SolverStatus.warning, TerminationCondition.unbounded),
 }
+_PYROS_ORDER = (
+    "first_stage_variables",
+    "second_stage_variables",
+    "uncertain_params",
+    "uncertainty_set",
+)
 # Pyomo passes these to any solver. They concern files, of which there are none here.
-_FILE_KEYWORDS = ("keepfiles", "symbolic_solver_labels", "logfile", "suffixes", "solver_io")
+_FILE_KEYWORDS = (
+    "keepfiles",
+    "symbolic_solver_labels",
+    "logfile",
+    "suffixes",
+    "solver_io",
+    "file_determinism",
+    "report_timing",
+)
+
+
+def _parsed(value: Any) -> Any:
+    """An option as the command line gives it, which is as text."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return float(value)
+    except ValueError:
+        return {"true": True, "false": False}.get(value.lower(), value)
 
 
 class RobustSolver:
@@ -37,42 +65,73 @@ class RobustSolver:
     def version(self) -> tuple[int, ...]:
         return tuple(int(part) for part in version("pyomo-rce").split(".")[:3])
 
+    def config_block(self, init: bool = False) -> Any:
+        """The `pyomo solve` command asks for this, and for the next."""
+        return default_config_block(self, init)[0]
+
+    def set_options(self, options: Any) -> None:
+        if isinstance(options, str):
+            options = dict(word.partition("=")[::2] for word in options.split())
+        self.options.update({name: _parsed(value) for name, value in options.items()})
+
     def __enter__(self) -> "RobustSolver":
         return self
 
     def __exit__(self, *_: object) -> None:
         return None
 
-    def solve(self, model: Any, load_solutions: bool = True, **keywords: Any) -> SolverResults:
-        """The results also have `policy`, and `result`, which is what `rce.solve` returns."""
+    def solve(
+        self, model: Any, *declaration: Any, load_solutions: bool = True, **keywords: Any
+    ) -> SolverResults:
+        """The results also have `policy`, and `result`, which is what `rce.solve` returns.
+
+        The declaration may be given by position, in PyROS's order.
+        """
+        keywords |= dict(zip(_PYROS_ORDER, declaration, strict=False))
+        if len(declaration) > len(_PYROS_ORDER):
+            raise ModelError(
+                "The solver 'rce' needs no local or global solver. Leave them out, or give solver=."
+            )
         given = {**self.options, **(keywords.pop("options", None) or {}), **keywords}
         if given.get("timelimit") is not None:
             given["time_limit"] = given["timelimit"]
         for name in (*_FILE_KEYWORDS, "timelimit"):
             given.pop(name, None)
-        variables = [] if load_solutions else list(model.component_data_objects(pyo.Var))
+        check_is_model(model)
+        variables = list(model.component_data_objects(pyo.Var))
         before = [variable.value for variable in variables]
         result = solve(model, **given)
 
-        results = SolverResults()
-        results.solver.name = self.name
-        results.solver.status, results.solver.termination_condition = _ENDINGS[result.status]
-        results.solver.wallclock_time = result.seconds
-        if result.explanation:
-            results.solver.message = str(result.explanation)
-        objective = next(model.component_data_objects(pyo.Objective, active=True), None)
-        sense = results.problem.sense = pyo.minimize if objective is None else objective.sense
-        ends = [
-            -int(sense) * math.inf if result.bound is None else result.bound,
-            int(sense) * math.inf if result.objective is None else result.objective,
-        ]
-        results.problem.lower_bound, results.problem.upper_bound = sorted(ends)
-        if result.policy and not load_solutions:
+        results = _results(model, result)
+        if result.policy:
             solution = Solution()
             solution._cuid = False
             for variable, value in zip(variables, before, strict=True):
                 solution.variable[variable.name] = {"Value": variable.value}
-                variable.set_value(value, skip_validation=True)
-            results.solution.insert(solution)
-        vars(results).update(policy=result.policy, result=result, _smap=None, _smap_id=None)
+                if not load_solutions:
+                    variable.set_value(value, skip_validation=True)
+            if not load_solutions:
+                results.solution.insert(solution)
+            elif hasattr(model, "solutions"):
+                # `solutions.store_to`, and so the `pyomo solve` command, looks for it here.
+                model.solutions.clear(clear_symbol_maps=False)
+                model.solutions.add_solution(solution, None)
         return results
+
+
+def _results(model: Any, result: Result) -> SolverResults:
+    results = SolverResults()
+    results.solver.name = RobustSolver.name
+    results.solver.status, results.solver.termination_condition = _ENDINGS[result.status]
+    results.solver.wallclock_time = result.seconds
+    if result.explanation:
+        results.solver.message = str(result.explanation)
+    objective = next(model.component_data_objects(pyo.Objective, active=True), None)
+    sense = results.problem.sense = pyo.minimize if objective is None else objective.sense
+    ends = [
+        -int(sense) * math.inf if result.bound is None else result.bound,
+        int(sense) * math.inf if result.objective is None else result.objective,
+    ]
+    results.problem.lower_bound, results.problem.upper_bound = sorted(ends)
+    vars(results).update(policy=result.policy, result=result, _smap=None, _smap_id=None)
+    return results

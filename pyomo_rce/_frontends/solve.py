@@ -20,7 +20,7 @@ from pyomo_rce._frontends.record import refuse_transformed
 from pyomo_rce._frontends.refusals import (
     check_fixed_recourse,
     check_set_leaves_an_answer,
-    warn_of_unused_parameters,
+    warn_of_slips,
 )
 from pyomo_rce._model.extraction import Extraction, extract
 from pyomo_rce._model.uncertainty import Keywords
@@ -72,9 +72,10 @@ def solve(
     clock = Clock(time_limit)
     backend = backend_for(solver)
     refuse_transformed(model, "given to rce.solve")
-    extraction = extract(model, Keywords.parse(declaration))
+    keywords = Keywords.parse(declaration)
+    extraction = extract(model, keywords)
     problem = extraction.problem
-    warn_of_unused_parameters(extraction)
+    warn_of_slips(extraction, keywords)
     if method in ("aarc", "arc"):
         check_fixed_recourse(problem, method)
     solved = problem.at_nominal() if method == "nominal" else problem
@@ -150,7 +151,7 @@ def _check_plan(plan: Plan, problem: Problem) -> None:
         raise SolverError(
             f"The solver's answer misses {found.name} by {found.relative:.2g} of its size, so it "
             "is not returned. The model's numbers may span too many orders of magnitude: shrink "
-            "its big-M constants, or try another solver=."
+            "its big-M constants, set negligible data to zero, or try another solver=."
         )
 
 

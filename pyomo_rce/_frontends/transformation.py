@@ -27,7 +27,7 @@ from pyomo_rce._frontends.record import (
 from pyomo_rce._frontends.refusals import (
     check_fixed_recourse,
     check_set_leaves_an_answer,
-    warn_of_unused_parameters,
+    warn_of_slips,
 )
 from pyomo_rce._model.extraction import Extraction, check_is_model, extract
 from pyomo_rce._model.uncertainty import Keywords
@@ -67,7 +67,7 @@ def transform(model: Any, method: str, options: dict[str, Any]) -> None:
     refuse_transformed(model, "transformed again")
     extraction = extract(model, keywords)
     problem = extraction.problem
-    warn_of_unused_parameters(extraction)
+    warn_of_slips(extraction, keywords)
     if method == "aarc":
         check_fixed_recourse(problem, method)
     standard, is_scaled = _standard_for_any_solver(problem)
@@ -95,7 +95,7 @@ def _standard_for_any_solver(problem: Problem) -> tuple[Standard, bool]:
     """In the user's own units, unless they would defeat a solver's absolute tolerances."""
     scaled = standardise(problem)
     scaling = scaled.scaling
-    columns = scaling.columns[:-1][_in_use(problem) & ~problem.variables.integer]
+    columns = scaling.columns[:-1][problem.columns_in_use & ~problem.variables.integer]
     rows = 1 / scaling.rows[:-1][np.diff(problem.rows.linear.indptr) > 0]
     sizes = TYPICAL * np.r_[columns, rows]
     costs = scaling.columns[-1] / np.r_[columns, TYPICAL]
@@ -221,7 +221,7 @@ def _solved_block(model: Any) -> Any:
 def _check_values(rule: Rule, extraction: Extraction, scaling: Scaling) -> None:
     """Users read first-stage decisions from the model, so those must be the ones checked."""
     variables = extraction.problem.variables
-    for at in np.flatnonzero(~variables.adjustable & _in_use(extraction.problem)):
+    for at in np.flatnonzero(~variables.adjustable & extraction.problem.columns_in_use):
         variable, value = extraction.variables[at], rule.intercept[at]
         size = max(abs(value), TYPICAL * scaling.columns[at])
         if variable.value is not None and not abs(variable.value - value) <= 1e-5 * size:
@@ -229,14 +229,6 @@ def _check_values(rule: Rule, extraction: Extraction, scaling: Scaling) -> None:
                 f"{variable.name} is {variable.value:.6g}, but {value:.6g} in the solver's "
                 "solution. Solve the model again; to impose a value, fix the variable first."
             )
-
-
-def _in_use(problem: Problem) -> np.ndarray:
-    """The columns that are in some row, or in the objective."""
-    used = np.zeros(len(problem.variables), bool)
-    for forms in (problem.rows, problem.objective):
-        used[np.r_[forms.linear.indices, forms.product_entries()[1]]] = True
-    return used
 
 
 def _solved_rule(record: Record, extraction: Extraction) -> Rule:
@@ -257,7 +249,7 @@ def _solved_rule(record: Record, extraction: Extraction) -> Rule:
         if places[at] == len(known) or (variable.fixed and not problem.variables.adjustable[at]):
             intercept[at] = _value(variable)
     # A solver leaves a variable that is in no row as it was, even outside its bounds.
-    idle = ~_in_use(problem) & ~problem.variables.adjustable
+    idle = ~problem.columns_in_use & ~problem.variables.adjustable
     kept_in = intercept.clip(problem.variables.lower, problem.variables.upper)
     intercept = np.where(
         idle, np.where(problem.variables.integer, kept_in.round(), kept_in), intercept

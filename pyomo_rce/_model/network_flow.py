@@ -200,7 +200,8 @@ class NetworkFlowData(BlockData):
         """`expansion ≤ most_added·expanded`, where the big-M is the budget or the total demand."""
         if not links:
             return []
-        demanded = sum(abs(demand) for demand in self.demand.values()) + self._headroom()
+        # The root of the square, as some solver interfaces cannot read abs() of a Param.
+        demanded = sum((demand**2) ** 0.5 for demand in self.demand.values()) + self._headroom()
         rewards_flow = any(link.weight < 0 for link in self._links)
         if rewards_flow and self._budget is None:
             raise ModelError(

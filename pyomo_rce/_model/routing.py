@@ -24,7 +24,8 @@ def add_node_flows(
     """One commodity, from the source and the supplies. Returns the flow of each arc."""
     arcs = _arcs(links)
     flows = add_variables(block, "flow", arcs, pyo.NonNegativeReals)
-    demand = {node: block.demand[node] for node in nodes if node in block.demand}
+    # `in block.demand` would miss a node that Pyomo flattens, such as `((1, 2), 3)`.
+    demand = {node: block.demand[node] for node in block._demand_keys}
     for arc, flow in zip(arcs, flows, strict=True):
         # A node that traffic may not pass through either only sends or only receives.
         sends = [end == source or (end in demand and demand[end].value < 0) for end in arc[:2]]

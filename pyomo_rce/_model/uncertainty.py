@@ -17,6 +17,12 @@ from pyomo_rce._sets.base import UncertaintySet, describe
 from pyomo_rce._sets.form import SetForm, product
 from pyomo_rce._sets.parameters import Parameters
 
+_PYROS_OPTIONS = {
+    "decision_rule_order": "For order 0 use the method 'rc', and for order 1 'aarc'",
+    "objective_focus": "Leave it out: the objective is always the worst case",
+    **dict.fromkeys(("local_solver", "global_solver"), "Leave it out, or give rce.solve solver="),
+}
+
 
 @dataclass
 class Keywords:
@@ -32,10 +38,11 @@ class Keywords:
     def parse(cls, given: dict[str, Any]) -> "Keywords":
         known = [entry.name for entry in fields(cls)]
         for name in given.keys() - known:
-            raise ModelError(
-                f"{name}= is not an option here. Check its spelling; the declaring keywords are "
-                f"{', '.join(known)}. PyROS's solver and algorithm options have no counterpart."
+            remedy = _PYROS_OPTIONS.get(name) or (
+                f"Check its spelling; the declaring keywords are {', '.join(known)}. PyROS's "
+                "algorithm options have no counterpart"
             )
+            raise ModelError(f"{name}= is not an option here. {remedy}.")
         keywords = cls(**given)
         if (keywords.uncertain_params is None) != (keywords.uncertainty_set is None):
             raise ModelError("uncertain_params= and uncertainty_set= go together. Give both.")

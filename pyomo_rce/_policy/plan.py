@@ -1,15 +1,19 @@
 """The data of a policy, in the user's units."""
 
+import contextlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_rce._algorithms.run import Run
+from pyomo_rce._algorithms.recourse import Recourse
+from pyomo_rce._algorithms.run import NOISE, Run
+from pyomo_rce._algorithms.scenario_bound import ScenarioBound
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.scaling import Scaling
 from pyomo_rce._sets.search import lowest_point
+from pyomo_rce._solvers.clock import OutOfTime
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,10 @@ def plan_of(run: Run, problem: Problem, method: str, bound: float) -> Plan:
         worst = standard.region.to_parameters(run.worst_point)
     else:
         worst = problem.parameters.nominal if method == "nominal" else worst_point(problem, rule)
-    guarantee = float(run.value * standard.scaling.columns[-1])
-    bound = min(bound, guarantee)
+        if method == "arc" and standard.variables.adjustable.any():
+            worst = _dearest_reoptimized(run, worst)
+    guarantee = _rounded(run.value * standard.scaling.columns[-1])
+    bound = min(_rounded(bound), guarantee)
     return Plan(
         problem, standard.scaling, method, rule, guarantee, worst, bound, run.first_stage_only
     )
@@ -54,10 +60,30 @@ def worst_point(problem: Problem, rule: Rule) -> np.ndarray:
     return region.to_parameters(rest if point is None else point)
 
 
+def _dearest_reoptimized(run: Run, start: np.ndarray) -> np.ndarray:
+    """Where a rule is worst, re-optimising may be cheaper. The bound's scenarios leave no room."""
+    standard, region = run.problem, run.problem.region
+    variables, decisions = standard.variables, run.best.intercept
+    recourse = Recourse(standard.rows, standard.equality, variables, variables.adjustable)
+    found = [recourse.climb(decisions, region.from_parameters(start), region)]
+    if found[0][0].cost < run.value - NOISE and not run.clock.expired:
+        search = ScenarioBound(replace(run, bound=-math.inf, listener=None))
+        with contextlib.suppress(OutOfTime):
+            search.start()
+            search.tighten([found[0][1]], rounds=14)
+        found += [recourse.climb(decisions, point, region) for point in search.scenarios]
+    return region.to_parameters(max(found, key=lambda pair: pair[0].cost)[1])
+
+
 def _without_noise(rule: Rule) -> Rule:
     slopes = rule.slopes.copy()
     slopes.data[np.abs(slopes.data) < 1e-10] = 0.0
     return Rule(np.where(np.abs(rule.intercept) < 1e-10, 0.0, rule.intercept), slopes)
+
+
+def _rounded(value: float) -> float:
+    """The last digits come from the change of units, and would print 5 as 4.999999999999999."""
+    return float(f"{value:.14g}")
 
 
 def _tidied(rule: Rule, problem: Problem) -> Rule:
@@ -65,5 +91,7 @@ def _tidied(rule: Rule, problem: Problem) -> Rule:
     variables = problem.variables
     terms = abs(rule.slopes) @ np.abs(problem.region.offset)
     intercept = np.where(np.abs(rule.intercept) < 1e-12 * terms, 0.0, rule.intercept)
+    static = np.flatnonzero(~variables.adjustable & (intercept != 0))
+    intercept[static] = [_rounded(value) for value in intercept[static].tolist()]
     clipped = intercept.clip(variables.lower, variables.upper)
     return Rule(np.where(variables.adjustable, intercept, clipped), rule.slopes)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pyomo_rce._policy.policy import Policy
-from pyomo_rce._policy.summary import Summary, number, policy_summary
+from pyomo_rce._policy.summary import Summary, number, policy_summary, printable
 
 
 class Explanation(str):
@@ -52,7 +52,8 @@ class Result:
 
     def __str__(self) -> str:
         text = self._summary().text()
-        return f"{text}\n\n{self.explanation}" if self.explanation else text
+        why = [printable(line) for line in (self.explanation or "").splitlines()]
+        return "\n".join([text, "", *why]) if why else text
 
     def _repr_html_(self) -> str:
         summary = self._summary()
@@ -62,7 +63,9 @@ class Result:
     def _summary(self) -> Summary:
         summary = policy_summary(self.policy._plan) if self.policy else Summary([])
         summary.facts.insert(0, ("Status", f"{self.status}, in {self.seconds:.2g} s"))
-        if self.bound is not None and math.isfinite(self.bound):
+        # The nominal optimum would read as a robust one.
+        is_nominal = self.policy is not None and self.policy.method == "nominal"
+        if self.bound is not None and math.isfinite(self.bound) and not is_nominal:
             gap = "" if self.gap is None else f" (gap {self.gap:.3%})"
             summary.facts.insert(3, ("No policy beats", number(self.bound) + gap))
         return summary

@@ -80,7 +80,7 @@ def _numbers(values: np.ndarray | None) -> Json:
 
 
 def _matrix(matrix: sparse.csr_array) -> Json:
-    entries = matrix.tocoo()
+    entries = matrix.sorted_indices().tocoo()
     return {
         "shape": [int(size) for size in matrix.shape],
         "row": entries.row.tolist(),

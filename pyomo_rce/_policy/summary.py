@@ -32,23 +32,34 @@ class Summary:
         return "\n".join([*lines, *(["", text_table(self.table)] if self.table else [])])
 
     def html(self) -> str:
-        def row(cells: list[str] | tuple[str, str], first: str, rest: str) -> str:
-            tags = [first, *[rest] * (len(cells) - 1)]
-            pairs = zip(tags, map(html.escape, cells), strict=True)
-            return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for tag, text in pairs) + "</tr>"
+        def row(cells: list[str] | tuple[str, str], first: str, rest: str, side: str) -> str:
+            styles = [(first, "left"), *[(rest, side)] * (len(cells) - 1)]
+            inner = "".join(
+                f'<{tag} style="text-align: {align}">{html.escape(text)}</{tag}>'
+                for (tag, align), text in zip(styles, cells, strict=True)
+            )
+            return f"<tr>{inner}</tr>"
 
-        tables = ["".join(row(fact, "th", "td") for fact in self.facts)]
+        tables = ["".join(row(fact, "th", "td", "left") for fact in self.facts)]
         if self.table:
-            body = "".join(row(cells, "td", "td") for cells in self.table[1:])
-            tables.append(row(self.table[0], "th", "th") + body)
-        return "".join(f"<table>{rows}</table>" for rows in tables)
+            body = "".join(row(cells, "td", "td", "right") for cells in self.table[1:])
+            tables.append(row(self.table[0], "th", "th", "right") + body)
+        inner = "".join(f"<table>{rows}</table>" for rows in tables)
+        # Notebooks would otherwise join lines, and typeset a name that holds dollar signs.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore" style="white-space: pre-line">'
+            f"{inner}</div>"
+        )
 
 
 def policy_summary(plan: Plan) -> Summary:
     problem = plan.problem
     facts = [
         ("Method", METHOD_TITLES[plan.method]),
-        ("Objective", number(problem.sense * plan.guarantee)),
+        (
+            "Objective" if plan.method == "nominal" else "Guaranteed",
+            number(problem.sense * plan.guarantee),
+        ),
         ("Holds for", "the nominal data" if plan.method == "nominal" else problem.set_description),
     ]
     if problem.networks:

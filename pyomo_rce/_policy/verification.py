@@ -11,7 +11,7 @@ from scipy.linalg import orth
 
 from pyomo_rce._problem.forms import Forms, Rule
 from pyomo_rce._problem.problem import Problem
-from pyomo_rce._problem.scaling import TYPICAL, Scaling
+from pyomo_rce._problem.scaling import SPAN, TYPICAL, Scaling, linked_parts
 from pyomo_rce._sets.search import lowest, quick_floor
 
 # The share of a row's size by which it may be missed.
@@ -46,13 +46,27 @@ def requirements(
     parts = [problem.rows, problem.rows.take(equalities).scaled(-np.ones(len(equalities))), bounds]
     count = len(problem.rows)
     sources = np.r_[np.arange(count), equalities, count + columns]
-    units = np.where(problem.variables.integer, 1.0, TYPICAL * scaling.columns[:-1])
-    typical = np.r_[TYPICAL / scaling.rows[:-1], units, TYPICAL * scaling.columns[-1]]
+    typical = np.r_[_ordinary_sizes(problem, scaling), TYPICAL * scaling.columns[-1]]
     if guarantee is not None:
         parts.append(problem.objective.scaled(-np.ones(1)))
         parts[-1].constant[0] += guarantee
         sources = np.r_[sources, len(typical) - 1]
     return Requirements(Forms.stack(parts), typical[sources], sources)
+
+
+def _ordinary_sizes(problem: Problem, scaling: Scaling) -> np.ndarray:
+    """The size of each row and then of each column.
+
+    None is so large that the tolerance would hide the smallest uncertain data linked to it.
+    """
+    rows, region, integer = problem.rows, problem.region, problem.variables.integer
+    sizes = TYPICAL * np.r_[1 / scaling.rows[:-1], scaling.columns[:-1]]
+    data = abs(rows.shift) @ (np.abs(region.offset) + abs(region.lift).sum(axis=1))
+    own = np.where(data > 0, SPAN * (data + np.abs(rows.constant)), np.inf)
+    part = linked_parts(rows, problem.variables)
+    share = np.ones(len(sizes))
+    np.minimum.at(share, part[: len(rows)], own / sizes[: len(rows)])
+    return np.where(np.r_[np.zeros(len(rows), bool), integer], 1.0, sizes * share[part])
 
 
 def plan_violation(problem: Problem, scaling: Scaling, rule: Rule, guarantee: float) -> "Violation":

@@ -37,6 +37,11 @@ class Variables:
     def adjustable(self) -> np.ndarray:
         return self.view != STATIC
 
+    def restricted(self, columns: np.ndarray) -> "Variables":
+        parts = (self.lower, self.upper, self.integer, self.view)
+        lower, upper, integer, view = (part[columns] for part in parts)
+        return Variables(lower, upper, integer, view, self.views)
+
     def bounds_as_forms(
         self, floors: np.ndarray, caps: np.ndarray, parameter_count: int
     ) -> tuple[Forms, np.ndarray]:
@@ -127,6 +132,14 @@ class Problem:
         point = region.inside.copy()
         point[: region.visible] = region.from_parameters(nominal)[: region.visible]
         return point
+
+    @cached_property
+    def columns_in_use(self) -> np.ndarray:
+        """Marks the columns that are in some row, or in the objective."""
+        used = np.zeros(len(self.variables), bool)
+        for forms in (self.rows, self.objective):
+            used[np.r_[forms.linear.indices, forms.product_entries()[1]]] = True
+        return used
 
     @cached_property
     def column_of(self) -> dict[str, int]:

@@ -14,6 +14,8 @@ from pyomo_rce._problem.problem import Variables
 
 # The size of a typical quantity after scaling: a tolerance of 1e-7 is then 1e-9 of it.
 TYPICAL = 100.0
+# A typical quantity is taken to be at most this many times a small one.
+SPAN = 1e4
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,7 @@ def choose_scaling(rows: Forms, objective: Forms, variables: Variables) -> Scali
     row_log, column_log = _balance(row[free], column[free], size[free], len(rows), len(variables))
 
     count = len(rows) + len(variables)
-    links = (np.ones(free.sum()), (row[free], len(rows) + column[free]))
-    _, part = connected_components(sparse.csr_array(links, shape=(count, count)), directed=False)
+    part = linked_parts(rows, variables)
     row_part, column_part = part[: len(rows)], part[len(rows) :]
 
     # An integer variable keeps its unit, so its coefficient counts as a quantity.
@@ -64,10 +65,21 @@ def choose_scaling(rows: Forms, objective: Forms, variables: Variables) -> Scali
     for sizes, share in ((row_sizes, 0.25), (np.where(swing > 0, row_sizes, np.nan), 0.5)):
         better = _group_quantile(row_part, sizes, count, share)
         typical = np.where(np.isnan(better), typical, better)
+    # A small demand beside huge ones must not drown in the tolerance, nor the huge ones overflow.
+    smallest = _group_quantile(row_part, row_sizes, count, 0.0)
+    typical -= np.nan_to_num(typical - smallest - np.log(SPAN)).clip(0, np.log(1e3))
     lift = np.nan_to_num(np.log(TYPICAL) - typical)
     columns = np.where(variables.integer, 1.0, np.exp(column_log - lift[column_part]))
     unit = _objective_unit(objective, columns, variables.integer)
     return Scaling(np.r_[np.exp(row_log + lift[row_part]), 1 / unit], np.r_[columns, unit])
+
+
+def linked_parts(rows: Forms, variables: Variables) -> np.ndarray:
+    """A label for each row and then each column. Continuous variables link the rows they are in."""
+    row, column, _ = _entries(rows)
+    free, count = ~variables.integer[column], len(rows) + len(variables)
+    links = (np.ones(free.sum()), (row[free], len(rows) + column[free]))
+    return connected_components(sparse.csr_array(links, shape=(count, count)), directed=False)[1]
 
 
 def _entries(forms: Forms) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -51,15 +51,8 @@ class Standard:
 
     def first_stage(self) -> "Standard":
         """The rows and the columns that involve no adjustable variable."""
-        variables, rows = self.variables, ~self.recourse_rows
-        keep = ~variables.adjustable
-        own = Variables(
-            variables.lower[keep],
-            variables.upper[keep],
-            variables.integer[keep],
-            variables.view[keep],
-            [],
-        )
+        rows, keep = ~self.recourse_rows, ~self.variables.adjustable
+        own = self.variables.restricted(keep)
         forms = self.rows.take(np.flatnonzero(rows)).restricted(keep)
         return replace(self, variables=own, rows=forms, equality=self.equality[rows])
 

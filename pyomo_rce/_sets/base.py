@@ -15,6 +15,10 @@ class UncertaintySet(ABC):
     def _form(self, parameters: Parameters) -> SetForm:
         """Describe the set over these parameters, centred on their nominal values."""
 
+    def _cache_manager(self) -> Any:
+        """The first thing that PyROS asks of a set."""
+        raise SetError(f"PyROS cannot read {self!r}. Give it rce.to_pyros(set, params) instead.")
+
     def __and__(self, other: Any) -> "UncertaintySet":
         return Intersection(self, other)
 

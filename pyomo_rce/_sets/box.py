@@ -87,7 +87,8 @@ def intervals(parameters: Parameters, deviation: Any, bounds: Any) -> tuple[np.n
     if shares.any() and not swing.any() and bounds is None:
         warnings.warn(
             f"A deviation is a share of the nominal value, which is 0 for "
-            f"{parameters.listed(np.flatnonzero(shares))}, so nothing is uncertain. Give bounds=.",
+            f"{parameters.listed(np.flatnonzero(shares))}, so nothing is uncertain. Give bounds=, "
+            "or for an ellipsoid use PyROS's AxisAlignedEllipsoidalSet.",
             RCEWarning,
             stacklevel=2,
         )

@@ -1,5 +1,7 @@
 """Models that trip up other tools, with optima that can be worked out by hand."""
 
+import warnings
+
 import networkx as nx
 import pyomo.environ as pyo
 import pytest
@@ -355,6 +357,21 @@ def test_units_of_any_size(flow, cost):
         policy = route(model)
         assert policy.objective / (flow * cost) == pytest.approx(206_456)
         assert policy.verify().ok
+
+
+@pytest.mark.parametrize("route", [by_solve, by_transformation])
+@pytest.mark.parametrize("large", [1e10, 1e12, 1e14])
+def test_a_small_demand_beside_huge_ones_is_served_or_refused(large, route):
+    graph = nx.DiGraph([(0, 1), (1, 2), (1, 3, {"capacity": 0})])
+    nx.set_node_attributes(graph, {1: large, 2: large, 3: 1}, "demand")
+    model = network_model(graph, rce.Box(deviation=0.1), source=0, weight=1)
+    try:
+        with warnings.catch_warnings(action="error", category=rce.RCEWarning):
+            outcome = route(model).evaluate({3: 1.1})
+    except (rce.RCEError, rce.RCEWarning):
+        assert large > 1e10
+    else:
+        assert min(outcome[model.net.flow[1, 3]], outcome[model.net.expansion[1, 3]]) > 1.099
 
 
 def test_an_objective_below_a_solvers_tolerance():

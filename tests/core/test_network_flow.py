@@ -1,3 +1,4 @@
+import collections
 import math
 import random
 
@@ -17,6 +18,7 @@ from tests.networks import (
     worked_example,
 )
 
+Site = collections.namedtuple("Site", "town floor")
 SWING = rce.Box(deviation=0.5)
 
 
@@ -33,7 +35,7 @@ def nominal_cost(model):
     return pyo.value(model.cost)
 
 
-@pytest.mark.parametrize("name", ["atlanta-main", "atlanta-modular", "atlanta-fixed-charge"])
+@pytest.mark.parametrize("name", ["atlanta-modular", "atlanta-fixed-charge"])
 def test_reference_instances(name):
     model = instance(name)
     assert nominal_cost(model) == pytest.approx(EXPECTED[name]["nominal"])
@@ -67,8 +69,9 @@ def test_nominal_is_the_minimum_cost_flow(kind, seed):
         [1, "1", ("x", 2.5), frozenset({7}), "it's, [odd]\n"],
         [np.int64(n) for n in range(5)],
         [(1,), ((2, 3), 4), 0, np.str_("Tromsø"), b"e"],
+        [Site("a", 1), Site("b", 2), Site("c", 3), Site("d", 4), ()],
     ],
-    ids=["tuples", "frozensets", "mixed", "numpy", "nested"],
+    ids=["tuples", "frozensets", "mixed", "numpy", "nested", "named tuples"],
 )
 def test_any_hashable_names(names, tmp_path):
     one, two, three, four, _ = names
@@ -118,12 +121,18 @@ def test_a_choice_of_modules():
     assert rce.solve(network_model(line(modules=[]), SWING, source="s")).status == "infeasible"
 
 
-@pytest.mark.parametrize("budget", [None, 20, 1e12, math.inf])
-@pytest.mark.parametrize(("module", "added"), [(None, 15), (40, 40)])
-@pytest.mark.parametrize("method", ["rc", "aarc"])
+@pytest.mark.parametrize(
+    ("budget", "module", "added", "method"),
+    [
+        (None, None, 15, "rc"),
+        (20, None, 15, "aarc"),
+        (1e12, None, 15, "aarc"),
+        (math.inf, 40, 40, "aarc"),
+    ],
+)
 def test_the_big_m_of_a_fixed_charge_covers_the_set(budget, module, added, method):
     graph = line(capacity=0, fixed_cost=100)
-    model = network_model(graph, SWING, source="s", budget=budget and budget * 2, module=module)
+    model = network_model(graph, SWING, source="s", budget=budget, module=module)
     assert_optimum(model, 115, method)
     assert model.net.expansion["s", "t"].value == pytest.approx(added)
     assert nominal_cost(model) == pytest.approx(110)

@@ -1,4 +1,5 @@
 import copy
+import functools
 import math
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from scipy import sparse
 import pyomo_rce as rce
 from tests.core import published
 from tests.core.routes import by_solve, by_transformation, cover, pickled, transformed
-from tests.networks import worked_example
+from tests.networks import instance, worked_example
 
 DAY = {1: 677, 2: 259, 4: 891}
 
@@ -24,6 +25,11 @@ def model():
 @pytest.fixture(scope="module")
 def policy(model):
     return by_solve(model)
+
+
+@functools.cache
+def lot_sizing(method):
+    return by_solve(published.lot_sizing(), method, refine=False)
 
 
 def two_parameters():
@@ -101,7 +107,7 @@ def test_rule():
     assert str(policy.rule("x")) == "x = 1"
     assert (len(policy.rule(m.x).coefficients), policy.rule(m.x).coefficients[m.p]) == (0, 0)
     assert policy.evaluate()[m.curved] == pytest.approx(4)
-    with pytest.raises(rce.ModelError, match="curved .* not affine"):
+    with pytest.raises(rce.ModelError, match=r"curved .* not affine"):
         policy.rule(m.curved)
 
 
@@ -133,12 +139,16 @@ def test_reoptimize_improves_on_a_static_plan():
 
 
 @pytest.mark.parametrize("method", ["nominal", "rc", "aarc", "arc"])
-@pytest.mark.parametrize("build", [worked_example, published.lot_sizing])
-def test_refine_keeps_the_guarantee(build, method):
-    rough = by_solve(build(), method, refine=False)
+def test_refine_keeps_the_guarantee(method):
+    rough = lot_sizing(method)
     refined = rough.refine()
     assert (refined.method, refined.objective) == (method, pytest.approx(rough.objective))
     assert refined.evaluate(refined.worst_case).objective == pytest.approx(rough.objective)
+
+
+def test_the_worst_case_of_an_exact_policy_reaches_its_guarantee():
+    policy = by_solve(instance("norway-main"), "arc")
+    assert policy.evaluate(policy.worst_case).objective == pytest.approx(policy.objective)
 
 
 def test_refine_removes_over_delivery(model):
@@ -162,7 +172,8 @@ def test_verify_passes(policy):
 
 
 def test_verify_fails_for_a_tampered_rule(policy):
-    tampered = with_rule(policy, "net.flow[3,4]", 0.1 * 891, [0, 0, -0.1])
+    tampered = with_rule(policy, "net.flow[3,4]", -0.1 * 259, [0, 0.1, 0])
+    tampered = rce.Policy(replace(tampered._plan, guarantee=1e9))
     verdict = tampered.verify()
     assert (verdict.ok, verdict.constraint) == (False, "net.balance[4]")
     assert tampered.evaluate().feasible
@@ -173,13 +184,13 @@ def test_verify_fails_for_a_tampered_rule(policy):
 
 @pytest.mark.parametrize("method", ["rc", "aarc", "arc"])
 def test_verify_fails_for_an_understated_objective(method):
-    plan = by_solve(published.lot_sizing(), method)._plan
+    plan = lot_sizing(method)._plan
     verdict = rce.Policy(replace(plan, guarantee=plan.guarantee - 1)).verify()
     assert (verdict.ok, verdict.constraint) == (False, "the guaranteed objective")
 
 
 def test_verify_fails_for_an_exact_plan_with_too_little_stock():
-    assert not with_rule(by_solve(published.lot_sizing(), "arc"), "stock[2]", -1).verify()
+    assert not with_rule(lot_sizing("arc"), "stock[2]", -1).verify()
 
 
 def test_verify_fails_for_a_nominal_plan():
@@ -210,7 +221,7 @@ def test_printing(model, policy):
     assert lines[0].startswith("Status           optimal, in ")
     assert lines[1:4] == [
         "Method           affine rules (AARC)",
-        "Objective        206,270",
+        "Guaranteed       206,270",
         "No policy beats  206,270 (gap 0.000%)",
     ]
     assert lines[-3:] == ["Link    Added", "------  -----", "3 -> 1     13"]

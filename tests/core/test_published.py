@@ -7,7 +7,7 @@ from tests.core.routes import assert_optimum, by_solve, by_transformation, stock
 from tests.networks import worked_example
 
 
-@pytest.mark.parametrize(("deviation", "lag"), published.INVENTORY)
+@pytest.mark.parametrize(("deviation", "lag"), [at for at in published.INVENTORY if at != (0.2, 1)])
 def test_inventory(deviation, lag):
     model, expected = published.inventory(deviation, lag), published.INVENTORY[deviation, lag]
     if expected is None:
@@ -16,13 +16,15 @@ def test_inventory(deviation, lag):
         assert result.status == "infeasible"
         assert any(name.startswith("stock") for name in result.explanation.constraints)
     else:
-        assert_optimum(model, expected)
+        assert by_transformation(model).objective == pytest.approx(expected)
+        assert by_solve(model, refine=False).objective == pytest.approx(expected)
 
 
 def test_inventory_is_refined_to_the_least_nominal_cost():
     model = published.inventory()
     for policy in (by_solve(model), by_transformation(model).refine()):
-        assert policy.objective == pytest.approx(44272.82749)
+        assert policy.objective == pytest.approx(published.INVENTORY[0.2, 1])
+        assert policy.verify().ok
         assert policy.evaluate().objective == pytest.approx(35076.73676)
         assert set(policy.rule(model.make[1, 5]).coefficients) == {1, 2, 3, 4}
     assert pyo.value(model.cost) == pytest.approx(35076.73676)

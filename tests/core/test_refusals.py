@@ -110,7 +110,8 @@ def test_components_of_another_model():
 
 def test_bad_keywords():
     m = cover()
-    assert_refused(m, "decision_rule_order", decision_rule_order=1)
+    assert_refused(m, "decision_rule_order", "'aarc'", decision_rule_order=1)
+    assert_refused(m, "uncertain_parms", "uncertain_params", uncertain_parms=m.p)
     assert_refused(m, "go together", uncertain_params=m.p)
     assert_refused(m, "p is declared uncertain twice", uncertain_params=m.p, uncertainty_set=1)
     assert_refused(m, "y is declared in both", first_stage_variables=m.y)
@@ -167,6 +168,12 @@ def test_bad_variables():
     m = cover()
     m.x.fix(math.nan)
     assert_refused(m, "x is fixed at nan")
+
+
+def test_pyros_is_pointed_to_the_conversion():
+    m, highs = cover(), pyo.SolverFactory("highs")
+    with pytest.raises(rce.SetError, match="to_pyros"):
+        pyo.SolverFactory("pyros").solve(m, [m.x], [m.y], [m.p], rce.Box(0.1), highs, highs)
 
 
 def test_two_objectives():

@@ -5,6 +5,8 @@ import sys
 import highspy
 import pyomo.environ as pyo
 import pytest
+from pyomo.contrib import appsi
+from pyomo.contrib.solver.solvers.highs import Highs
 
 import pyomo_rce as rce
 from tests.core import published
@@ -78,13 +80,19 @@ def test_solve_changes_nothing_but_values():
 
 
 @pytest.mark.parametrize(
-    "arguments", [["--solver", "glpk", "--transform", "rce.aarc"], ["--solver", "rce"]]
+    "arguments",
+    [
+        ["--solver", "glpk", "--transform", "rce.aarc"],
+        ["--solver", "rce", "--solver-options", "method=rc gap=1e-7"],
+    ],
 )
 def test_the_pyomo_command(arguments, tmp_path):
     need(arguments[1])
     (tmp_path / "model.py").write_text(SCRIPT)
     command = [sys.executable, "-m", "pyomo.scripting.pyomo_main", "solve", "model.py"]
     run = subprocess.run([*command, *arguments], cwd=tmp_path, capture_output=True, text=True)
+    assert "Number of solutions: 1" in run.stdout, run.stdout + run.stderr
+    assert "Upper bound: 5" in next(tmp_path.glob("results.*")).read_text()
     assert "Function Value: 5" in run.stdout, run.stdout + run.stderr
 
 
@@ -123,9 +131,9 @@ def test_other_solvers_without_an_optimum(solver):
 
 
 def test_solver_objects_of_pyomos_new_interface():
-    from pyomo.contrib.solver.solvers.highs import Highs
-
     assert by_solve(worked_example(), solver=Highs()).objective == pytest.approx(206_270)
+    with pytest.raises(rce.SolverError, match="SolverFactory"):
+        rce.solve(cover(), solver=appsi.solvers.Highs())
 
 
 class Stopping:
@@ -216,7 +224,7 @@ def drop_row_and_solve(m):
         widen,
         declare_more,
         drop_row_and_solve,
-        lambda m: m.p.set_value(4),
+        lambda m: m.p.set_value(0.5),
         lambda m: m.y.setub(0.5),
         lambda m: m.x.setub(0.5),
         lambda m: m.y.fix(0),
@@ -292,6 +300,19 @@ def test_solver_factory(capsys):
     assert results.problem.lower_bound == pytest.approx(206_270)
     assert "214,640" in capsys.readouterr().out
     assert "214640" in str(results)
+
+
+def test_solver_factory_takes_pyros_order_and_warns_of_state_variables():
+    m, solver = cover(), pyo.SolverFactory("rce")
+    del m.swing, m.later
+    declaration = ([m.x], [m.y], [m.p], rce.Box(deviation=0.5))
+    assert solver.solve(m, *declaration).policy.objective == pytest.approx(5)
+    with pytest.raises(rce.ModelError, match="Leave them out"):
+        solver.solve(m, *declaration, "highs", "highs")
+    m.state = pyo.Var()
+    m.follow = pyo.Constraint(expr=m.state == m.y)
+    with pytest.warns(rce.RCEWarning, match="Neither list of variables has state"):
+        solver.solve(m, *declaration)
 
 
 def test_solver_factory_without_loading():
