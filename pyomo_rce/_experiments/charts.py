@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from pyomo_rce._experiments.grid import label
 from pyomo_rce._experiments.measure import POLICIES
@@ -71,7 +70,7 @@ def _lines(
                 panel.plot(places, figures, ":x", color=colour, label=text, linewidth=1)
         panel.set_xticks(places, [f"{b:.15g}" if is_budget else percent(d) for b, d in cells])
         panel.set_xlabel(axis.capitalize())
-        panel.yaxis.set_major_formatter(PercentFormatter())
+        panel.yaxis.set_major_formatter("{x:g}%")
     panel.set_ylim(bottom=0)
     return _with_legend(figure)
 
@@ -87,7 +86,7 @@ def _by_network(results: Results, budget: float, deviation: float, title: str) -
             panel.plot(losses, range(len(names)), linestyle="", **_LOOKS[policy])
         panel.set_yticks(range(len(names)), map(printable, names), parse_math=False)
         panel.set_ylim(len(names) - 0.5, -0.5)
-        panel.xaxis.set_major_formatter(PercentFormatter())
+        panel.xaxis.set_major_formatter("{x:g}%")
         panel.locator_params(axis="x", nbins=5)
     return _with_legend(figure)
 

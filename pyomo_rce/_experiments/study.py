@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 import networkx as nx
 from tqdm import tqdm
@@ -54,7 +55,11 @@ def run_study(path: str | os.PathLike[str], settings: Settings, execution: Execu
     total = len(settings)
     if count := sum(1 for _ in lacking()):
         tasks = ((graphs[case.network], case, settings, execution.time_limit) for case in lacking())
-        look = {"unit": "case", "disable": not execution.progress, "smoothing": 0.02}
+        look: dict[str, Any] = {
+            "unit": "case",
+            "disable": not execution.progress,
+            "smoothing": 0.02,
+        }
         with (
             tqdm(total=total, initial=total - count, mininterval=1, **look) as bar,
             closing(results(measure, tasks, execution.workers, execution.scheduler)) as finished,

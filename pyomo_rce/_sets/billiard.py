@@ -52,9 +52,9 @@ class Billiard:
         self._balls = body.balls
         self._matrix = span.T @ matrix
         self._target = Affine(-span.T @ body.links.constant, -span.T @ body.links.slopes)
-        self._cost = 1 + random.random(matrix.shape[1])
+        self._cost: np.ndarray = 1 + random.random(matrix.shape[1])
         self._bases = np.tile(self._first_basis(), (chains, 1))
-        self._places = np.zeros((chains, self._axes.shape[1]))
+        self._places: np.ndarray = np.zeros((chains, self._axes.shape[1]))
         self._axes = self._axes * _FIRST_SPEED
         for _ in range(_MOST_ROUNDINGS if self._axes.size else 0):
             self._fly()

@@ -44,7 +44,7 @@ class Body:
 
     def admits(self, points: np.ndarray) -> np.ndarray:
         """Whether the walls and the balls hold at each point."""
-        within = (self.walls.at(points) >= 0).all(axis=1)
+        within = self.walls.at(points).min(axis=1, initial=0) >= 0
         for ball in self.balls:
             within &= np.linalg.norm(ball.at(points), axis=1) <= 1
         return within

@@ -62,7 +62,7 @@ class Dictionary:
         raised = np.flatnonzero(self._rest)
         base = table[:, raised] @ self._rest[raised]
         slopes = np.hstack([table[:, self._width :], table[:, columns]])
-        live = slopes.any(axis=1)
+        live = np.asarray(slopes.any(axis=1))
         level, basic = base[:-1], self.basic
         live[:-1] |= (level < self.lower[basic]) | (level > self.upper[basic])
         live[:-1] |= self.integer[basic] & (level != 0)

@@ -131,7 +131,7 @@ def _random_source(
 ) -> Hashable:
     """Reaching the given demands comes first; then having none, and then reaching most nodes."""
     parts = nx.condensation(instance)
-    merit = {}
+    merit: dict[Hashable, tuple[int, bool, int]] = {}
     for part, members in parts.nodes(data="members"):
         reached = members.union(*(parts.nodes[at]["members"] for at in nx.descendants(parts, part)))
         served = len(reached & loads.keys())
