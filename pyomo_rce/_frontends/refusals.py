@@ -28,7 +28,9 @@ def _warn_of_state_variables(extraction: Extraction, keywords: Keywords) -> None
     named = [*keywords.first_stage_variables, *(keywords.depends_on or ())]
     listed = {id(variable) for variable in members(named)}
     is_free = problem.columns_in_use & ~variables.adjustable & (variables.lower < variables.upper)
-    others = [at for at in np.flatnonzero(is_free) if id(extraction.variables[at]) not in listed]
+    others = [
+        at for at in np.flatnonzero(is_free).tolist() if id(extraction.variables[at]) not in listed
+    ]
     if others and keywords.second_stage_variables is not None:
         warnings.warn(
             f"Neither list of variables has {listing(problem.column_names[at] for at in others)}, "

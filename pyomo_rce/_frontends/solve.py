@@ -149,7 +149,7 @@ def _check_plan(plan: Plan, problem: Problem) -> None:
     found = plan_violation(problem, plan.scaling, plan.rule, plan.guarantee)
     if found.relative > TOLERANCE:
         raise SolverError(
-            f"The solver's answer misses {found.name} by {found.relative:.2g} of its size, so it "
+            f"The solver's answer misses {found.name}, by up to {found.largest:.3g}, so it "
             "is not returned. The model's numbers may span too many orders of magnitude: shrink "
             "its big-M constants, set negligible data to zero, or try another solver=."
         )

@@ -95,7 +95,7 @@ class Violation:
 def worst_violation(problem: Problem, needs: Requirements, rule: Rule) -> Violation:
     """A rule that is not a number, or that uses what it may not see, is infinitely far off."""
     nominal = problem.parameters.nominal
-    for column in np.flatnonzero(~np.isfinite(rule.at(np.ones(len(nominal))))):
+    for column in np.flatnonzero(~np.isfinite(rule.at(np.ones(len(nominal))))).tolist():
         return Violation(np.inf, np.inf, f"a bound of {problem.column_names[column]}", nominal)
     found = _worst_miss(problem, needs, rule)
     fraction = np.abs(rule.intercept - rule.intercept.round()) * problem.variables.integer
@@ -114,7 +114,7 @@ def _peeking(problem: Problem, rule: Rule) -> Iterator[int]:
     variables, lift = problem.variables, problem.region.lift
     slopes = rule.slopes @ lift
     moving = abs(slopes).sum(axis=1) > 0
-    yield from np.flatnonzero(moving & ~variables.adjustable)
+    yield from np.flatnonzero(moving & ~variables.adjustable).tolist()
     for view in np.unique(variables.view[moving & variables.adjustable]):
         columns = np.flatnonzero(moving & (variables.view == view))
         own, signals = slopes[columns], variables.views[view] @ lift
