@@ -3,7 +3,6 @@
 import numpy as np
 
 from pyomo_rce._algorithms.compact import minimise_holding
-from pyomo_rce._algorithms.recourse import Recourse
 from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound, add_scenario
 from pyomo_rce._algorithms.worst_scenario import check_searchable, most_violated
@@ -68,14 +67,9 @@ def _failures(run: Run, scenarios: ScenarioBound, decisions: np.ndarray) -> list
 
 
 def _keep(run: Run, scenarios: ScenarioBound, decisions: np.ndarray) -> None:
-    problem = run.problem
-    recourse = Recourse(
-        problem.rows, problem.equality, problem.variables, problem.variables.adjustable
-    )
-    costs = [recourse.solve(decisions, point).cost for point in scenarios.scenarios]
-    run.rule = Rule.constant(decisions, problem.region.size)
-    run.first_stage_only = True
-    run.worst_point = scenarios.scenarios[int(np.argmax(costs))]
+    worst = scenarios.dearest_for(decisions)
+    run.rule = Rule.constant(decisions, run.problem.region.size)
+    run.first_stage_only, run.worst_point = True, worst
     run.report()
 
 

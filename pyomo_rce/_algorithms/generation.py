@@ -1,12 +1,12 @@
 """The best affine rule by row and column generation, with a valid policy and a gap on the way."""
 
-import os
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from pyomo_rce._algorithms.master import Goal, Master
+from pyomo_rce._algorithms.pricing import binding, priced
 from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound, shortfall_price
 from pyomo_rce._algorithms.tableau import make_tableau
@@ -16,19 +16,20 @@ from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import OutOfTime
 from pyomo_rce._solvers.program import Program, Solution
 
-_TIE_BREAK = float(os.environ.get("TIE", 1e-3))
-EACH = int(os.environ.get("EACH", 3))
-MOST = int(os.environ.get("MOST", 200))
-BOTH = int(os.environ.get("BOTH", 0))
-DEBUG = int(os.environ.get("DEBUG", 0))
+import os, time
+
+DEBUG = os.environ.get("DEBUG")
+_TIE_BREAK = float(os.environ.get("TIE", 1e-4))
+# Refinement may take this multiple of the work of the solve, and in any case this much work.
+_REFINEMENT_SHARE = 4
+_REFINEMENT_WORK = float(os.environ.get("RW", 3e7))
 
 
 def suits(problem: Standard) -> bool:
     """Whether the basis can be eliminated: that mixes the variables, so all must see the same."""
-    region = problem.region
     return bool(
         problem.variables.adjustable.any()
-        and region.is_polytope
+        and problem.region.is_polytope
         and problem.fixed_recourse
         and problem.full_information
     )
@@ -38,16 +39,11 @@ class Generation:
     def __init__(self, run: Run, master: Master) -> None:
         self._run = run
         self._master = master
-        variables = run.problem.variables
-        self._static = static = ~variables.adjustable
-        self._integers = np.flatnonzero(variables.integer[static])
-        self._range = (
-            variables.lower[static][self._integers],
-            variables.upper[static][self._integers],
-        )
-        self._worst = int(static.sum()) - 1
-        # With auxiliary variables, the generators miss some of the set's inequalities.
-        self.is_complete = run.problem.region.visible == run.problem.region.size
+        self._static = ~run.problem.variables.adjustable
+        first_stage = run.problem.variables.restricted(self._static)
+        self._integers = np.flatnonzero(first_stage.integer)
+        self._range = first_stage.lower[self._integers], first_stage.upper[self._integers]
+        self._worst = len(first_stage) - 1
 
     @classmethod
     def start(
@@ -58,7 +54,10 @@ class Generation:
             return None
         cost = np.zeros(int((~tableau.adjustable).sum()))
         cost[-1] = 1.0
-        goal = Goal(cost, 0.0, _TIE_BREAK, shortfall_price(run.problem))
+        # A mild price for artificials lets cost, and not feasibility alone, choose the columns.
+        goal = Goal(
+            cost, 0.0, _TIE_BREAK, shortfall_price(run.problem) * float(os.environ.get("PEN", 0.01))
+        )
         return cls(run, Master(run, tableau, base, goal))
 
     def minimise_worst_case(self, scenarios: ScenarioBound) -> None:
@@ -66,168 +65,184 @@ class Generation:
         run = self._run
         tried: list[np.ndarray] = []
         while len(self._integers) and len(tried) < 8:
-            whole = scenarios.decisions[self._static][self._integers]
+            whole = self._whole(scenarios.decisions)
             if any(np.array_equal(whole, before) for before in tried):
                 break
             tried.append(whole)
             self._fix_integers(whole)
-            solution = self._descend(scenarios)
+            self._tighten(scenarios, self._descend(scenarios))
             if run.finished:
                 return
-            self._tighten(scenarios, solution)
         self._fix_integers(None)
-        solution = self._descend(scenarios)
+        self._descend(scenarios)
         if not run.finished:
-            solution = self._prove(scenarios)
+            self._prove(scenarios)
         if len(self._integers) and not run.finished and self._branch():
             self._descend(scenarios)
 
     def _descend(self, scenarios: ScenarioBound) -> Solution:
-        run, master = self._run, self._master
-        last = [np.inf]
+        run = self._run
+        last, patience, stalled = np.inf, 1, 0
 
         def finished(solution: Solution) -> bool:
             # While the value falls the rule is the weak side; once it stalls, the bound may be.
-            if last[0] - solution.objective < 0.05 * (solution.objective - run.bound):
-                self._tighten(scenarios, solution)
-            last[0] = solution.objective
+            nonlocal last, patience, stalled
+            stalled += last - solution.objective < 0.1 * (solution.objective - run.bound)
+            last = solution.objective
+            if stalled >= patience:
+                patience, stalled = 1 if self._tighten(scenarios, solution) else 2 * patience, 0
             return run.finished
 
-        master.model.set_bounds(self._worst, run.bound, np.inf)
+        self._master.set_bounds(self._worst, run.bound, np.inf)
         return self._generate(run.offer, finished)
 
-    def _tighten(self, scenarios: ScenarioBound, solution: Solution) -> None:
-        if solution.duals is None or self._run.finished:
-            return
-        _, prices, points = self._master.binding(solution.duals)
-        if scenarios.tighten(points[np.argsort(-prices)[:12]], rounds=2):
-            self._master.model.set_bounds(self._worst, self._run.bound, np.inf)
+    def _tighten(self, scenarios: ScenarioBound, solution: Solution) -> bool:
+        """Look for scenarios near those in which the rule binds. Says whether the bound rose."""
+        run, before = self._run, self._run.bound
+        if solution.duals is None or run.finished:
+            return False
+        rows = binding(self._master, solution.duals, run.rest)
+        scenarios.tighten(rows.points[np.argsort(-rows.prices)[:12]], rounds=2)
+        self._master.set_bounds(self._worst, run.bound, np.inf)
         if DEBUG:
-            print("tighten", self._run.clock.elapsed, len(scenarios.scenarios), self._run.bound)
+            print("tighten", time.process_time(), len(scenarios.scenarios), self._run.bound)
+        return run.bound - before > 0.02 * (solution.objective - before)
 
-    def _prove(self, scenarios: ScenarioBound) -> Solution:
+    def _prove(self, scenarios: ScenarioBound) -> None:
         """Without the tie-break, an LP that no column improves bounds every affine rule."""
         run, master = self._run, self._master
-        for _ in range(4):
-            master.aim(replace(master.goal, tie_break=0.0))
-            solution = self._descend(scenarios)
-            if run.finished or solution.values is None or not self.is_complete:
-                break
-            run.kind_bound = max(run.kind_bound, solution.objective)
-            if master.shortfall(solution.values) <= NOISE:
-                break
-            goal = master.goal
-            master.aim(Goal(0 * goal.first_stage, 0.0, 0.0, 1.0))
-            if self._generate(run.offer, lambda _: False).objective > 100 * NOISE:
-                raise NoOptimum("infeasible")
-            master.aim(replace(goal, artificial=100 * goal.artificial))
+        goal = replace(master.goal, tie_break=0.0)
+        master.aim(goal)
+        solution = self._descend(scenarios)
+        if run.finished or solution.values is None:
+            return
+        run.kind_bound = max(run.kind_bound, solution.objective)
         self._tighten(scenarios, solution)
-        return solution
+        if run.rule is None and master.shortfall(solution.values) > NOISE:
+            master.aim(Goal(0 * goal.first_stage, 0.0, 0.0, 1.0))
+            if self._add_while_it_pays(run.offer, lambda _: False).objective > 100 * NOISE:
+                raise NoOptimum("infeasible")
+            master.aim(goal)
 
-    def refine(self, inside_floor: float) -> bool:
+    def refine(self, inside_floor: float) -> None:
         """Hold the worst case; minimise the cost at the interior point, then the expansion.
 
-        Says whether it could. `inside_floor` is the hindsight cost there, which keeps the LP
-        bounded while rows are missing.
+        `inside_floor` is the hindsight cost there, which keeps the LP bounded while rows are
+        missing. On a large model the search ends with its allowance of work, and keeps its best.
         """
         run, master = self._run, self._master
-        nothing = 0 * master.goal.first_stage
-        master.model.set_bounds(self._worst, run.value, run.value)
-        master.model.set_bounds(master.inside_column, inside_floor, np.inf)
-        if run.problem.uncertain_rows[-1] and not self._improve(nothing, 1.0):
-            return False
-        if run.problem.expansion.any():
-            master.model.set_bounds(master.inside_column, inside_floor, self._inside_cost(run.best))
-            return self._improve(run.problem.expansion[self._static], 0.0)
-        return True
+        allowance = max(_REFINEMENT_SHARE * master.work, _REFINEMENT_WORK)
+        master.set_bounds(self._worst, run.value, run.value)
+        master.set_bounds(master.inside_column, inside_floor, np.inf)
+        if run.problem.uncertain_rows[-1]:
+            self._improve(0 * master.goal.first_stage, 1.0, master.work + 0.75 * allowance)
+        expansion = run.problem.expansion[self._static]
+        if expansion @ (run.best.intercept - run.problem.variables.lower.clip(0))[self._static] > 0:
+            master.set_bounds(master.inside_column, inside_floor, self._inside_cost(run.best))
+            self._improve(expansion, 0.0, master.work + 0.25 * allowance)
 
-    def _improve(self, first_stage: np.ndarray, inside: float) -> bool:
+    def _improve(self, first_stage: np.ndarray, inside: float, work_limit: float) -> None:
         run, master = self._run, self._master
-        found = []
+        found = False
 
         def score(rule: Rule) -> float:
             return first_stage @ rule.intercept[self._static] + inside * self._inside_cost(rule)
 
         def keep(rule: Rule) -> None:
-            found.append(True)
+            nonlocal found
+            found = True
             if score(rule) < score(run.best):
                 run.rule = run.valued(rule)
-            run.report()
 
-        penalty = max(master.goal.artificial, shortfall_price(run.problem))
-        for _ in range(3):
-            master.aim(Goal(first_stage, inside, 0.0, penalty))
+        def spent(_: Solution) -> bool:
+            return found and master.work > work_limit
+
+        master.aim(Goal(first_stage, inside, 0.0, shortfall_price(run.problem)))
+        if len(self._integers):
+            self._fix_integers(self._whole(run.best.intercept))
+            self._generate(keep, spent)
             self._fix_integers(None)
-            solution = self._generate(keep, lambda _: False)
-            if solution.values is None or master.shortfall(solution.values) <= NOISE:
-                break
-            penalty *= 100
-        if len(self._integers) and score(run.best) > solution.objective + NOISE:
-            for start in (True, False):
-                if start:
-                    self._fix_integers(run.best.intercept[self._static][self._integers])
-                elif not self._branch():
-                    break
-                self._generate(keep, lambda _: False)
-        return bool(found)
+        relaxed = self._generate(keep, spent).objective
+        short = score(run.best) - relaxed > run.gap * abs(relaxed) / 4 + NOISE
+        if len(self._integers) and short and self._branch():
+            self._generate(keep, spent)
 
     def _inside_cost(self, rule: Rule) -> float:
         problem = self._run.problem
         inside = problem.region.inside
-        return float(
-            rule.intercept[-1] - problem.rows.take([-1]).values(rule.at(inside), inside)[0]
-        )
+        slack = problem.rows.take([-1]).values(rule.at(inside), inside)[0]
+        return float(rule.intercept[-1] - slack)
 
     def _generate(
         self, keep: Callable[[Rule], None], finished: Callable[[Solution], bool]
     ) -> Solution:
-        """Add rows until the rule is valid, then columns, until there are none or it is enough."""
+        """Generate to the end, and raise the artificials' price for as long as they are used."""
         master = self._master
         while True:
-            t0 = self._run.clock.elapsed
+            solution = self._add_while_it_pays(keep, finished)
+            if (
+                solution.values is None
+                or master.shortfall(solution.values) <= NOISE
+                or master.goal.artificial >= 100 * shortfall_price(self._run.problem)
+                or finished(solution)
+            ):
+                return solution
+            master.aim(replace(master.goal, artificial=30 * master.goal.artificial))
+
+    def _add_while_it_pays(
+        self, keep: Callable[[Rule], None], finished: Callable[[Solution], bool]
+    ) -> Solution:
+        """Add rows until the rule is valid, then columns, until there are none or it is enough."""
+        master, pruned_at = self._master, np.inf
+        while True:
+            t0 = time.process_time()
             solution = master.solve()
-            t1 = self._run.clock.elapsed
+            t1 = time.process_time()
             if solution.values is None:
                 return solution
             rows = master.violated(solution.values)
             if DEBUG:
                 print(
-                    f"{t1:.3f} lp {t1 - t0:.3f} it {master.model.iterations} size {master.model.row_count}x{master.model.column_count} act {len(master.active)} w {len(master._weight)} used {(solution.values[master._weight] > 0).sum()} obj {solution.objective:.4f} t {solution.values[self._worst]:.4f} b {self._run.bound:.4f} art {master.shortfall(solution.values):.3f} viol {len(rows)}"
+                    f"{t1:.3f} lp {t1 - t0:.3f} it {master.model.iterations} size {master.model.row_count}x{master.model.column_count} act {len(master.active)} w {len(master._weight)} used {(solution.values[master._weight] > 0).sum()} obj {solution.objective:.4f} t {solution.values[self._worst]:.4f} b {self._run.bound:.4f} art {master.shortfall(solution.values):.3f} viol {len(rows)} work {master.work:.1e}"
                 )
-            if len(rows) and not BOTH:
+            if len(rows):
                 master.grow(rows)
                 continue
-            if not len(rows):
-                if master.shortfall(solution.values) <= NOISE and self._is_whole(solution.values):
-                    x, slacks = master.policy(solution.values)
-                    x = x.copy()
-                    x[self._integers] = x[self._integers].round()
-                    keep(master.tableau.rule(x, slacks))
-                if finished(solution):
-                    return solution
-            owners, generators = master.priced(solution.prices, EACH, MOST)
-            if not len(owners) and not len(rows):
+            x, slacks = master.policy(solution.values)
+            fraction = np.abs(x[self._integers] - x[self._integers].round()).max(initial=0)
+            if master.shortfall(solution.values) <= NOISE and fraction < 1e-11:
+                x[self._integers] = x[self._integers].round()
+                keep(master.tableau.rule(x, slacks))
+            if finished(solution):
                 return solution
+            owners, generators = priced(master, solution.prices, self._run.rest)
+            if not len(owners):
+                return solution
+            # Pruning only after progress rules out cycling.
+            progress = solution.objective < pruned_at - 1e-9 * abs(solution.objective)
+            if progress and master.is_bloated(solution.values):
+                pruned_at = solution.objective
+                master.prune()
             master.grow(rows, owners, generators)
 
-    def _is_whole(self, values: np.ndarray) -> bool:
-        return (
-            np.abs(values[self._integers] - values[self._integers].round()).max(initial=0) < 1e-11
-        )
+    def _whole(self, decisions: np.ndarray) -> np.ndarray:
+        return decisions[self._static][self._integers]
 
     def _fix_integers(self, values: np.ndarray | None) -> None:
         bounds = self._range if values is None else (values, values)
-        self._master.model.set_bounds(self._integers, *bounds)
-        self._master.model.configure(simplex_strategy=1)
+        self._master.set_bounds(self._integers, *bounds)
 
     def _branch(self) -> bool:
-        """Fix the integers at the best values for the columns at hand. Says whether there are any."""
+        """Fix the integers at the best values for the columns at hand, if there are any."""
         run, master = self._run, self._master
         self._fix_integers(None)
         while True:
             program = master.model.program()
             program.integer[self._integers] = True
+            t0 = time.process_time()
             solution = solve_program(program, run.clock, run.gap / 4)
+            if DEBUG:
+                print("branch", time.process_time() - t0, program.matrix.shape, solution.objective)
             if solution.status == "time_limit":
                 raise OutOfTime
             if solution.values is None:

@@ -5,20 +5,23 @@ A row of the tableau enters once it is violated, dualised over the coordinates t
 with an artificial slack at a high price, so that the LP is always feasible.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+from pyomo_rce._algorithms.generators import Generators
 from pyomo_rce._algorithms.run import NOISE, Run
 from pyomo_rce._algorithms.tableau import Tableau
-from pyomo_rce._counterpart.rules import farkas_generators
-from pyomo_rce._sets.region import INEQUALITY, pattern
+from pyomo_rce._sets.region import INEQUALITY
 from pyomo_rce._sets.search import lowest, quick_floor
-from pyomo_rce._solvers.highs import HighsModel
+from pyomo_rce._solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, HighsModel
 from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
 
 _NONE = np.empty(0, int)
+_ABSENT = -1
 
 
 @dataclass(frozen=True)
@@ -36,51 +39,65 @@ class Goal:
 
 
 class Master:
-    """Its first columns are the first-stage variables, which `base` constrains."""
+    """Its first columns are the first-stage variables, which `base` constrains.
+
+    Weight `k` is that of generator `generator[k]` in quantity `owner[k]`. For each of the `active`
+    rows, of which the objective's is the first, `cells` has the LP row of its constant and of each
+    coordinate.
+    """
 
     def __init__(self, run: Run, tableau: Tableau, base: Program, goal: Goal) -> None:
         self.tableau = tableau
         self.region = region = run.problem.region
-        self.generators = _generators(run)
+        self.generators = Generators(region)
         self.goal = goal
         self.work = 0
-        self._rest = run.rest
+        self.cost_of_slack = -tableau.effects[[-1]].toarray()[0]
+        self.tie_weight = np.abs(self.cost_of_slack) + 0.1
+        self._clock = run.clock
         self._count = int((~tableau.adjustable).sum())
         self._effects_by_column = tableau.effects.T.tocsr()
-        self._cost_of_slack = -tableau.effects[[-1]].toarray()[0]
-        self._height = self.generators @ np.r_[1.0, region.inside]
-        self._tie_weight = np.abs(self._cost_of_slack) + 0.1
-        self._owner, self._generator, self._weight = _NONE, _NONE, _NONE
-        self._artificial = _NONE
-        self._multiplier = np.empty((3, 0), int)
-        self._has_multiplier = np.zeros((0, len(region.levels)), bool)
-        self._touched = sparse.csr_array((0, region.size))
-        self.active = _NONE
-        # For each active row, the LP row of its constant and of each of its coordinates.
-        self._cell = np.empty((0, 1 + region.size), np.int32)
 
         builder = ProgramBuilder.around(base)
         self.inside_column = builder.columns(1, -np.inf)[0]
         constant, slopes = tableau.rows.take([-1]).at(region.inside)
-        self._inside_row = builder.rows(1, -constant, -constant)[0]
-        builder.entries(self._inside_row, self.inside_column, 1.0)
-        builder.entries(self._inside_row, np.arange(self._count - 1), slopes.toarray()[0, :-1])
-        program = builder.build()
-        program.integer[:] = False
-        self.model = HighsModel(program, run.clock, presolve="off")
-        self.aim(goal)
-        self.grow(np.array([len(tableau.rows) - 1]))
+        self.inside_row = builder.rows(1, -constant, -constant)[0]
+        builder.entries(self.inside_row, self.inside_column, 1.0)
+        builder.entries(self.inside_row, np.arange(self._count - 1), slopes.toarray()[0, :-1])
+        self._base = builder.build()
+        self._base.integer[:] = False
+        self._start(np.array([len(tableau.rows) - 1]), _NONE, _NONE)
+
+    def _start(self, rows: np.ndarray, owners: np.ndarray, generators: np.ndarray) -> None:
+        size = self.region.size
+        self.active = self.owner = self.generator = self._weight = self._artificial = _NONE
+        self.cells = np.empty((0, 1 + size), np.int32)
+        self.shift = np.empty((0, size))
+        self._multipliers = np.empty((0, len(self.region.levels)), np.int32)
+        self._touched = np.empty((0, size), bool)
+        # Devex pricing, as steepest edge would spend each warm start on its weights.
+        options = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
+        self.model = HighsModel(self._base, self._clock, **options)
+        self.aim(self.goal)
+        self.grow(rows, owners, generators)
 
     def aim(self, goal: Goal) -> None:
         self.goal = goal
         self.model.set_costs(np.arange(self._count), goal.first_stage)
         self.model.set_costs(self.inside_column, goal.inside)
-        self.model.set_costs(self._weight, self._tie_cost(self._owner, self._generator))
+        self.model.set_costs(self._weight, self._tie_cost(self.owner, self.generator))
         self.model.set_costs(self._artificial, goal.artificial)
+
+    def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Of first-stage variables, or of the cost at the interior point."""
+        at = np.asarray(columns)
+        self._base.lower[at], self._base.upper[at] = lower, upper
+        self.model.set_bounds(at, lower, upper)
 
     def solve(self) -> Solution:
         solution = self.model.finish()
         self.work += (self.model.iterations + 50) * (self.model.row_count + 500)
+        self.model.configure(simplex_strategy=DUAL_SIMPLEX)
         return solution
 
     def shortfall(self, values: np.ndarray) -> float:
@@ -88,10 +105,12 @@ class Master:
 
     def policy(self, values: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         """The first stage, and each non-basic quantity as a function of `(1, z)`."""
-        used = values[self._weight] > 0
-        entries = (values[self._weight[used]], (self._owner[used], self._generator[used]))
-        weights = sparse.csr_array(entries, shape=(len(self._tie_weight), len(self._height)))
-        return values[: self._count], weights @ self.generators
+        used = np.flatnonzero(values[self._weight] > 0)
+        terms = self.generators.matrix[self.generator[used]].tocoo()
+        at = used[terms.row]
+        entries = (values[self._weight[at]] * terms.data, (self.owner[at], terms.col))
+        shape = (len(self.tie_weight), 1 + self.region.size)
+        return values[: self._count].copy(), sparse.csr_array(entries, shape=shape)
 
     def violated(self, values: np.ndarray) -> np.ndarray:
         """The rows that are left out and fail somewhere in the set."""
@@ -99,72 +118,29 @@ class Master:
         doubtful = constant + quick_floor(self.region, slopes) < -NOISE
         doubtful[self.active] = False
         rows = np.flatnonzero(doubtful)
+        if not len(rows):
+            return rows
         return rows[constant[rows] + lowest(self.region, slopes[rows])[0] < -NOISE]
 
-    def binding(self, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The rows with a price, their prices, and the scenario in which each binds."""
-        region = self.region
-        places = np.flatnonzero(duals[self._cell[:, 0]] > 1e-10)
-        cells = self._cell[places]
-        prices = duals[cells[:, 0]]
-        present = cells[:, 1:] >= 0
-        points = np.where(present, duals[cells[:, 1:]] / prices[:, None], 0.0).clip(0, 1)
-        # Where a row has no cell, any value is as good. One scenario for all prices best.
-        wanted = self._rest
-        if len(places) and places[0] == 0:
-            wanted = np.where(present[0], points[0], wanted)
-            points[0] = self._filled(points[:1], present[:1], wanted, self.active[:1])[0]
-            wanted = points[0]
-        return (
-            self.active[places],
-            prices,
-            self._filled(points, present, wanted, self.active[places]),
+    def is_bloated(self, values: np.ndarray) -> bool:
+        return len(self._weight) > 4 * np.count_nonzero(values[self._weight]) + 500
+
+    def prune(self) -> None:
+        """Drop the weights that are not basic, with the cells that only they touch."""
+        columns, rows = self.model.basic()
+        kept = columns[self._weight]
+        old_columns = (self._weight[kept], self._artificial, self._multipliers)
+        old_cells = self.cells
+        self._start(self.active, self.owner[kept], self.generator[kept])
+        new_columns = (self._weight, self._artificial, self._multipliers)
+        self.model.set_basic(
+            _carried(
+                columns, len(self._base.cost), self.model.column_count, old_columns, new_columns
+            ),
+            _carried(
+                rows, len(self._base.row_lower), self.model.row_count, [old_cells], [self.cells]
+            ),
         )
-
-    def _filled(
-        self, points: np.ndarray, present: np.ndarray, wanted: np.ndarray, rows: np.ndarray
-    ) -> np.ndarray:
-        """Move the coordinates without a cell towards `wanted`, as far as the limits allow."""
-        region = self.region
-        extra = np.where(present | (self.tableau.rows.shift[rows].toarray() != 0), 0.0, wanted)
-        usage = -region.limits
-        load = (usage @ extra.T).T
-        room = (region.levels - (usage @ points.T).T).clip(0)
-        closed = region.down_closed[region.limit_component]
-        row, limit = np.nonzero((load > room + 1e-12) & closed)
-        share = np.ones_like(extra)
-        entries = usage[limit].tocoo()
-        ratio = (room[row, limit] / load[row, limit])[entries.row]
-        np.minimum.at(share, (row[entries.row], entries.col), ratio)
-        return points + extra * share
-
-    def moments(self, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The quantities that might pay, and for each the `m` that prices `g` at `m·g`."""
-        rows, prices, points = self.binding(duals)
-        weighted = prices[:, None] * np.c_[np.ones(len(rows)), points]
-        effects = self.tableau.effects[rows]
-        inside = duals[self._inside_row] * self._cost_of_slack
-        owners = np.flatnonzero((effects.maximum(0).sum(axis=0) > 0) | (inside < 0))
-        own = (inside + self.goal.tie_break * self._tie_weight)[owners]
-        return owners, np.outer(own, np.r_[1.0, self.region.inside]) - effects[
-            :, owners
-        ].T @ weighted
-
-    def priced(self, duals: np.ndarray, each: int, most: int) -> tuple[np.ndarray, np.ndarray]:
-        """The columns of most negative reduced cost: up to `each` for a quantity, `most` in all."""
-        owners, moments = self.moments(duals)
-        reduced = (self.generators @ moments.T).T
-        place = np.full(len(self._tie_weight), -1)
-        place[owners] = np.arange(len(owners))
-        known = place[self._owner] >= 0
-        reduced[place[self._owner[known]], self._generator[known]] = 0.0
-        keep = reduced.min(axis=1) < -1e-7
-        owners, reduced = owners[keep], reduced[keep]
-        each = min(each, reduced.shape[1])
-        best = np.argpartition(reduced, each - 1, axis=1)[:, :each]
-        gains = np.take_along_axis(reduced, best, axis=1).ravel()
-        chosen = np.argsort(gains, kind="stable")[: min(most, np.count_nonzero(gains < -1e-7))]
-        return owners[chosen // each], best.ravel()[chosen]
 
     def grow(
         self, rows: np.ndarray, owners: np.ndarray = _NONE, generators: np.ndarray = _NONE
@@ -172,83 +148,96 @@ class Master:
         builder = self.model.extension()
         first_row, first_column = len(self.active), len(self._weight)
         self.active = np.r_[self.active, rows]
-        self._owner = np.r_[self._owner, owners]
-        self._generator = np.r_[self._generator, generators]
+        self.owner, self.generator = np.r_[self.owner, owners], np.r_[self.generator, generators]
         weights = builder.columns(len(owners), cost=self._tie_cost(owners, generators))
         self._weight = np.r_[self._weight, weights]
-        inside = self._cost_of_slack[owners] * self._height[generators]
-        builder.entries(self._inside_row, weights, -inside)
+        inside = self.cost_of_slack[owners] * self.generators.heights[generators]
+        builder.entries(self.inside_row, weights, -inside)
 
-        place, term, column, value = self._entries(first_row, first_column)
-        constants = self.tableau.rows.constant[rows]
-        heads = builder.rows(len(rows), -constants)
+        parts = [self._weight_entries(first_row, first_column)]
+        if len(rows):
+            parts += self._add_heads(builder, rows, first_row)
+        place, term, column, value = (np.concatenate(part) for part in zip(*parts, strict=True))
+        self._touched[place[term > 0], term[term > 0] - 1] = True
+        self._add_cells(builder)
+        builder.entries(self.cells[place, term], column, value)
+        self.model.extend(builder)
+        # New rows leave the basis dual feasible, and new columns leave it primal feasible.
+        self.model.configure(simplex_strategy=DUAL_SIMPLEX if len(rows) else PRIMAL_SIMPLEX)
+
+    def _tie_cost(self, owners: np.ndarray, generators: np.ndarray) -> np.ndarray:
+        return self.goal.tie_break * self.tie_weight[owners] * self.generators.heights[generators]
+
+    def _weight_entries(self, first_row: int, first_column: int) -> tuple[np.ndarray, ...]:
+        """The active row, term, column and value of each weight's entry that is new."""
+        effects = self._effects_by_column[self.owner].tocoo()
+        place = np.full(len(self.tableau.rows), _ABSENT)
+        place[self.active] = np.arange(len(self.active))
+        place = place[effects.col]
+        new = (place >= first_row) | ((effects.row >= first_column) & (place != _ABSENT))
+        weight, place, effect = effects.row[new], place[new], effects.data[new]
+        terms = self.generators.matrix[self.generator[weight]].tocoo()
+        at = terms.row
+        return place[at], terms.col, self._weight[weight[at]], effect[at] * terms.data
+
+    def _add_heads(
+        self, builder: ProgramBuilder, rows: np.ndarray, first: int
+    ) -> list[tuple[np.ndarray, ...]]:
+        """Make room for new active rows. Returns the entries of the first-stage variables."""
+        region, forms = self.region, self.tableau.rows.take(rows)
+        heads = builder.rows(len(rows), -forms.constant)
         artificial = builder.columns(len(rows), cost=self.goal.artificial)
         builder.entries(heads, artificial, 1.0)
         self._artificial = np.r_[self._artificial, artificial]
-        self._cell = np.vstack(
-            [self._cell, np.full((len(rows), self._cell.shape[1]), -1, np.int32)]
-        )
-        self._cell[first_row:, 0] = heads
-        self._add_cells(builder, place[term > 0], term[term > 0] - 1)
-        builder.entries(self._cell[place, term], column, value)
-        self.model.extend(builder)
-        # New rows leave the basis dual feasible, and new columns leave it primal feasible.
-        self.model.configure(simplex_strategy=1 if len(rows) else 4)
-
-    def _tie_cost(self, owners: np.ndarray, generators: np.ndarray) -> np.ndarray:
-        return self.goal.tie_break * self._tie_weight[owners] * self._height[generators]
-
-    def _entries(self, first_row: int, first_column: int) -> list[np.ndarray]:
-        """The active row, term, column and value of each entry in a new row or a new column."""
-        effects = self._effects_by_column[self._owner][:, self.active].tocoo()
-        new = (effects.col >= first_row) | (effects.row >= first_column)
-        weight, place, effect = effects.row[new], effects.col[new], effects.data[new]
-        terms = self.generators[self._generator[weight]].tocoo()
-        at = terms.row
-        forms = self.tableau.rows.take(self.active[first_row:])
+        more = ((0, len(rows)), (0, 0))
+        self.cells = np.pad(self.cells, more, constant_values=_ABSENT)
+        self.cells[first:, 0] = heads
+        self._multipliers = np.pad(self._multipliers, more, constant_values=_ABSENT)
+        shift = forms.shift.toarray()
+        self.shift = np.vstack([self.shift, shift])
+        matters = np.where(region.down_closed[region.component], shift < 0, shift != 0)
+        self._touched = np.vstack([self._touched, matters])
         linear = forms.linear.tocoo()
         row, column, coordinate, value = forms.product_entries()
-        parts = (
-            (place[at], terms.col, self._weight[weight[at]], effect[at] * terms.data),
-            (first_row + linear.row, 0 * linear.row, linear.col, linear.data),
-            (first_row + row, 1 + coordinate, column, value),
-        )
-        return [np.concatenate(part) for part in zip(*parts, strict=True)]
+        return [
+            (first + linear.row, 0 * linear.row, linear.col, linear.data),
+            (first + row, 1 + coordinate, column, value),
+        ]
 
-    def _add_cells(self, builder: ProgramBuilder, places: np.ndarray, at: np.ndarray) -> None:
-        """Add the rows and the multipliers that dualise the active rows, now that they touch more."""
+    def _add_cells(self, builder: ProgramBuilder) -> None:
+        """Add the rows and multipliers that the active rows need, now that they touch more."""
         region = self.region
-        shift = self.tableau.rows.shift[self.active]
-        harmless = shift.maximum(0).multiply(region.down_closed[region.component][None, :])
-        self._touched.resize(shift.shape)
-        self._touched += sparse.csr_array((np.ones(len(at)), (places, at)), shape=shift.shape)
-        coordinates, limits = region.support(self._touched + pattern(shift - harmless))
-        place, coordinate = coordinates.nonzero()
-        new = self._cell[place, 1 + coordinate] < 0
-        place, coordinate = place[new], coordinate[new]
-        if len(place):
-            self._cell[place, 1 + coordinate] = builder.rows(len(place), -shift[place, coordinate])
+        changed = np.flatnonzero((self._touched & (self.cells[:, 1:] == _ABSENT)).any(axis=1))
+        if not len(changed):
+            return
+        support = region.support(sparse.csr_array(self._touched[changed]))
+        coordinates, limits = (part.toarray() > 0 for part in support)
+        at, coordinate = np.nonzero(coordinates & (self.cells[changed, 1:] == _ABSENT))
+        levels = -self.shift[changed[at], coordinate]
+        self.cells[changed[at], 1 + coordinate] = builder.rows(len(at), levels)
 
-        missing = len(self.active) - len(self._has_multiplier)
-        self._has_multiplier = np.pad(self._has_multiplier, ((0, missing), (0, 0)))
-        place, limit = limits.nonzero()
-        new = ~self._has_multiplier[place, limit]
-        place, limit = place[new], limit[new]
-        self._has_multiplier[place, limit] = True
-        columns = builder.columns(
-            len(place), np.where(region.kind[limit] == INEQUALITY, 0, -np.inf)
-        )
-        builder.entries(self._cell[place, 0], columns, -region.levels[limit])
-        self._multiplier = np.c_[self._multiplier, [place, limit, columns]]
-        place, limit, columns = self._multiplier
+        at, limit = np.nonzero(limits & (self._multipliers[changed] == _ABSENT))
+        columns = builder.columns(len(at), np.where(region.kind[limit] == INEQUALITY, 0, -np.inf))
+        self._multipliers[changed[at], limit] = columns
+        builder.entries(self.cells[changed[at], 0], columns, -region.levels[limit])
+        at, limit = np.nonzero(limits)
         slopes = region.limits[limit].tocoo()
-        rows = self._cell[place[slopes.row], 1 + slopes.col]
-        builder.entries(rows[rows >= 0], columns[slopes.row[rows >= 0]], -slopes.data[rows >= 0])
+        place = changed[at[slopes.row]]
+        rows, columns = (
+            self.cells[place, 1 + slopes.col],
+            self._multipliers[place, limit[slopes.row]],
+        )
+        present = rows != _ABSENT
+        builder.entries(rows[present], columns[present], -slopes.data[present])
 
 
-def _generators(run: Run) -> sparse.csr_array:
-    """1, and those inequalities of the set that involve no auxiliary variable."""
-    region = run.problem.region
-    every = farkas_generators(sparse.eye_array(region.size, format="csr"), region)
-    assert every is not None
-    return every[np.diff(every[:, 1 + region.visible :].indptr) == 0]
+def _carried(
+    basic: np.ndarray, shared: int, count: int, old: Sequence[np.ndarray], new: Sequence[np.ndarray]
+) -> np.ndarray:
+    """A mask over the old LP as one over the new. They start alike, and the tables pair the rest."""
+    carried = np.zeros(count, bool)
+    carried[:shared] = basic[:shared]
+    for before, after in zip(old, new, strict=True):
+        both = (before != _ABSENT) & (after != _ABSENT)
+        carried[after[both]] = basic[before[both]]
+    return carried

@@ -11,6 +11,7 @@ from pyomo_rce._algorithms.generation import Generation, suits
 from pyomo_rce._algorithms.recourse import Recourse
 from pyomo_rce._algorithms.run import NoOptimum, Run
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound
+from pyomo_rce._algorithms.static import solve_static
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._solvers.clock import OutOfTime
@@ -22,7 +23,7 @@ def optimise(run: Run, method: str, refine: bool) -> None:
     if not problem.variables.adjustable.any():
         run.report("counterpart")
         try:
-            solve_compact(run, problem)
+            solve_static(run, problem)
         finally:
             run.raise_bound(run.kind_bound)
         if refine:
@@ -36,7 +37,7 @@ def optimise(run: Run, method: str, refine: bool) -> None:
 def _static(run: Run, refine: bool) -> None:
     static = run.problem.static()
     run.report("counterpart")
-    solve_compact(run, static)
+    solve_static(run, static)
     run.report("bound")
     scenarios = ScenarioBound(run)
     scenarios.start()
@@ -75,6 +76,8 @@ def _adjustable(run: Run, exact: bool, refine: bool) -> None:
         refine_exact(run, scenarios)
     elif refine:
         refine_rule(run, problem, generation)
+    if exact and run.worst_point is None:
+        run.worst_point = scenarios.dearest_for(run.best.intercept)
 
 
 def _offer_static(run: Run, scenarios: ScenarioBound) -> None:
@@ -101,12 +104,8 @@ def refine_rule(run: Run, problem: Standard, generation: Generation | None = Non
             _, dearest = recourse.climb(decisions, run.rest, problem.region)
             generation = Generation.start(run, base, decisions, dearest)
         floor = _hindsight_inside(run)
-        if (
-            generation
-            and np.isfinite(floor)
-            and generation.refine(floor)
-            and generation.is_complete
-        ):
+        if generation and np.isfinite(floor):
+            generation.refine(floor)
             return
     refine_compact(run, problem)
 

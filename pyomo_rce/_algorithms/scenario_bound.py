@@ -100,6 +100,10 @@ class ScenarioBound:
                 found[float(f"{response.cost:.9g}")] = point
         return [found[cost] for cost in sorted(found, reverse=True)[:6]]
 
+    def dearest_for(self, decisions: np.ndarray) -> np.ndarray:
+        """The scenario so far whose best recourse costs most."""
+        return max(self.scenarios, key=lambda point: self._recourse.solve(decisions, point).cost)
+
     def knows(self, point: np.ndarray) -> bool:
         return any(np.abs(point - known).max(initial=0) < 1e-9 for known in self.scenarios)
 

@@ -12,6 +12,8 @@ from pyomo_rce._errors import SolverError
 from pyomo_rce._solvers.clock import Clock, OutOfTime
 from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
 
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+
 _STATUS = highspy.HighsModelStatus
 _STOPPED = (_STATUS.kTimeLimit, _STATUS.kInterrupt)
 _CONCLUSIVE = (
@@ -108,14 +110,24 @@ class HighsModel:
 
     def basic(self) -> tuple[np.ndarray, np.ndarray]:
         """Masks of the columns and of the rows that are basic."""
-        basis = self._highs.getBasis()
-        basic = highspy.HighsBasisStatus.kBasic
-        columns = np.array([status == basic for status in basis.col_status], bool)
-        return columns, np.array([status == basic for status in basis.row_status], bool)
+        mask = np.zeros(self.column_count + self.row_count, bool)
+        # HiGHS numbers the slack of row i as −1 − i.
+        variables = self._highs.getBasicVariables()[1] if self.row_count else np.empty(0, int)
+        mask[np.where(variables >= 0, variables, self.column_count - 1 - variables)] = True
+        return mask[: self.column_count], mask[self.column_count :]
 
-    def suggest(self, values: np.ndarray) -> None:
-        """Give an integer search a feasible point to start from."""
-        self._highs.setSolution(*_indexed(np.arange(len(values)), values))
+    def set_basic(self, columns: np.ndarray, rows: np.ndarray) -> None:
+        """Start from these masks. HiGHS makes a basis of them, even if their count is off."""
+        statuses = (highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic)
+        basis = highspy.HighsBasis()
+        basis.col_status = [statuses[flag] for flag in columns.tolist()]
+        basis.row_status = [statuses[flag] for flag in rows.tolist()]
+        basis.alien = True
+        _accepted(self._highs.setBasis(basis))
+
+    def start_from(self, other: "HighsModel") -> None:
+        """Take the basis of a solved model of the same shape."""
+        _accepted(self._highs.setBasis(other._highs.getBasis()))
 
     def finish(self) -> Solution:
         """Solve to the end, or raise `OutOfTime`."""
@@ -133,9 +145,11 @@ class HighsModel:
         interior = self._highs.getInfo().ipm_iteration_count > 0 and not self._integer
         # The interior-point method has called feasible counterparts infeasible.
         if status not in _CONCLUSIVE or (interior and status not in (_STATUS.kOptimal, *_STOPPED)):
-            status = self._run_afresh(solver="simplex", simplex_strategy=1)
+            status = self._run_afresh(solver="simplex", simplex_strategy=DUAL_SIMPLEX)
         if status not in _CONCLUSIVE:
-            status = self._run_afresh(solver="simplex", simplex_strategy=4, presolve="off")
+            status = self._run_afresh(
+                solver="simplex", simplex_strategy=PRIMAL_SIMPLEX, presolve="off"
+            )
         if status == _STATUS.kInfeasible and not self._highs.getBasis().valid:
             # Presolve calls some unbounded models infeasible.
             return self._infeasible_or_unbounded()

@@ -1,0 +1,64 @@
+"""The affine functions of the parameters, non-negative on the set, from which rules are built."""
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_rce._counterpart.rules import farkas_generators
+from pyomo_rce._sets.form import homogeneous
+from pyomo_rce._sets.region import EQUALITY, Region
+from pyomo_rce._solvers.highs import PRIMAL_SIMPLEX, HighsModel
+from pyomo_rce._solvers.program import ProgramBuilder
+
+
+class Generators:
+    """Each row of `matrix` is a function of `(1, z)`, and the first is the constant 1.
+
+    `heights` are their values at the interior point. A set with auxiliary variables has too many
+    inequalities in the parameters alone to list them, so `separate` finds those that pay.
+    """
+
+    def __init__(self, region: Region) -> None:
+        self._region = region
+        every = farkas_generators(sparse.eye_array(region.size, format="csr"), region)
+        assert every is not None
+        self._inside = np.r_[1.0, region.inside]
+        self.matrix = every[np.diff(every[:, 1 + region.visible :].indptr) == 0]
+        self.heights = self.matrix @ self._inside
+        self._separator = None
+        if region.visible < region.size:
+            ties = homogeneous(region.levels, region.limits)[region.kind == EQUALITY]
+            self._lifted = sparse.vstack([every, ties, -ties], format="csr")
+            self._separator = self._combinations()
+
+    def _combinations(self) -> HighsModel:
+        """The weights on the lifted set's rows that cancel its auxiliaries, with height 1."""
+        hidden = self._lifted[:, 1 + self._region.visible :]
+        builder = ProgramBuilder()
+        weights = builder.columns(self._lifted.shape[0])
+        builder.block(builder.rows(hidden.shape[1], 0.0, 0.0), weights, hidden.T)
+        builder.entries(builder.rows(1, 1.0, 1.0), weights, self._lifted @ self._inside)
+        return HighsModel(builder.build(), presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
+
+    def separate(self, moments: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """For up to `most` rows `m`, add a generator `g` with `m·g < 0`. Returns both indices."""
+        places, found = [], []
+        visible = np.arange(len(self._inside)) <= self._region.visible
+        for place, moment in enumerate(moments * visible if self._separator else ()):
+            assert self._separator is not None
+            costs = self._lifted @ moment
+            self._separator.set_costs(np.arange(len(costs)), costs)
+            solution = self._separator.solve()
+            if solution.values is None or solution.objective > -1e-6:
+                continue
+            function = (solution.values @ self._lifted) * visible
+            places.append(place)
+            found.append(np.where(np.abs(function) > 1e-11, function, 0.0))
+            if len(found) == most:
+                break
+        first = len(self.heights)
+        if found:
+            self.matrix = sparse.vstack(
+                [self.matrix, sparse.csr_array(np.array(found))], format="csr"
+            )
+            self.heights = self.matrix @ self._inside
+        return np.array(places, int), np.arange(first, len(self.heights))

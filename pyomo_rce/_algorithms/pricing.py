@@ -1,0 +1,94 @@
+"""Which weights to add to the master.
+
+The duals of an active row are a price and a scenario. A weight's reduced cost is the sum, over the
+rows that its quantity affects, of price times effect times its generator in that scenario.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_rce._algorithms.master import Master
+from pyomo_rce._sets.region import Region
+
+import os
+
+_FOR_EACH_QUANTITY = int(os.environ.get("EACH", 10))
+_IN_ALL = int(os.environ.get("MOST", 300))
+_LEAST_GAIN = 1e-7
+
+
+@dataclass(frozen=True)
+class Binding:
+    """The rows with a price, and the scenario of each. `common` is the one they default to."""
+
+    rows: np.ndarray
+    prices: np.ndarray
+    points: np.ndarray
+    common: np.ndarray
+
+
+def binding(master: Master, duals: np.ndarray, rest: np.ndarray) -> Binding:
+    places = np.flatnonzero(duals[master.cells[:, 0]] > 1e-10)
+    cells = master.cells[places]
+    prices = duals[cells[:, 0]]
+    present = cells[:, 1:] >= 0
+    points = np.where(present, duals[cells[:, 1:]] / prices[:, None], 0.0).clip(0, 1)
+    # Where a row has no say, any value will do. The objective's makes the fewest columns look good.
+    is_open = ~present & (master.shift[places] == 0)
+    common = rest
+    if len(places) and places[0] == 0:
+        common = _filled(master.region, points[:1], is_open[:1] * rest)[0]
+    return Binding(
+        master.active[places], prices, _filled(master.region, points, is_open * common), common
+    )
+
+
+def _filled(region: Region, points: np.ndarray, extra: np.ndarray) -> np.ndarray:
+    """Add as much of `extra` to each point as the limits allow."""
+    load = -(region.limits @ extra.T).T
+    room = (region.levels + (region.limits @ points.T).T).clip(0)
+    row, limit = np.nonzero((load > room + 1e-12) & region.down_closed[region.limit_component])
+    share = np.ones_like(extra)
+    if len(row):
+        entries = region.limits[limit].tocoo()
+        ratio = (room[row, limit] / load[row, limit])[entries.row]
+        np.minimum.at(share, (row[entries.row], entries.col), ratio)
+    return points + extra * share
+
+
+def priced(master: Master, duals: np.ndarray, rest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The quantity and the generator of some weights of negative reduced cost, if there are any."""
+    rows = binding(master, duals, rest)
+    effects = master.tableau.effects[rows.rows].tocoo()
+    inside = duals[master.inside_row] * master.cost_of_slack
+    helps = inside < 0
+    helps[effects.col[effects.data > 0]] = True
+    owners = np.flatnonzero(helps)
+    own = (inside + master.goal.tie_break * master.tie_weight)[owners]
+    weighted = rows.prices[:, None] * np.c_[np.ones(len(rows.rows)), rows.points]
+    moments = np.outer(own, np.r_[1.0, master.region.inside]) - (effects.T @ weighted)[owners]
+
+    generators = master.generators.matrix
+    reduced = (generators @ moments.T).T
+    known = helps[master.owner]
+    reduced[np.searchsorted(owners, master.owner[known]), master.generator[known]] = 0.0
+    pays = reduced.min(axis=1) < -_LEAST_GAIN
+    if not pays.any():
+        places, found = master.generators.separate(moments, _IN_ALL // _FOR_EACH_QUANTITY)
+        return owners[places], found
+    owners, reduced, moments = owners[pays], reduced[pays], moments[pays]
+    # Where the constant pays, so does nearly every generator. Rank them by what they add to it.
+    common = generators @ np.r_[1.0, rows.common]
+    score = reduced - np.outer(moments[:, 0].clip(max=0), common)
+    score[:, 0] = 2 * reduced[:, 0]
+    score[reduced >= -_LEAST_GAIN] = 0.0
+    # As in steepest edge, a quantity that moves many rows is worth less.
+    moved = np.bincount(master.tableau.effects[master.active].indices, minlength=len(helps))
+    score /= np.sqrt(1 + moved[owners])[:, None]
+
+    each = min(_FOR_EACH_QUANTITY, score.shape[1])
+    best = np.argpartition(score, each - 1, axis=1)[:, :each]
+    gains = np.take_along_axis(score, best, axis=1).ravel()
+    chosen = np.argsort(gains, kind="stable")[: min(_IN_ALL, np.count_nonzero(gains < -1e-9))]
+    return owners[chosen // each], best.ravel()[chosen]

@@ -1,0 +1,122 @@
+"""Large problems whose variables are all first-stage, without their whole counterpart.
+
+Both methods rest on one relaxation: each row is imposed at some points of the set only.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_rce._algorithms.compact import solve_compact
+from pyomo_rce._algorithms.run import NOISE, Run
+from pyomo_rce._counterpart.counterpart import Counterpart, build_counterpart
+from pyomo_rce._problem.forms import Forms, Rule
+from pyomo_rce._problem.standard import Standard
+from pyomo_rce._sets.search import lowest
+from pyomo_rce._solvers.highs import PRIMAL_SIMPLEX, HighsModel
+from pyomo_rce._solvers.program import ProgramBuilder, Solution
+
+# With fewer uncertain coefficients than this, the whole counterpart is as quick.
+MANY_PRODUCTS = 2_000
+
+
+def solve_static(run: Run, problem: Standard) -> None:
+    region = problem.region
+    if (
+        run.backend is None
+        and region.is_polytope
+        and problem.rows.products.nnz >= MANY_PRODUCTS
+        and not problem.variables.integer.any()
+        and not (problem.equality & problem.rows.uncertain).any()
+    ):
+        (_generate_columns if region.corners is None else _generate_cuts)(run, problem)
+    if not run.finished:
+        solve_compact(run, problem)
+
+
+def _generate_cuts(run: Run, problem: Standard) -> None:
+    """For a hull: add each row at its worst corner, until none is violated."""
+    rows, region = problem.rows, problem.region
+    uncertain = rows.take(np.flatnonzero(rows.uncertain))
+    model = _relaxation(run, problem, np.tile(region.inside, (len(uncertain), 1)))
+    while (solution := model.finish()).values is not None:
+        run.kind_bound = solution.objective
+        constant, slopes = uncertain.given(solution.values)
+        least, points = lowest(region, slopes)
+        violated = np.flatnonzero(constant + least < -NOISE)
+        if not len(violated):
+            run.offer(Rule.constant(solution.values, region.size))
+            return
+        extension = model.extension()
+        _impose(extension, uncertain.take(violated), points[violated].toarray())
+        model.extend(extension)
+
+
+def _generate_columns(run: Run, problem: Standard) -> None:
+    """Solve the counterpart of a few columns, with the rest at zero.
+
+    Its duals give each row a scenario. The LP with each row in its own scenario is a relaxation,
+    so it either proves the answer or uses columns that are missing.
+    """
+    region, variables = problem.region, problem.variables
+    uncertain = np.flatnonzero(problem.rows.uncertain)
+    points = np.tile(region.inside, (len(uncertain), 1))
+    # A column that is in no product adds no cell, so it may as well be there from the start.
+    in_product = np.bincount(problem.rows.product_entries()[1], minlength=len(variables)) > 0
+    chosen = (variables.lower != 0) | ~in_product
+    model = _relaxation(run, problem, points)
+    counterpart = None
+    while (relaxed := model.finish()).values is not None:
+        run.kind_bound = max(run.kind_bound, relaxed.objective)
+        missing = (relaxed.values > 1e-9) & ~chosen
+        if run.finished or not missing.any():
+            break
+        chosen |= missing
+        rows = problem.rows.restricted(chosen)
+        part = replace(problem, variables=variables.restricted(chosen), rows=rows)
+        counterpart = build_counterpart(part, run.size_limit, fold_signed=False)
+        # Duals from the middle of their face price far better than those of a vertex.
+        solution = HighsModel(
+            counterpart.program, run.clock, solver="ipm", run_crossover="off"
+        ).finish()
+        if solution.values is None:
+            return
+        run.offer(_widened(counterpart, solution, chosen))
+        binding = solution.prices[uncertain] > 1e-9
+        found = counterpart.dual_scenarios(solution.prices, uncertain[binding], region.inside)
+        points[binding] = found
+        model, before = _relaxation(run, problem, points), model
+        model.start_from(before)
+        model.configure(simplex_strategy=PRIMAL_SIMPLEX)
+    if counterpart and run.finished:
+        # A vertex has no crumbs of flow on the columns that it does not need.
+        vertex = HighsModel(counterpart.program, run.clock, solver="ipm").finish()
+        if vertex.values is not None:
+            run.rule = run.valued(_widened(counterpart, vertex, chosen))
+
+
+def _widened(counterpart: Counterpart, solution: Solution, chosen: np.ndarray) -> Rule:
+    values = np.zeros(len(chosen))
+    values[chosen] = counterpart.rule(solution.point).intercept
+    return Rule.constant(values, counterpart.problem.region.size)
+
+
+def _relaxation(run: Run, problem: Standard, points: np.ndarray) -> HighsModel:
+    """The LP with each uncertain row at its own point."""
+    variables, rows = problem.variables, problem.rows
+    builder = ProgramBuilder()
+    is_last = np.arange(len(variables)) == len(variables) - 1
+    columns = builder.columns(len(variables), variables.lower, variables.upper, is_last)
+    certain = np.flatnonzero(~rows.uncertain)
+    levels = -rows.constant[certain]
+    added = builder.rows(len(certain), levels, np.where(problem.equality[certain], levels, np.inf))
+    builder.block(added, columns, rows.linear[certain])
+    _impose(builder, rows.take(np.flatnonzero(rows.uncertain)), points)
+    return HighsModel(builder.build(), run.clock)
+
+
+def _impose(builder: ProgramBuilder, rows: Forms, points: np.ndarray) -> None:
+    added = builder.rows(len(rows), -rows.constant - rows.shift.multiply(points).sum(axis=1))
+    builder.block(added, np.arange(rows.linear.shape[1]), rows.linear)
+    row, column, coordinate, value = rows.product_entries()
+    builder.entries(added[row], column, value * points[row, coordinate])
