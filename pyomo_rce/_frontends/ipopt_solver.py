@@ -1,5 +1,6 @@
 """`SolverFactory("rce.ipopt")`: Ipopt for Pyomo models, with no executable and no PyNumero."""
 
+import warnings
 from typing import Any
 
 import pyomo.environ as pyo
@@ -8,7 +9,7 @@ from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from pyomo_rce._errors import SolverError, listing
+from pyomo_rce._errors import RCEWarning, SolverError, listing
 from pyomo_rce._frontends.nonlinear_reading import NonlinearReading
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.ipopt import minimise
@@ -93,6 +94,13 @@ class IpoptSolver:
             if load_solutions:
                 model.solutions.load_from(results)
                 results.solution.clear()
+        elif load_solutions:
+            warnings.warn(
+                f"Ipopt ended with '{results.solver.termination_condition}', so the variables "
+                f"keep their values. {answer.message}",
+                RCEWarning,
+                stacklevel=2,
+            )
         return results
 
 

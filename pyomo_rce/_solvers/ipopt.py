@@ -17,26 +17,29 @@ from pyomo_rce._solvers.curvature import Curvature, Ratios
 from pyomo_rce._solvers.ipopt_call import Answer, call_ipopt, import_cyipopt
 from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
 
-# No one setting solves every cone counterpart, so these are tried in turn. The first is the
-# quickest where there is little room, and the last follows the central path most closely.
+_PROBING = {
+    "mu_strategy": "adaptive",
+    "mu_oracle": "probing",
+    "obj_scaling_factor": 1e-3,
+    "bound_push": 100.0,
+    "alpha_for_y": "bound-mult",
+    "max_soc": 0,
+    "max_iter": 100,
+}
+_CENTRAL_PATH = {
+    "mu_init": 100.0,
+    "mu_superlinear_decrease_power": 1.1,
+    "barrier_tol_factor": 1.0,
+    "perturb_always_cd": "yes",
+    "max_iter": 200,
+}
+# No one setting solves every cone counterpart, so these are tried in turn. The third stops a
+# little further from the cones' tips, where rounding can throw a step far off.
 _CONE_SETTINGS: tuple[dict[str, Any], ...] = (
-    {
-        "mu_strategy": "adaptive",
-        "mu_oracle": "probing",
-        "obj_scaling_factor": 1e-3,
-        "bound_push": 100.0,
-        "alpha_for_y": "bound-mult",
-        "max_soc": 0,
-        "max_iter": 100,
-    },
-    {
-        "mu_init": 100.0,
-        "mu_superlinear_decrease_power": 1.1,
-        "barrier_tol_factor": 1.0,
-        "perturb_always_cd": "yes",
-        "max_iter": 250,
-    },
-    {"mu_strategy": "adaptive", "max_iter": 500},
+    _PROBING,
+    _CENTRAL_PATH,
+    _PROBING | {"mu_min": 1e-10, "compl_inf_tol": 1e-6, "tol": 1e-8, "max_iter": 200},
+    {"mu_strategy": "adaptive", "max_iter": 300},
 )
 _PLAIN_SETTINGS: tuple[dict[str, Any], ...] = ({}, {"mu_strategy": "adaptive"})
 # Far from the tip, for quantities of the size that `Scaling` aims at.

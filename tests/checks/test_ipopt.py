@@ -144,15 +144,20 @@ def test_a_step_outside_a_functions_domain_is_shortened():
     assert m.x.value == pytest.approx(1 / math.e)
 
 
-def test_endings_without_a_solution():
-    solver, ended = pyo.SolverFactory("rce.ipopt"), pyo.TerminationCondition
+@pytest.mark.parametrize(
+    ("ending", "keywords"),
+    [
+        ("maxIterations", {"options": {"max_iter": 1}}),
+        ("maxTimeLimit", {"timelimit": 0}),
+        ("infeasible", {}),
+    ],
+)
+def test_endings_without_a_solution(ending, keywords):
     m = hock_schittkowski_71()
-    assert (
-        solver.solve(m, options={"max_iter": 1}).solver.termination_condition == ended.maxIterations
-    )
-    assert solver.solve(m, timelimit=0).solver.termination_condition == ended.maxTimeLimit
     m.squares.set_value(sum(m.x.values()) <= 3)
-    assert solver.solve(m).solver.termination_condition == ended.infeasible
+    with pytest.warns(rce.RCEWarning, match=ending):
+        results = pyo.SolverFactory("rce.ipopt").solve(m, **keywords)
+    assert results.solver.termination_condition == ending
     assert [v.value for v in m.x.values()] == [1, 5, 5, 1]
 
 
