@@ -154,7 +154,7 @@ def polytope_vertices(G, h):
 def by_vertices(case, method):
     """The optimum with the policy's rules imposed at each vertex: a number, or a status."""
     points = vertices(case)
-    (count, p), nx, ny = points.shape, len(case.integer), len(case.sees)
+    count, nx, ny = len(points), len(case.integer), len(case.sees)
     if method == "arc":
         recourse = [np.kron(np.eye(count)[at], np.eye(ny)) for at in range(count)]
     else:

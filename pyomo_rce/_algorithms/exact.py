@@ -1,5 +1,7 @@
 """The exact two-stage optimum, by column-and-constraint generation (Zeng and Zhao, 2013)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyomo_rce._algorithms.compact import minimise_holding
@@ -7,13 +9,14 @@ from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound, add_scenario
 from pyomo_rce._algorithms.worst_scenario import check_searchable, most_violated
 from pyomo_rce._problem.forms import Rule
+from pyomo_rce._problem.scaling import TYPICAL
+from pyomo_rce._problem.standard import Standard
 from pyomo_rce._solvers.clock import OutOfTime
 from pyomo_rce._solvers.program import ProgramBuilder
 
 
 def solve_exact(run: Run, scenarios: ScenarioBound) -> None:
     """Add the worst scenario of the best decisions so far, until they serve the whole set."""
-    run.kind_bound = -np.inf
     while not run.finished:
         check_searchable(run.problem)
         if scenarios.first_stage is None:
@@ -74,16 +77,40 @@ def _keep(run: Run, scenarios: ScenarioBound, decisions: np.ndarray) -> None:
 
 
 def _bound_or_give_up(run: Run, scenarios: ScenarioBound) -> None:
-    """The scenarios so far let the cost fall without end. Look for one that stops it.
+    """The scenarios so far let the cost fall without end. Find those that stop it, if any do.
 
-    Ask for a cost far below any that the data can give. Decisions that reach it on the whole set
-    show that the problem is unbounded.
+    The problem is unbounded exactly when it is feasible and has a direction of descent that holds
+    on the whole set. Each of the two is a bounded problem of the same kind.
     """
-    program = scenarios.program()
-    _, solution = minimise_holding(run, program, program.cost, -1e7, 0 * program.cost)
-    if solution.values is None:
-        raise OutOfTime
-    worse = _failures(run, scenarios, scenarios.decisions_in(solution))
-    if not worse:
-        raise NoOptimum("unbounded")
-    scenarios.add(worse)
+    problem, variables = run.problem, run.problem.variables
+    rays = replace(
+        problem,
+        rows=replace(
+            problem.rows, constant=0 * problem.rows.constant, shift=0 * problem.rows.shift
+        ),
+        variables=replace(
+            variables,
+            lower=np.r_[np.where(np.isfinite(variables.lower), 0.0, -np.inf)[:-1], -TYPICAL],
+            upper=np.where(np.isfinite(variables.upper), 0.0, np.inf),
+            integer=np.zeros(len(variables), bool),
+        ),
+    )
+    descent, needed = _solved(run, rays, scenarios.scenarios)
+    new = [point for point in needed if not scenarios.knows(point)]
+    if descent > -TYPICAL / 2 and new:
+        scenarios.add(new)
+        return
+    floored = replace(variables, lower=np.r_[variables.lower[:-1], 0.0])
+    _solved(run, replace(problem, variables=floored), scenarios.scenarios)
+    raise NoOptimum("unbounded")
+
+
+def _solved(
+    run: Run, problem: Standard, points: list[np.ndarray]
+) -> tuple[float, list[np.ndarray]]:
+    """The exact optimum of a related problem, and the scenarios that prove it."""
+    side = Run(problem, run.rest, run.clock, size_limit=run.size_limit)
+    scenarios = ScenarioBound(side)
+    scenarios.add(points)
+    solve_exact(side, scenarios)
+    return side.value, scenarios.scenarios

@@ -16,13 +16,11 @@ from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import OutOfTime
 from pyomo_rce._solvers.program import Program, Solution
 
-import os, time
-
-DEBUG = os.environ.get("DEBUG")
-_TIE_BREAK = float(os.environ.get("TIE", 1e-4))
+_TIE_BREAK = 1e-4
 # Refinement may take this multiple of the work of the solve, and in any case this much work.
-_REFINEMENT_SHARE = 4
-_REFINEMENT_WORK = float(os.environ.get("RW", 3e7))
+_REFINEMENT_SHARE = 3
+_REFINEMENT_WORK = 1e7
+_FEW_INTEGERS = 40
 
 
 def suits(problem: Standard) -> bool:
@@ -42,7 +40,7 @@ class Generation:
         self._static = ~run.problem.variables.adjustable
         first_stage = run.problem.variables.restricted(self._static)
         self._integers = np.flatnonzero(first_stage.integer)
-        self._range = first_stage.lower[self._integers], first_stage.upper[self._integers]
+        self._range = np.array([first_stage.lower, first_stage.upper])[:, self._integers]
         self._worst = len(first_stage) - 1
 
     @classmethod
@@ -55,9 +53,7 @@ class Generation:
         cost = np.zeros(int((~tableau.adjustable).sum()))
         cost[-1] = 1.0
         # A mild price for artificials lets cost, and not feasibility alone, choose the columns.
-        goal = Goal(
-            cost, 0.0, _TIE_BREAK, shortfall_price(run.problem) * float(os.environ.get("PEN", 0.01))
-        )
+        goal = Goal(cost, 0.0, _TIE_BREAK, shortfall_price(run.problem) * 0.01)
         return cls(run, Master(run, tableau, base, goal))
 
     def minimise_worst_case(self, scenarios: ScenarioBound) -> None:
@@ -96,16 +92,14 @@ class Generation:
         self._master.set_bounds(self._worst, run.bound, np.inf)
         return self._generate(run.offer, finished)
 
-    def _tighten(self, scenarios: ScenarioBound, solution: Solution) -> bool:
+    def _tighten(self, scenarios: ScenarioBound, solution: Solution, rounds: int = 2) -> bool:
         """Look for scenarios near those in which the rule binds. Says whether the bound rose."""
         run, before = self._run, self._run.bound
-        if solution.duals is None or run.finished:
+        if solution.duals is None or run.meets(before):
             return False
         rows = binding(self._master, solution.duals, run.rest)
-        scenarios.tighten(rows.points[np.argsort(-rows.prices)[:12]], rounds=2)
+        scenarios.tighten(rows.points[np.argsort(-rows.prices)[:12]], rounds)
         self._master.set_bounds(self._worst, run.bound, np.inf)
-        if DEBUG:
-            print("tighten", time.process_time(), len(scenarios.scenarios), self._run.bound)
         return run.bound - before > 0.02 * (solution.objective - before)
 
     def _prove(self, scenarios: ScenarioBound) -> None:
@@ -117,7 +111,7 @@ class Generation:
         if run.finished or solution.values is None:
             return
         run.kind_bound = max(run.kind_bound, solution.objective)
-        self._tighten(scenarios, solution)
+        self._tighten(scenarios, solution, rounds=10)
         if run.rule is None and master.shortfall(solution.values) > NOISE:
             master.aim(Goal(0 * goal.first_stage, 0.0, 0.0, 1.0))
             if self._add_while_it_pays(run.offer, lambda _: False).objective > 100 * NOISE:
@@ -134,6 +128,11 @@ class Generation:
         allowance = max(_REFINEMENT_SHARE * master.work, _REFINEMENT_WORK)
         master.set_bounds(self._worst, run.value, run.value)
         master.set_bounds(master.inside_column, inside_floor, np.inf)
+        if len(self._integers) > _FEW_INTEGERS:
+            # Another investment seldom ties in the worst case, and looking for one takes long.
+            costs = run.problem.rows.linear[[-1]].toarray()[0]
+            whole, priced_in = self._whole(run.best.intercept), self._whole(costs) != 0
+            self._range = np.where(priced_in, whole, self._range)
         if run.problem.uncertain_rows[-1]:
             self._improve(0 * master.goal.first_stage, 1.0, master.work + 0.75 * allowance)
         expansion = run.problem.expansion[self._static]
@@ -195,16 +194,10 @@ class Generation:
         """Add rows until the rule is valid, then columns, until there are none or it is enough."""
         master, pruned_at = self._master, np.inf
         while True:
-            t0 = time.process_time()
             solution = master.solve()
-            t1 = time.process_time()
             if solution.values is None:
                 return solution
             rows = master.violated(solution.values)
-            if DEBUG:
-                print(
-                    f"{t1:.3f} lp {t1 - t0:.3f} it {master.model.iterations} size {master.model.row_count}x{master.model.column_count} act {len(master.active)} w {len(master._weight)} used {(solution.values[master._weight] > 0).sum()} obj {solution.objective:.4f} t {solution.values[self._worst]:.4f} b {self._run.bound:.4f} art {master.shortfall(solution.values):.3f} viol {len(rows)} work {master.work:.1e}"
-                )
             if len(rows):
                 master.grow(rows)
                 continue
@@ -239,10 +232,7 @@ class Generation:
         while True:
             program = master.model.program()
             program.integer[self._integers] = True
-            t0 = time.process_time()
             solution = solve_program(program, run.clock, run.gap / 4)
-            if DEBUG:
-                print("branch", time.process_time() - t0, program.matrix.shape, solution.objective)
             if solution.status == "time_limit":
                 raise OutOfTime
             if solution.values is None:

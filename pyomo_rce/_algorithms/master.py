@@ -123,7 +123,7 @@ class Master:
         return rows[constant[rows] + lowest(self.region, slopes[rows])[0] < -NOISE]
 
     def is_bloated(self, values: np.ndarray) -> bool:
-        return len(self._weight) > 4 * np.count_nonzero(values[self._weight]) + 500
+        return len(self._weight) > 4 * int(np.count_nonzero(values[self._weight])) + 500
 
     def prune(self) -> None:
         """Drop the weights that are not basic, with the cells that only they touch."""
@@ -234,7 +234,7 @@ class Master:
 def _carried(
     basic: np.ndarray, shared: int, count: int, old: Sequence[np.ndarray], new: Sequence[np.ndarray]
 ) -> np.ndarray:
-    """A mask over the old LP as one over the new. They start alike, and the tables pair the rest."""
+    """A mask over the old LP as one over the new. They start alike, and tables pair the rest."""
     carried = np.zeros(count, bool)
     carried[:shared] = basic[:shared]
     for before, after in zip(old, new, strict=True):

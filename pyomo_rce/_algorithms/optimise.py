@@ -13,84 +13,95 @@ from pyomo_rce._algorithms.run import NoOptimum, Run
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound
 from pyomo_rce._algorithms.static import solve_static
 from pyomo_rce._counterpart.counterpart import build_counterpart
+from pyomo_rce._errors import SizeError
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._solvers.clock import OutOfTime
 
 
 def optimise(run: Run, method: str, refine: bool) -> None:
     """Leave the best policy of the method's kind in `run`. Raises `NoOptimum` or `OutOfTime`."""
-    problem = run.problem
-    if not problem.variables.adjustable.any():
-        run.report("counterpart")
-        try:
-            solve_static(run, problem)
-        finally:
-            run.raise_bound(run.kind_bound)
-        if refine:
-            refine_rule(run, problem)
-    elif method == "rc":
+    if method == "rc" or not run.problem.variables.adjustable.any():
         _static(run, refine)
+    elif method == "arc":
+        _exact(run, refine)
     else:
-        _adjustable(run, method == "arc", refine)
+        generation = _affine(run, _first_policy_and_bound(run), to_the_end=True)
+        if refine:
+            refine_rule(run, run.problem, generation)
 
 
 def _static(run: Run, refine: bool) -> None:
-    static = run.problem.static()
-    run.report("counterpart")
-    solve_static(run, static)
-    run.report("bound")
-    scenarios = ScenarioBound(run)
-    scenarios.start()
-    scenarios.tighten()
+    static, has_recourse = run.problem.static(), run.problem.variables.adjustable.any()
+    run.report("static plan")
+    try:
+        solve_static(run, static)
+    finally:
+        if not has_recourse:
+            run.raise_bound(run.kind_bound)
     if refine:
         refine_rule(run, static)
+    if has_recourse:
+        run.report("bound")
+        scenarios = ScenarioBound(run)
+        scenarios.start()
+        scenarios.tighten()
 
 
-def _adjustable(run: Run, exact: bool, refine: bool) -> None:
-    problem = run.problem
+def _first_policy_and_bound(run: Run) -> ScenarioBound:
+    """A static plan, where there is one, is a policy to return if time runs out early."""
+    run.report("static plan")
+    side = replace(run, gap=0.05, listener=None)
+    with contextlib.suppress(NoOptimum, OutOfTime):
+        solve_static(side, run.problem.static())
+    if side.rule is not None:
+        run.offer(side.rule)
     run.report("bound")
     scenarios = ScenarioBound(run)
     scenarios.start()
-    _offer_static(run, scenarios)
     scenarios.tighten()
+    return scenarios
+
+
+def _affine(run: Run, scenarios: ScenarioBound, to_the_end: bool) -> Generation | None:
+    """Unless `to_the_end`, stop where generation does."""
     generation = None
+    if _generates(run) and scenarios.first_stage is not None:
+        run.report("affine rule")
+        generation = Generation.start(run, scenarios.base, scenarios.decisions, scenarios.dearest)
+    if generation and not run.finished:
+        generation.minimise_worst_case(scenarios)
+    if not run.finished and (to_the_end or not generation):
+        run.report("whole counterpart")
+        try:
+            binding = solve_compact(run, run.problem)
+        except SizeError as error:
+            if run.rule is None or not np.isfinite(run.bound):
+                raise
+            gap = 1.01 * (run.value - max(run.bound, run.kind_bound)) / abs(run.value or 1.0)
+            raise SizeError(f"{error} Or pass gap={gap:.3g}, which a policy has met.") from None
+        scenarios.tighten(binding, rounds=10)
+    return generation
+
+
+def _exact(run: Run, refine: bool) -> None:
+    """An affine rule that meets the bound is exactly optimal, and saves the search."""
+    scenarios, generation = _first_policy_and_bound(run), None
     try:
-        if _generates(run) and scenarios.first_stage is not None:
-            run.report("affine rule")
-            generation = Generation.start(
-                run, scenarios.base, scenarios.decisions, scenarios.dearest
-            )
-        if generation and not run.finished:
-            generation.minimise_worst_case(scenarios)
-        if not run.finished and not (exact and generation):
-            run.report("counterpart")
-            scenarios.tighten(solve_compact(run, problem), rounds=10)
+        generation = _affine(run, scenarios, to_the_end=False)
     except NoOptimum as verdict:
-        if not exact or verdict.scenarios or verdict.status == "unbounded":
+        if verdict.scenarios or verdict.status == "unbounded":
             raise
-    if exact:
-        run.report("exact search")
-        solve_exact(run, scenarios)
+    finally:
+        # What bounds affine rules says nothing of this kind of policy.
+        run.kind_bound = -np.inf
+    run.report("exact search")
+    solve_exact(run, scenarios)
     if refine and run.first_stage_only:
         run.report("refinement")
         refine_exact(run, scenarios)
     elif refine:
-        refine_rule(run, problem, generation)
-    if exact and run.worst_point is None:
-        run.worst_point = scenarios.dearest_for(run.best.intercept)
-
-
-def _offer_static(run: Run, scenarios: ScenarioBound) -> None:
-    """A static plan, where there is one, is a policy to return if time runs out early."""
-    static = run.problem.static()
-    variables = static.variables
-    if variables.integer.any() and scenarios.first_stage is None:
-        return
-    side = replace(run, rule=None, gap=0.05, listener=None)
-    with contextlib.suppress(NoOptimum, OutOfTime):
-        solve_compact(side, static)
-    if side.rule is not None:
-        run.offer(side.rule)
+        refine_rule(run, run.problem, generation)
+    run.worst_point = scenarios.dearest_for(run.best.intercept)
 
 
 def refine_rule(run: Run, problem: Standard, generation: Generation | None = None) -> None:
@@ -99,25 +110,15 @@ def refine_rule(run: Run, problem: Standard, generation: Generation | None = Non
     if problem is run.problem and _generates(run):
         if generation is None:
             base = build_counterpart(problem.first_stage(), run.size_limit).program
-            decisions, adjustable = run.best.intercept, problem.variables.adjustable
-            recourse = Recourse(problem.rows, problem.equality, problem.variables, adjustable)
-            _, dearest = recourse.climb(decisions, run.rest, problem.region)
+            decisions = run.best.intercept
+            _, dearest = Recourse.of(problem).climb(decisions, run.rest, problem.region)
             generation = Generation.start(run, base, decisions, dearest)
-        floor = _hindsight_inside(run)
-        if generation and np.isfinite(floor):
-            generation.refine(floor)
+        hindsight = Recourse.in_hindsight(problem).solve(run.best.intercept, problem.region.inside)
+        if generation and np.isfinite(hindsight.cost):
+            generation.refine(hindsight.cost - 1e-6 * (1 + abs(hindsight.cost)))
             return
     refine_compact(run, problem)
 
 
 def _generates(run: Run) -> bool:
     return run.backend is None and suits(run.problem)
-
-
-def _hindsight_inside(run: Run) -> float:
-    problem = run.problem
-    count = len(problem.variables)
-    relaxed = replace(problem.variables, integer=np.zeros(count, bool))
-    hindsight = Recourse(problem.rows, problem.equality, relaxed, np.ones(count, bool))
-    cost = hindsight.solve(np.zeros(count), problem.region.inside).cost
-    return cost - 1e-6 * (1 + abs(cost))

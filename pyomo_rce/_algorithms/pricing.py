@@ -11,10 +11,8 @@ import numpy as np
 from pyomo_rce._algorithms.master import Master
 from pyomo_rce._sets.region import Region
 
-import os
-
-_FOR_EACH_QUANTITY = int(os.environ.get("EACH", 10))
-_IN_ALL = int(os.environ.get("MOST", 300))
+_FOR_EACH_QUANTITY = 10
+_IN_ALL = 300
 _LEAST_GAIN = 1e-7
 
 

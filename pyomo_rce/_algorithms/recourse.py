@@ -1,12 +1,13 @@
 """The best decisions in one known scenario, re-solved warm from one scenario to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.problem import Variables
+from pyomo_rce._problem.standard import Standard
 from pyomo_rce._sets.region import Region
 from pyomo_rce._sets.search import lowest_point
 from pyomo_rce._solvers.clock import Clock
@@ -53,6 +54,22 @@ class Recourse:
         self._clock = clock
         self._is_fixed = not self.free[self._rows.product_entries()[1]].any()
         self.model = self._build(np.zeros(rows.shift.shape[1]))
+
+    @classmethod
+    def of(
+        cls, problem: Standard, clock: Clock | None = None, penalty: float = np.inf
+    ) -> "Recourse":
+        """With the first stage given."""
+        variables = problem.variables
+        free = variables.adjustable
+        return cls(problem.rows, problem.equality, variables, free, penalty=penalty, clock=clock)
+
+    @classmethod
+    def in_hindsight(cls, problem: Standard, clock: Clock | None = None) -> "Recourse":
+        """With every variable free, and none of them integer."""
+        count = len(problem.variables)
+        relaxed = replace(problem.variables, integer=np.zeros(count, bool))
+        return cls(problem.rows, problem.equality, relaxed, np.ones(count, bool), clock=clock)
 
     def _build(self, point: np.ndarray) -> HighsModel:
         free, variables = self.free, self._variables

@@ -5,7 +5,6 @@ with a free recourse in each, is at least as good as what any policy guarantees.
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -52,14 +51,7 @@ class ScenarioBound:
         self.base = build_counterpart(problem.first_stage(), run.size_limit).program
         self._builder = ProgramBuilder.around(self.base)
         self._model: HighsModel | None = None
-        self._recourse = Recourse(
-            problem.rows,
-            problem.equality,
-            problem.variables,
-            problem.variables.adjustable,
-            penalty=shortfall_price(problem),
-            clock=run.clock,
-        )
+        self._recourse = Recourse.of(problem, run.clock, shortfall_price(problem))
         self.scenarios: list[np.ndarray] = []
         self.first_stage: np.ndarray | None = None
         self.dearest = run.rest
@@ -72,10 +64,10 @@ class ScenarioBound:
     def start(self) -> None:
         """Begin with the scenario that is dearest for a planner who knows it in advance."""
         problem, run = self._problem, self._run
-        relaxed = replace(problem.variables, integer=np.zeros(len(problem.variables), bool))
-        everything = np.ones(len(relaxed), bool)
-        hindsight = Recourse(problem.rows, problem.equality, relaxed, everything, clock=run.clock)
-        _, self.dearest = hindsight.climb(np.zeros(len(relaxed)), run.rest, problem.region)
+        hindsight = Recourse.in_hindsight(problem, run.clock)
+        _, self.dearest = hindsight.climb(
+            np.zeros(len(problem.variables)), run.rest, problem.region
+        )
         self.add([self.dearest])
 
     def tighten(self, starts: Iterable[np.ndarray] = (), rounds: int = 4) -> bool:

@@ -55,7 +55,7 @@ def make_tableau(run: Run, decisions: np.ndarray, point: np.ndarray) -> Tableau 
     """The tableau of an optimal basis for these first-stage decisions, if it is sparse enough."""
     problem = run.problem
     variables, adjustable = problem.variables, problem.variables.adjustable
-    recourse = Recourse(problem.rows, problem.equality, variables, adjustable, clock=run.clock)
+    recourse = Recourse.of(problem, run.clock)
     for nudge in (_nudge(problem, recourse.imposed, decisions, point), 0.0):
         response = recourse.solve(decisions, point, nudge)
         if np.isfinite(response.cost):

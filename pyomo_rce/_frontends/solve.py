@@ -1,6 +1,7 @@
 """`rce.solve`: from a model to a result."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -12,7 +13,7 @@ from pyomo_rce._algorithms.optimise import optimise
 from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._counterpart.size import SIZE_LIMIT
-from pyomo_rce._errors import ModelError, SolverError, listing
+from pyomo_rce._errors import ModelError, RCEWarning, SolverError, listing
 from pyomo_rce._frontends.explanation import explain
 from pyomo_rce._frontends.progress import showing_progress
 from pyomo_rce._frontends.pyomo_backend import backend_for
@@ -86,6 +87,13 @@ def solve(
         status = "optimal"
     except OutOfTime:
         status = "optimal" if run.finished else "time_limit"
+        if refine and run.stage == "refinement":
+            warnings.warn(
+                "Time ran out while refining. The worst case is optimal, but the policy may cost "
+                "more than it need on ordinary days, or add needless capacity.",
+                RCEWarning,
+                stacklevel=2,
+            )
     except NoOptimum as verdict:
         return _without_optimum(run, solved, method, verdict, extraction.uncertain.components)
     return _result(status, run, extraction, solved, method)

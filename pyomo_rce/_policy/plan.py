@@ -63,8 +63,7 @@ def worst_point(problem: Problem, rule: Rule) -> np.ndarray:
 def _dearest_reoptimized(run: Run, start: np.ndarray) -> np.ndarray:
     """Where a rule is worst, re-optimising may be cheaper. The bound's scenarios leave no room."""
     standard, region = run.problem, run.problem.region
-    variables, decisions = standard.variables, run.best.intercept
-    recourse = Recourse(standard.rows, standard.equality, variables, variables.adjustable)
+    recourse, decisions = Recourse.of(standard), run.best.intercept
     found = [recourse.climb(decisions, region.from_parameters(start), region)]
     if found[0][0].cost < run.value - NOISE and not run.clock.expired:
         search = ScenarioBound(replace(run, bound=-math.inf, listener=None))

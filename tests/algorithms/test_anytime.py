@@ -10,6 +10,8 @@ from pyomo_rce._algorithms.run import Run
 from pyomo_rce._solvers.clock import Clock
 from tests.networks import EXPECTED, instance
 
+pytestmark = pytest.mark.filterwarnings("ignore:Time ran out while refining")
+
 
 def check(result, name, method):
     known = EXPECTED[name]

@@ -146,7 +146,7 @@ def test_refinement_equals_that_of_the_whole_counterpart(seed):
 
 
 @pytest.mark.parametrize(("flows", "costs"), [(1e9, 1), (1, 1e-6), (1e9, 1e-6), (1e-6, 1e6)])
-@pytest.mark.parametrize("seed", [2, 5, 11])
+@pytest.mark.parametrize("seed", [3, 5, 11])
 def test_units_do_not_change_the_plan(seed, flows, costs):
     def plan(flow_unit, cost_unit):
         graph = random_network(seed)
