@@ -52,7 +52,7 @@ class Billiard:
         self._balls = body.balls
         self._matrix = span.T @ matrix
         self._target = Affine(-span.T @ body.links.constant, -span.T @ body.links.slopes)
-        self._cost: np.ndarray = 1 + random.random(matrix.shape[1])
+        self._cost = random.uniform(1.0, 2.0, (int(matrix.shape[1]),))
         self._bases = np.tile(self._first_basis(), (chains, 1))
         self._places: np.ndarray = np.zeros((chains, self._axes.shape[1]))
         self._axes = self._axes * _FIRST_SPEED
@@ -98,7 +98,7 @@ class Billiard:
             chain=np.arange(chains),
             place=self._places.copy(),
             velocity=self._random.standard_normal((chains, size)),
-            time=self._random.uniform(1.0, 3.0, chains),
+            time=self._random.uniform(1.0, 3.0, (int(chains),)),
             basis=self._bases.copy(),
             inverse=inverse,
             reduced=self._cost - prices @ self._matrix,
