@@ -1,0 +1,120 @@
+"""What we are measured against. Each builds its model from the graph, and returns the optimum."""
+
+import networkx as nx
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+from scipy.optimize import linprog
+
+
+def plain_model(graph):
+    """The deterministic model in plain Pyomo."""
+    m = pyo.ConcreteModel()
+    demand = nx.get_node_attributes(graph, "demand")
+    m.demand = pyo.Param(list(demand), initialize=demand, mutable=True)
+    m.flow = pyo.Var(list(graph.edges), domain=pyo.NonNegativeReals)
+    m.added = pyo.Var(list(graph.edges), domain=pyo.NonNegativeReals)
+
+    @m.Constraint([node for node in graph if node != graph.graph["source"]])
+    def balance(m, node):
+        inflow = sum(m.flow[arc] for arc in graph.in_edges(node))
+        outflow = sum(m.flow[arc] for arc in graph.out_edges(node))
+        return inflow - outflow >= (m.demand[node] if node in demand else 0)
+
+    @m.Constraint(list(graph.edges))
+    def capacity(m, *arc):
+        return m.flow[arc] <= graph.edges[arc]["capacity"] + m.added[arc]
+
+    m.budget = pyo.Constraint(expr=sum(m.added.values()) <= graph.graph["budget"])
+    m.cost = pyo.Objective(expr=sum(w * m.flow[u, v] for u, v, w in graph.edges(data="weight")))
+    return m
+
+
+def nominal_solve(graph):
+    model = plain_model(graph)
+    pyo.SolverFactory("highs").solve(model)
+    return pyo.value(model.cost)
+
+
+def _coupled_set(graph):
+    """The demand nodes, and the set as `G d ≤ h`."""
+    demand = nx.get_node_attributes(graph, "demand")
+    nodes, nominal = list(demand), np.array(list(demand.values()), float)
+    eye, swing = np.eye(len(nodes)), graph.graph["deviation"] * nominal
+    sums = np.array([eye[nodes.index(a)] + eye[nodes.index(b)] for a, b in graph.graph["pairs"]])
+    return (
+        nodes,
+        np.vstack([eye, -eye, sums]),
+        np.r_[nominal + swing, swing - nominal, sums @ nominal],
+    )
+
+
+def rsome_solve(graph):
+    """Affine rules in RSOME, vectorised, with its default solver."""
+    from rsome import ro
+
+    wanting, rows, limits = _coupled_set(graph)
+    nodes = [node for node in graph if node != graph.graph["source"]]
+    inflow = np.array([[(n == v) - (n == u) for u, v in graph.edges] for n in nodes], float)
+    placed = np.array([[n == other for other in wanting] for n in nodes], float)
+    weight, capacity = (
+        np.array([x for *_, x in graph.edges(data=k)]) for k in ("weight", "capacity")
+    )
+    model = ro.Model()
+    demand, added, flow = model.rvar(len(wanting)), model.dvar(len(weight)), model.ldr(len(weight))
+    flow.adapt(demand)
+    model.minmax(weight @ flow, rows @ demand <= limits)
+    model.st(inflow @ flow >= placed @ demand, flow >= 0, flow <= capacity + added)
+    model.st(added >= 0, added.sum() <= graph.graph["budget"])
+    model.solve(display=False)
+    return model.get()
+
+
+def pyros_solve(graph, time_limit):
+    """Whether PyROS finished, and its objective, which is a lower bound if it did not."""
+    from pyomo.contrib import pyros
+
+    m, highs = plain_model(graph), pyo.SolverFactory("highs")
+    _, rows, limits = _coupled_set(graph)
+    found = pyo.SolverFactory("pyros").solve(
+        *(m, [m.added], [m.flow], [m.demand], pyros.PolyhedralSet(rows, limits), highs, highs),
+        decision_rule_order=1,
+        objective_focus="worst_case",
+        solve_master_globally=True,
+        bypass_local_separation=True,
+        time_limit=time_limit,
+    )
+    ended = found.pyros_termination_condition
+    return ended == pyros.pyrosTerminationCondition.robust_optimal, found.final_objective_value
+
+
+def dualised_static_routing(graph, deviation, gamma):
+    """Bertsimas and Sim's LP for fixed splits on shared links, from arrays, by interior point.
+
+    Its columns are the shares, a threshold for each link, an excess for each link and demand, and
+    the capacities.
+    """
+    nodes, demands = list(graph), graph.graph["demands"]
+    volume, links = np.array(list(demands.values())), graph.number_of_edges()
+    one_way = nx.incidence_matrix(graph, oriented=True)
+    balance = sparse.kron(sparse.eye(len(volume)), sparse.hstack([one_way, -one_way]))
+    wanted = np.array([[(n == d) - (n == o) for n in nodes] for o, d in demands], float).ravel()
+    eye = sparse.eye(links)
+    both = sparse.hstack([eye, eye])
+    ones = np.ones((1, len(volume)))
+    rows = sparse.block_array(
+        [
+            [sparse.kron(volume[None, :], both), gamma * eye, sparse.kron(ones, eye), -eye],
+            [
+                sparse.kron(sparse.diags(deviation * volume), both),
+                -sparse.kron(ones.T, eye),
+                -sparse.eye(links * len(volume)),
+                None,
+            ],
+        ]
+    )
+    cost = np.r_[np.zeros(rows.shape[1] - links), [x for *_, x in graph.edges(data="length")]]
+    balance = sparse.hstack(
+        [balance, sparse.coo_array((len(wanted), len(cost) - balance.shape[1]))]
+    )
+    return linprog(cost, rows, np.zeros(rows.shape[0]), balance, wanted, method="highs-ipm").fun
