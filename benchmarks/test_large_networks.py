@@ -19,7 +19,7 @@ def measure(benchmark, graph, gap):
     objective, bound = benchmark.pedantic(solved, (graph, gap, False), rounds=3)
     seconds = benchmark.stats["median"]
     refined, (again, _), _, megabytes = in_fresh_process(solved, graph, gap, True)
-    assert again == pytest.approx(objective, rel=1e-7)
+    assert bound * (1 - 1e-9) <= again <= objective * (1 + 1e-8)
     benchmark.extra_info.update(
         seconds=seconds,
         nominal_solves=seconds / nominal,

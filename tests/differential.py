@@ -13,6 +13,7 @@ from collections import Counter
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 
 import pyomo_rce as rce
 from tests.random_models import (
@@ -49,7 +50,9 @@ def by_transformation(case, method):
         pyo.TransformationFactory(f"rce.{method}").apply_to(model, **declaration)
     # A stock solver cannot tell very small objectives apart, as the transformation warns.
     unit = case.unit * case.cost_unit
-    model.rce.objective.expr /= unit
+    coefficient = abs(generate_standard_repn(model.rce.objective.expr).linear_coefs[0])
+    boost = max(1 / coefficient, 1.0)
+    model.rce.objective.expr *= boost
     curved = hasattr(model.rce, "cone")
     solver = pyo.SolverFactory("scip_direct" if curved else "highs")
     options = {"limits/time": 5} if curved else {"mip_rel_gap": 0, "mip_abs_gap": 0}
@@ -58,7 +61,9 @@ def by_transformation(case, method):
         return "no optimum"
     model.solutions.load_from(results)
     objective = rce.policy(model).objective
-    assert same(pyo.value(model.rce.objective), objective / unit, 1e-4), "two objectives"
+    assert same(pyo.value(model.rce.objective) / boost / unit, objective / unit, 1e-4), (
+        "two objectives"
+    )
     return objective / unit
 
 
@@ -82,7 +87,8 @@ def compare(seed, with_rsome=False):
     curved = case.kind in CURVED
     tolerance = 1e-4 if curved else 2e-6
     made = Counter()
-    exact = None if curved else by_vertices(case, "arc")
+    # The bound may use that a variable sees nothing, and enumeration knows only full information.
+    exact = None if curved else by_vertices(case, "arc" if case.sees.all() else "aarc")
     for method in ("rc", "aarc", "arc")[: 3 if case.sees.all() and not curved else 2]:
         found, bound = by_solve(case, method, refine=seed % 3 > 0)
         made[found if isinstance(found, str) else "optimal"] += 1

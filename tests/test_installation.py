@@ -1,4 +1,4 @@
-"""Installed outside the checkout, from a wheel and from a git URL, the package does its main job."""
+"""Installed outside the checkout, from a wheel or a git URL, the package does its main job."""
 
 import json
 import os

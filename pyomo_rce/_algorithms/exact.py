@@ -40,7 +40,7 @@ def refine_exact(run: Run, scenarios: ScenarioBound) -> None:
         columns = add_scenario(builder, problem, np.flatnonzero(problem.recourse_rows), inside)
         program = builder.build()
         ordinary, expansion = np.zeros((2, len(program.cost)))
-        ordinary[columns[:-1]] = -problem.rows.take([-1]).at(inside)[1].toarray()[0, :-1]
+        ordinary[columns[:-1]] = -problem.epigraph.at(inside)[1].toarray()[0, :-1]
         expansion[columns[static]] = problem.expansion[static]
         held, level = program.cost, value
         for goal in (ordinary, expansion):

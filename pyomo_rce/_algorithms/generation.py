@@ -169,7 +169,7 @@ class Generation:
     def _inside_cost(self, rule: Rule) -> float:
         problem = self._run.problem
         inside = problem.region.inside
-        slack = problem.rows.take([-1]).values(rule.at(inside), inside)[0]
+        slack = problem.epigraph.values(rule.at(inside), inside)[0]
         return float(rule.intercept[-1] - slack)
 
     def _generate(
@@ -201,10 +201,11 @@ class Generation:
             if len(rows):
                 master.grow(rows)
                 continue
-            x, slacks = master.policy(solution.values)
-            fraction = np.abs(x[self._integers] - x[self._integers].round()).max(initial=0)
-            if master.shortfall(solution.values) <= NOISE and fraction < 1e-11:
-                x[self._integers] = x[self._integers].round()
+            is_served = master.shortfall(solution.values) <= NOISE
+            whole = solution.values[self._integers].round()
+            if is_served and np.abs(solution.values[self._integers] - whole).max(initial=0) < 1e-11:
+                x, slacks = master.policy(solution.values)
+                x[self._integers] = whole
                 keep(master.tableau.rule(x, slacks))
             if finished(solution):
                 return solution

@@ -15,6 +15,7 @@ from scipy import sparse
 from pyomo_rce._algorithms.generators import Generators
 from pyomo_rce._algorithms.run import NOISE, Run
 from pyomo_rce._algorithms.tableau import Tableau
+from pyomo_rce._entries import entries_of, from_sorted
 from pyomo_rce._sets.region import INEQUALITY
 from pyomo_rce._sets.search import lowest, quick_floor
 from pyomo_rce._solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, HighsModel
@@ -106,9 +107,8 @@ class Master:
     def policy(self, values: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         """The first stage, and each non-basic quantity as a function of `(1, z)`."""
         used = np.flatnonzero(values[self._weight] > 0)
-        terms = self.generators.matrix[self.generator[used]].tocoo()
-        at = used[terms.row]
-        entries = (values[self._weight[at]] * terms.data, (self.owner[at], terms.col))
+        at, term, value = entries_of(self.generators.matrix, self.generator[used])
+        entries = (values[self._weight[used[at]]] * value, (self.owner[used[at]], term))
         shape = (len(self.tie_weight), 1 + self.region.size)
         return values[: self._count].copy(), sparse.csr_array(entries, shape=shape)
 
@@ -170,15 +170,14 @@ class Master:
 
     def _weight_entries(self, first_row: int, first_column: int) -> tuple[np.ndarray, ...]:
         """The active row, term, column and value of each weight's entry that is new."""
-        effects = self._effects_by_column[self.owner].tocoo()
+        weight, row, effect = entries_of(self._effects_by_column, self.owner)
         place = np.full(len(self.tableau.rows), _ABSENT)
         place[self.active] = np.arange(len(self.active))
-        place = place[effects.col]
-        new = (place >= first_row) | ((effects.row >= first_column) & (place != _ABSENT))
-        weight, place, effect = effects.row[new], place[new], effects.data[new]
-        terms = self.generators.matrix[self.generator[weight]].tocoo()
-        at = terms.row
-        return place[at], terms.col, self._weight[weight[at]], effect[at] * terms.data
+        place = place[row]
+        new = (place >= first_row) | ((weight >= first_column) & (place != _ABSENT))
+        weight, place, effect = weight[new], place[new], effect[new]
+        at, term, value = entries_of(self.generators.matrix, self.generator[weight])
+        return place[at], term, self._weight[weight[at]], effect[at] * value
 
     def _add_heads(
         self, builder: ProgramBuilder, rows: np.ndarray, first: int
@@ -197,10 +196,10 @@ class Master:
         self.shift = np.vstack([self.shift, shift])
         matters = np.where(region.down_closed[region.component], shift < 0, shift != 0)
         self._touched = np.vstack([self._touched, matters])
-        linear = forms.linear.tocoo()
+        own, variable, coefficient = entries_of(forms.linear)
         row, column, coordinate, value = forms.product_entries()
         return [
-            (first + linear.row, 0 * linear.row, linear.col, linear.data),
+            (first + own, 0 * own, variable, coefficient),
             (first + row, 1 + coordinate, column, value),
         ]
 
@@ -210,7 +209,9 @@ class Master:
         changed = np.flatnonzero((self._touched & (self.cells[:, 1:] == _ABSENT)).any(axis=1))
         if not len(changed):
             return
-        support = region.support(sparse.csr_array(self._touched[changed]))
+        at, coordinate = np.nonzero(self._touched[changed])
+        shape = (len(changed), region.size)
+        support = region.support(from_sorted(at, coordinate, np.ones(len(at)), shape))
         coordinates, limits = (part.toarray() > 0 for part in support)
         at, coordinate = np.nonzero(coordinates & (self.cells[changed, 1:] == _ABSENT))
         levels = -self.shift[changed[at], coordinate]
@@ -221,14 +222,11 @@ class Master:
         self._multipliers[changed[at], limit] = columns
         builder.entries(self.cells[changed[at], 0], columns, -region.levels[limit])
         at, limit = np.nonzero(limits)
-        slopes = region.limits[limit].tocoo()
-        place = changed[at[slopes.row]]
-        rows, columns = (
-            self.cells[place, 1 + slopes.col],
-            self._multipliers[place, limit[slopes.row]],
-        )
+        which, coordinate, slope = entries_of(region.limits, limit)
+        place = changed[at[which]]
+        rows, columns = self.cells[place, 1 + coordinate], self._multipliers[place, limit[which]]
         present = rows != _ABSENT
-        builder.entries(rows[present], columns[present], -slopes.data[present])
+        builder.entries(rows[present], columns[present], -slope[present])
 
 
 def _carried(

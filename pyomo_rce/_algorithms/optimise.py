@@ -10,12 +10,14 @@ from pyomo_rce._algorithms.exact import refine_exact, solve_exact
 from pyomo_rce._algorithms.generation import Generation, suits
 from pyomo_rce._algorithms.recourse import Recourse
 from pyomo_rce._algorithms.run import NoOptimum, Run
-from pyomo_rce._algorithms.scenario_bound import ScenarioBound
+from pyomo_rce._algorithms.scenario_bound import ScenarioBound, first_stage_program
 from pyomo_rce._algorithms.static import solve_static
-from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._errors import SizeError
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._solvers.clock import OutOfTime
+
+# With fewer variables, generation has a policy before anyone could press Ctrl-C.
+_QUICK_SIZE = 1_000
 
 
 def optimise(run: Run, method: str, refine: bool) -> None:
@@ -48,13 +50,16 @@ def _static(run: Run, refine: bool) -> None:
 
 
 def _first_policy_and_bound(run: Run) -> ScenarioBound:
-    """A static plan, where there is one, is a policy to return if time runs out early."""
-    run.report("static plan")
-    side = replace(run, gap=0.05, listener=None)
-    with contextlib.suppress(NoOptimum, OutOfTime):
-        solve_static(side, run.problem.static())
-    if side.rule is not None:
-        run.offer(side.rule)
+    """A static plan, where there is one, is a policy to return if the run is cut short."""
+    variables = run.problem.variables
+    is_quick = _generates(run) and len(variables) < _QUICK_SIZE and not variables.integer.any()
+    if not is_quick or np.isfinite(run.clock.remaining):
+        run.report("static plan")
+        side = replace(run, gap=0.05, listener=None)
+        with contextlib.suppress(NoOptimum, OutOfTime):
+            solve_static(side, run.problem.static())
+        if side.rule is not None:
+            run.offer(side.rule)
     run.report("bound")
     scenarios = ScenarioBound(run)
     scenarios.start()
@@ -109,7 +114,7 @@ def refine_rule(run: Run, problem: Standard, generation: Generation | None = Non
     run.report("refinement")
     if problem is run.problem and _generates(run):
         if generation is None:
-            base = build_counterpart(problem.first_stage(), run.size_limit).program
+            base = first_stage_program(run)
             decisions = run.best.intercept
             _, dearest = Recourse.of(problem).climb(decisions, run.rest, problem.region)
             generation = Generation.start(run, base, decisions, dearest)

@@ -73,7 +73,7 @@ class Run:
 
     def valued(self, rule: Rule) -> Rule:
         """The rule with its true worst-case value, which a solver's `t` may overstate."""
-        constant, slopes = self.problem.rows.take([-1]).under(rule)
+        constant, slopes = self.problem.epigraph.under(rule)
         slack = constant[0] + lowest(self.problem.region, slopes)[0][0]
         intercept = rule.intercept.copy()
         # In an unbounded set, a slope of rounding size gives no finite worst case.

@@ -35,9 +35,22 @@ def add_scenario(
     return columns
 
 
+def first_stage_program(run: Run) -> Program:
+    """The rows without recourse, imposed on the whole set. Its first columns are the variables."""
+    part = run.problem.first_stage()
+    if part.rows.uncertain.any():
+        return build_counterpart(part, run.size_limit).program
+    variables, levels = part.variables, -part.rows.constant
+    cost = 1.0 * (np.arange(len(variables)) == len(variables) - 1)
+    sides = (levels, np.where(part.equality, levels, np.inf))
+    return Program(
+        cost, part.rows.linear, *sides, variables.lower, variables.upper, variables.integer
+    )
+
+
 def shortfall_price(problem: Standard) -> float:
     """A price for missing a row that is far above any ordinary cost."""
-    return 1e3 * max(float(np.abs(problem.rows.linear[[-1]].data).max()), 1.0)
+    return 1e3 * max(float(np.abs(problem.epigraph.linear.data).max()), 1.0)
 
 
 class ScenarioBound:
@@ -47,8 +60,7 @@ class ScenarioBound:
         self._run = run
         self._problem = problem = run.problem
         self._rows = np.flatnonzero(problem.recourse_rows)
-        # Rows without recourse are imposed on the whole set, and need no scenarios.
-        self.base = build_counterpart(problem.first_stage(), run.size_limit).program
+        self.base = first_stage_program(run)
         self._builder = ProgramBuilder.around(self.base)
         self._model: HighsModel | None = None
         self._recourse = Recourse.of(problem, run.clock, shortfall_price(problem))

@@ -91,7 +91,7 @@ def make_tableau(run: Run, decisions: np.ndarray, point: np.ndarray) -> Tableau 
             others,
             mirrored.scaled(-np.ones(len(mirrored))),
             variables.bounds_as_forms(floors, caps, problem.region.size)[0],
-            problem.rows.take([-1]),
+            problem.epigraph,
         ]
     )
     on_recourse = rows.linear[:, adjustable]

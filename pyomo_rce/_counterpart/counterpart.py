@@ -47,7 +47,7 @@ class Counterpart:
 
     def cost_at(self, point: np.ndarray) -> np.ndarray:
         """The objective in one scenario as a cost for the program, up to a constant."""
-        objective = -self.problem.rows.take([-1]).at(point)[1].toarray()[0]
+        objective = -self.problem.epigraph.at(point)[1].toarray()[0]
         objective[-1] = 0.0
         return objective @ self.rules.at(point, len(self.program.cost))
 

@@ -41,7 +41,7 @@ from pyomo_rce._problem.standard import Standard, standardise
 
 # Typical quantities and unit costs in these ranges suit a solver's default tolerances as they are.
 _PLAIN_SIZES = (0.01, 1e8)
-_PLAIN_COSTS = (1e-5, 1e7)
+_PLAIN_COSTS = (1e-3, 1e7)
 
 
 def transformed_copy(model: Any, method: str, options: dict[str, Any]) -> Any:

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from pyomo_rce._entries import entries_of, from_sorted
+
 # What is left when terms cancel is zero, if below these shares of their size: scaling would blow it
 # up. A row with no variable left gets the wider one, as its values may have come from a solver.
 ROUNDING, SOLVED = 1e-14, 1e-8
@@ -67,20 +69,23 @@ class Forms:
         return np.diff(self.shift.indptr) + np.diff(self.products.indptr) > 0
 
     def take(self, rows: ArrayLike) -> "Forms":
-        index = np.asarray(rows)
+        index = np.arange(len(self))[np.asarray(rows)]
+
+        def taken(matrix: sparse.csr_array) -> sparse.csr_array:
+            return from_sorted(*entries_of(matrix, index), (len(index), matrix.shape[1]))
+
         return replace(
             self,
             constant=self.constant[index],
-            linear=self.linear[index],
-            shift=self.shift[index],
-            products=self.products[index],
+            linear=taken(self.linear),
+            shift=taken(self.shift),
+            products=taken(self.products),
         )
 
     def product_entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The row, column, parameter and coefficient of each product."""
-        entries = self.products.tocoo()
-        term = entries.col
-        return entries.row, self.product_columns[term], self.product_parameters[term], entries.data
+        rows, term, values = entries_of(self.products)
+        return rows, self.product_columns[term], self.product_parameters[term], values
 
     def at(self, point: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         """The constants and the matrix in `v` at one value of the parameters."""

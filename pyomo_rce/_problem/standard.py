@@ -1,6 +1,7 @@
 """The problem as the algorithms see it: scaled, over the region, with the objective as a row."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -40,7 +41,12 @@ class Standard:
         """The rows with an uncertain parameter or an adjustable variable."""
         return self.recourse_rows | self.rows.uncertain
 
-    @property
+    @cached_property
+    def epigraph(self) -> Forms:
+        """The last row."""
+        return self.rows.take([-1])
+
+    @cached_property
     def recourse_rows(self) -> np.ndarray:
         """The rows with an adjustable variable."""
         return self.rows.absolute().at(np.ones(self.region.size))[1] @ self.variables.adjustable > 0

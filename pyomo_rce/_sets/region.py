@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from pyomo_rce._entries import entries_of, from_sorted
 from pyomo_rce._solvers.program import ProgramBuilder
 
 INEQUALITY, EQUALITY, CONE = 0, 1, 2
@@ -98,6 +99,11 @@ class Region:
         return _membership(self.limit_component, self.component_count)
 
     @cached_property
+    def usage(self) -> sparse.csr_array:
+        """For each coordinate, how much of each limit a unit of it takes."""
+        return (-self.limits.T).tocsr()
+
+    @cached_property
     def down_closed(self) -> np.ndarray:
         """The components `{0 ≤ z ≤ 1, Gz ≤ h}` with `G ≥ 0`.
 
@@ -130,18 +136,24 @@ class Region:
         touched coordinates, and the limits that they can reach with the others at 0.
         """
         touched = pattern(touched)
-        whole = pattern(touched @ self.members.T @ _mask(~self.down_closed))
-        partial = touched @ _mask(self.down_closed[self.component])
-        reach = (partial @ -self.limits.T).tocsr()
+        rows, columns, ones = entries_of(touched)
+        closed = self.down_closed[self.component[columns]]
+        partial = from_sorted(rows[closed], columns[closed], ones[closed], touched.shape)
+        reach = partial @ self.usage
         is_cap = np.diff(self.limits.indptr) == 1
         reach.data = 1.0 * (is_cap[reach.indices] | (reach.data > self.levels[reach.indices]))
+        if closed.all():
+            return touched, pattern(reach)
+        whole = (touched - partial) @ self.members.T
         return pattern(partial + whole @ self.members), pattern(reach + whole @ self.member_limits)
 
     def completed(
         self, points: np.ndarray, touched: sparse.csr_array, default: np.ndarray
     ) -> np.ndarray:
         """`points`, with `default` in the components that each row of `touched` leaves alone."""
-        reached = (pattern(touched) @ self.members.T).toarray() > 0
+        rows, columns, values = entries_of(touched)
+        reached = np.zeros((touched.shape[0], self.component_count), bool)
+        reached[rows[values != 0], self.component[columns[values != 0]]] = True
         return np.where(reached[:, self.component], points, default)
 
     def constrain(
@@ -171,10 +183,6 @@ def pattern(matrix: sparse.sparray) -> sparse.csr_array:
     ones.eliminate_zeros()
     ones.data[:] = 1.0
     return ones
-
-
-def _mask(keep: np.ndarray) -> sparse.csr_array:
-    return sparse.diags_array(1.0 * keep, format="csr")
 
 
 def _membership(labels: np.ndarray, count: int) -> sparse.csr_array:

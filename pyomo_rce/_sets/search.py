@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pyomo_rce._entries import entries_of, from_sorted
 from pyomo_rce._errors import SolverError
 from pyomo_rce._sets.region import Region
 from pyomo_rce._solvers.choice import solve_program
@@ -21,32 +22,34 @@ def lowest(region: Region, directions: sparse.sparray) -> tuple[np.ndarray, spar
     A point holds zeros in the components that its row does not touch. Where there is no least
     value, it is `−inf`.
     """
-    directions = sparse.csr_array(directions)
-    count = directions.shape[0]
-    entries = directions.tocoo()
-    largest = np.zeros(count)
-    np.maximum.at(largest, entries.row, np.abs(entries.data))
+    directions = directions.tocsr()
     if region.corners is not None and not directions[:, region.visible :].nnz:
         values = directions @ region.corners.T
         return values.min(axis=1), sparse.csr_array(region.corners[values.argmin(axis=1)])
 
-    closed = region.down_closed[region.component[entries.col]]
-    falling = closed & (entries.data < 0)
-    rows, columns = entries.row[falling], entries.col[falling]
-    heights = _pack(region, rows, columns, entries.data[falling] / largest[rows], count)
-    points = sparse.csr_array((heights, (rows, columns)), shape=directions.shape)
+    count = directions.shape[0]
+    rows, columns, slopes = entries_of(directions)
+    largest = np.zeros(count)
+    np.maximum.at(largest, rows, np.abs(slopes))
+    closed = region.down_closed[region.component[columns]]
+    others = np.unique(region.component[columns[~closed & (slopes != 0)]])
+    falling = closed & (slopes < 0)
+    rows, columns, slopes = rows[falling], columns[falling], slopes[falling]
+    heights = _pack(region, rows, columns, slopes / largest[rows])
+    points = from_sorted(rows, columns, heights, directions.shape)
+    if not len(others):
+        return np.bincount(rows, slopes * heights, count).astype(float), points
     unbounded = np.zeros(count, bool)
-    for component in np.unique(region.component[entries.col[~closed & (entries.data != 0)]]):
+    for component in others:
         points += _search_component(region, component, directions, unbounded)
-    values = directions.multiply(points).sum(axis=1)
-    return np.where(unbounded, -np.inf, values), points
+    return np.where(unbounded, -np.inf, directions.multiply(points).sum(axis=1)), points
 
 
 def quick_floor(region: Region, directions: sparse.csr_array) -> np.ndarray:
     """A lower bound on each row `c·z`, from the intervals alone."""
-    floor = directions.minimum(0).sum(axis=1)
-    loose = ~(region.floored & region.capped)
-    return np.where(abs(directions) @ loose > 0, -np.inf, floor) if loose.any() else floor
+    rows, columns, slopes = entries_of(directions)
+    is_loose = ~(region.floored & region.capped)[columns] & (slopes != 0)
+    return np.bincount(rows, np.where(is_loose, -np.inf, slopes.clip(max=0)), directions.shape[0])
 
 
 def lowest_point(region: Region, direction: np.ndarray, default: np.ndarray) -> np.ndarray | None:
@@ -56,9 +59,7 @@ def lowest_point(region: Region, direction: np.ndarray, default: np.ndarray) -> 
     return region.completed(points.toarray(), row, default)[0] if values[0] > -np.inf else None
 
 
-def _pack(
-    region: Region, rows: np.ndarray, columns: np.ndarray, gains: np.ndarray, count: int
-) -> np.ndarray:
+def _pack(region: Region, rows: np.ndarray, columns: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """Raise the gaining coordinates of down-closed components as far as the limits allow.
 
     Most reach 1. The limits that this would break make one small LP for all rows together.
@@ -66,19 +67,19 @@ def _pack(
     heights = np.ones(len(rows))
     if not len(rows):
         return heights
-    usage = (-region.limits.T).tocsr()[columns].tocoo()
-    keys = rows[usage.row].astype(np.int64) * len(region.levels) + usage.col
+    entry, limit, amount = entries_of(region.usage, columns)
+    keys = rows[entry].astype(np.int64) * len(region.levels) + limit
     pairs, pair = np.unique(keys, return_inverse=True)
     room = region.levels[pairs % len(region.levels)]
-    broken = np.bincount(pair, usage.data) > room + 1e-12
+    broken = np.bincount(pair, amount) > room + 1e-12
     if not broken.any():
         return heights
     involved = broken[pair]
-    contested, column = np.unique(usage.row[involved], return_inverse=True)
+    contested, column = np.unique(entry[involved], return_inverse=True)
     builder = ProgramBuilder()
     builder.columns(len(contested), 0.0, 1.0, gains[contested])
     builder.rows(int(broken.sum()), upper=room[broken])
-    builder.entries((np.cumsum(broken) - 1)[pair[involved]], column, usage.data[involved])
+    builder.entries((np.cumsum(broken) - 1)[pair[involved]], column, amount[involved])
     model = HighsModel(builder.build(), presolve="off", **_EXACT)
     heights[contested] = model.solve().point.clip(0, 1)
     return heights

@@ -8,6 +8,20 @@ from pyomo_rce._errors import SolverError
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.program import Program, Solution
 
+_TOLERANCES = ("tol_feas", "tol_gap_abs", "tol_gap_rel")
+# "Almost solved" must still be good enough to act on.
+_SETTINGS = {
+    "verbose": False,
+    **dict.fromkeys(_TOLERANCES, 1e-9),
+    **{f"reduced_{name}": 1e-6 for name in _TOLERANCES},
+}
+# Free rule coefficients make degenerate systems, on which one path may stall and another not.
+_ATTEMPTS: tuple[dict[str, float], ...] = (
+    {},
+    {"max_step_fraction": 0.8, "static_regularization_constant": 1e-7},
+    {"max_step_fraction": 0.8, "equilibrate_enable": False},
+)
+
 
 def solve_with_clarabel(program: Program, clock: Clock, gap: float) -> Solution:
     if program.integer.any():
@@ -59,15 +73,16 @@ def _run(
         clarabel.NonnegativeConeT(int(above.sum() + below.sum())),
         *(clarabel.SecondOrderConeT(len(cone)) for cone in program.cones),
     ]
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.time_limit = clock.remaining
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-9
-    # "Almost solved" must still be good enough to act on.
-    settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-6
     quadratic = sparse.csc_matrix((count, count))
-    solver = clarabel.DefaultSolver(
-        quadratic, cost, sparse.csc_matrix(matrix), levels, cones, settings
-    )
-    solver.set_termination_callback(lambda _: clock.expired)
-    return solver.solve(), selector
+    for attempt in _ATTEMPTS:
+        settings = clarabel.DefaultSettings()
+        for name, value in {**_SETTINGS, **attempt, "time_limit": clock.remaining}.items():
+            setattr(settings, name, value)
+        solver = clarabel.DefaultSolver(
+            quadratic, cost, sparse.csc_matrix(matrix), levels, cones, settings
+        )
+        solver.set_termination_callback(lambda _: clock.expired)
+        answer = solver.solve()
+        if str(answer.status) not in ("InsufficientProgress", "NumericalError", "MaxIterations"):
+            break
+    return answer, selector

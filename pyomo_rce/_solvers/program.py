@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from pyomo_rce._entries import entries_of
 from pyomo_rce._solvers.clock import Clock
 
 Status = Literal["optimal", "time_limit", "infeasible", "unbounded"]
@@ -103,8 +104,8 @@ class ProgramBuilder:
         self._entries.append((row.ravel(), column.ravel(), value.ravel()))
 
     def block(self, rows: np.ndarray, columns: np.ndarray, matrix: sparse.sparray) -> None:
-        triples = matrix.tocoo()
-        self.entries(rows[triples.row], columns[triples.col], triples.data)
+        row, column, value = entries_of(matrix.tocsr())
+        self.entries(rows[row], columns[column], value)
 
     def build(self) -> Program:
         cost, lower, upper, integer = np.hstack(self._columns)

@@ -1,0 +1,28 @@
+"""A sparse matrix's entries as plain arrays.
+
+Each SciPy matrix costs tens of microseconds to make, which would be most of a small solve.
+"""
+
+import numpy as np
+from scipy import sparse
+
+
+def entries_of(
+    matrix: sparse.csr_array, rows: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The row, column and value of each entry of `matrix`, or of `matrix[rows]`."""
+    starts = matrix.indptr
+    if rows is None:
+        return np.repeat(np.arange(len(starts) - 1), np.diff(starts)), matrix.indices, matrix.data
+    lengths = starts[rows + 1] - starts[rows]
+    row = np.repeat(np.arange(len(rows)), lengths)
+    at = np.arange(len(row)) + (starts[rows] - np.cumsum(lengths) + lengths)[row]
+    return row, matrix.indices[at], matrix.data[at]
+
+
+def from_sorted(
+    rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]
+) -> sparse.csr_array:
+    """The matrix of entries that are in the order of their rows, and distinct."""
+    starts = np.searchsorted(rows, np.arange(shape[0] + 1))
+    return sparse.csr_array((values, columns, starts), shape=shape)
