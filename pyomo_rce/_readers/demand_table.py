@@ -9,9 +9,16 @@ from pyomo_rce._readers.tables import (
     Table,
     filled_width,
     find_header,
+    is_total,
     read_table,
 )
-from pyomo_rce._readers.vocabulary import DEMAND_COLUMNS, TIME_COLUMNS
+from pyomo_rce._readers.vocabulary import (
+    DEMAND_COLUMNS,
+    LINK_VALUES,
+    NODE_VALUES,
+    TIME_COLUMNS,
+    meaning,
+)
 
 DEMAND_LAYOUTS = (
     "a header with the columns node and demand, or origin, destination and demand, "
@@ -23,6 +30,30 @@ def lists_demands(columns: set[str]) -> bool:
     if columns & {"origin", "destination"}:
         return columns >= {"origin", "destination", "demand"}
     return "node" in columns and bool(columns & {"demand", "supply"})
+
+
+def name_demand_column(sheet: Sheet) -> None:
+    """Beside nodes or pairs, a lone column of numbers is the demand, whatever its heading."""
+    known = DEMAND_COLUMNS | TIME_COLUMNS
+    if find_header(sheet, known, lists_demands) is not None:
+        return
+    header = find_header(sheet, known, lambda names: lists_demands(names | {"demand"}))
+    if header is None:
+        return
+    line, headings = sheet.rows[header]
+    body = [row.cells for row in sheet.rows[header + 1 :]]
+    numeric = [
+        at
+        for at, heading in enumerate(headings)
+        if not meaning(heading, known)
+        and any(looks_numeric(cells[at]) for cells in body if at < len(cells))
+    ]
+    if len(numeric) != 1:
+        return
+    heading = headings[numeric[0]]
+    if heading and not is_total(heading) and not meaning(heading, LINK_VALUES | NODE_VALUES):
+        sheet.source.warn(f"the column {heading!r} is taken as the demand", line)
+        headings[numeric[0]] = "demand"
 
 
 def record_entry(table: Table, line: int, cells: dict[str, str]) -> Entry:

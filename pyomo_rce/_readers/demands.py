@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 
 from pyomo_rce._errors import listing
-from pyomo_rce._readers.demand_table import DEMAND_LAYOUTS, sheet_demands
+from pyomo_rce._readers.demand_table import DEMAND_LAYOUTS, name_demand_column, sheet_demands
 from pyomo_rce._readers.entries import Demands, Entry, match_entries, sum_entries
 from pyomo_rce._readers.formats import Format, detect_format
 from pyomo_rce._readers.link_table import sheet_role
@@ -54,7 +54,8 @@ def demand_entries(source: Source, index: NodeIndex) -> tuple[Source, list[Entry
     if kind in (Format.WORKBOOK, Format.TEXT_TABLE):
         sheets = read_sheets(source, kind)
         if (found := demands_in_sheets(sheets, index)) is None:
-            raise no_header_error(sheets[0], DEMAND_LAYOUTS)
+            likely = [sheet for sheet in sheets if sheet_role(sheet) != "links"] or sheets
+            raise no_header_error(likely[0], DEMAND_LAYOUTS)
         return found
     if kind is Format.TNTP:
         entries = parse_tntp_trips(source)
@@ -75,6 +76,8 @@ def demands_in_sheets(sheets: list[Sheet], index: NodeIndex) -> tuple[Source, li
     """Read the one sheet that holds demands; None if there is none."""
     if len(sheets) > 1:
         sheets = [sheet for sheet in sheets if sheet_role(sheet) == "demands"] or sheets
+    if len(sheets) == 1:
+        name_demand_column(sheets[0])
     found = [(sheet, entries) for sheet in sheets if (entries := sheet_demands(sheet, index))]
     if not found:
         return None

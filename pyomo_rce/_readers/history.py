@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyomo_rce._errors import listing
+from pyomo_rce._readers.demand_table import name_demand_column
 from pyomo_rce._readers.demands import demand_entries, demands_in_sheets
 from pyomo_rce._readers.entries import Entry, is_diagonal, match_entries, warn_of_diagonal
 from pyomo_rce._readers.formats import Format, detect_format
@@ -61,7 +62,7 @@ def read_history(
     source = open_source(path, encoding, decimal)
     if (kind := detect_format(source)) not in _TABLES:
         raise source.expected(1, "a history, as a table or a folder of SNDlib matrices", kind.value)
-    return _frame(_table_series(read_sheets(source, kind), index))
+    return _frame(_table_series(_sheets(source, kind), index))
 
 
 def read_observations(
@@ -77,7 +78,7 @@ def read_observations(
     index = NodeIndex(nodes)
     source = open_source(path, encoding, decimal)
     if (kind := detect_format(source)) in _TABLES:
-        sheets = read_sheets(source, kind)
+        sheets = _sheets(source, kind)
         timed = any(long_header(sheet) is not None for sheet in sheets)
         if timed or (found := demands_in_sheets(sheets, index)) is None:
             return _frame(_table_series(sheets, index))
@@ -86,6 +87,14 @@ def read_observations(
     source, entries = found
     series = series_from_entries(source, [(None, "0", entries)], index)
     return _frame(series, zeros_are_missing=False)
+
+
+def _sheets(source: Source, kind: Format) -> list[Sheet]:
+    sheets = read_sheets(source, kind)
+    for sheet in sheets:
+        if len(sheets) == 1 or sheet.title.strip().lower() == "history":
+            name_demand_column(sheet)
+    return sheets
 
 
 def _table_series(sheets: list[Sheet], index: NodeIndex) -> Series:

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 from pyomo_rce._errors import listing
 from pyomo_rce._readers.attributes import combine_node_values, parse_flag
-from pyomo_rce._readers.demand_table import DEMAND_LAYOUTS, sheet_demands
+from pyomo_rce._readers.demand_table import DEMAND_LAYOUTS, name_demand_column, sheet_demands
 from pyomo_rce._readers.draft import Attributes, Draft
 from pyomo_rce._readers.entries import match_entries
 from pyomo_rce._readers.names import NodeIndex, numbered_names, tidy_name
@@ -72,6 +72,7 @@ def parse_link_tables(sheets: list[Sheet]) -> Draft:
         _order_numbered_nodes(draft)
     if "demands" in chosen:
         sheet = chosen["demands"]
+        name_demand_column(sheet)
         index = NodeIndex(draft.nodes)
         if (entries := sheet_demands(sheet, index)) is None:
             raise no_header_error(sheet, DEMAND_LAYOUTS)

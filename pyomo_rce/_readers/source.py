@@ -94,6 +94,9 @@ class Source:
     def _decoded(self) -> str:
         marked = next((name for mark, name in _BYTE_ORDER_MARKS if self.data.startswith(mark)), "")
         declared = _DECLARED_ENCODING.match(self.data)
+        # One option serves several files, and other text is hardly ever valid UTF-8 by chance.
+        if self.encoding and not marked and _is_accented_utf8(self.data):
+            marked = "utf-8"
         encoding = marked or self.encoding or (declared[1].decode() if declared else "utf-8")
         try:
             return self.data.decode(encoding)
@@ -105,6 +108,13 @@ class Source:
             ) from None
         except (LookupError, ValueError):
             raise self.expected(None, "an encoding such as utf-8 or cp1252", encoding) from None
+
+
+def _is_accented_utf8(data: bytes) -> bool:
+    try:
+        return not data.decode().isascii() and b"\0" not in data
+    except UnicodeDecodeError:
+        return False
 
 
 def open_source(path: FilePath, encoding: str | None = None, decimal: str | None = None) -> Source:

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 # Maps a simplified spelling to the name that we use.
 Vocabulary = dict[str, str]
+_LENGTHS = ("km", "miles")
+_UNIT = re.compile(r"((per)?([kmgt]bps|[kmgt]bits?|mw)|perunit|km|miles|eur|usd|utc)$")
 
 
 def simplified(heading: str) -> str:
@@ -47,7 +49,10 @@ NODE_VALUES = _vocabulary(
     demand="", supply="", through="thru", x="longitude lon lng", y="latitude lat"
 )
 _NODE = _vocabulary(node="name id site city location node_id node_name")
-_DEMAND = _vocabulary(demand="value volume traffic trips flow amount load quantity demand_value")
+_DEMAND = _vocabulary(
+    demand="value volume traffic trips flow amount load quantity demand_value "
+    "forecast peak_demand demand_forecast forecast_demand"
+)
 NODE_COLUMNS = _NODE | NODE_VALUES | _DEMAND
 DEMAND_COLUMNS = ENDS | _NODE | _DEMAND | _vocabulary(supply="")
 TIME_COLUMNS = _vocabulary(
@@ -59,14 +64,18 @@ TIME_COLUMNS = _vocabulary(
 def meaning(heading: str, vocabulary: Vocabulary) -> str | None:
     """The name that a heading stands for, also with a unit after it, as in 'length_km'."""
     word = simplified(heading)
-    unitless = re.sub(r"([kmgt]bps|[kmgt]bits?|km|miles|mw|eur|usd|utc)$", "", word)
-    return vocabulary.get(word) or (vocabulary.get(unitless) if len(unitless) > 2 else None)
+    unitless = _UNIT.sub("", word)
+    found = vocabulary.get(unitless) if len(unitless) > 2 else None
+    # A cost for each kilometre is not the link's cost.
+    if word.endswith(_LENGTHS) and found not in ("length", "x", "y"):
+        found = None
+    return vocabulary.get(word) or found
 
 
 def near_miss(heading: str, vocabulary: Vocabulary, present: Iterable[str]) -> str | None:
     """The absent name of which `heading` looks like a misspelling, if there is one."""
     word = simplified(heading)
-    if word == "height":
+    if word == "height" or word.endswith(_LENGTHS):
         return None
     taken = set(present)
     words = [known for known in vocabulary if len(known) > 3]
