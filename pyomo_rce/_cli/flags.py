@@ -48,6 +48,11 @@ def add_route(parser: ArgumentParser) -> None:
     output.add_argument("--summary-csv", metavar="FILE", help="write a row for each time")
 
 
+def add_report(parser: ArgumentParser) -> None:
+    parser.add_argument("plan", metavar="PLAN", help="a file written by solve --save")
+    parser.add_argument("report", metavar="FILE.html", help="the page to write")
+
+
 def add_check(parser: ArgumentParser) -> None:
     _add_case(parser)
     parser.add_argument("--plan", help="a file written by solve --save (default: solve first)")
@@ -98,7 +103,12 @@ def _add_demands(add: Callable[..., Any]) -> None:
 
 
 def _add_uncertainty(add: Callable[..., Any]) -> None:
-    add("--deviation", type=_amount, metavar="SHARE", help="0.1 lets each demand stray by 10%%")
+    add(
+        "--deviation",
+        type=_any_share,
+        metavar="SHARE",
+        help="how far each demand may stray: 0.1 or 10%%",
+    )
     add(
         "--pair",
         nargs=2,
@@ -132,7 +142,9 @@ def _add_solving(parser: ArgumentParser, with_method: bool, seconds: str) -> Non
     if with_method:
         add("--method", choices=("nominal", "rc", "aarc", "arc"), help="(default: aarc)")
     add("--time-limit", type=_positive, metavar="SECONDS", help=seconds)
-    add("--gap", type=_amount, metavar="SHARE", help="stop this near the optimum (default: 1e-6)")
+    add(
+        "--gap", type=_any_share, metavar="SHARE", help="stop this near the optimum (default: 1e-6)"
+    )
     add("--no-refine", **_SWITCH, help="take the first plan with the best worst case")
     add("--solver", metavar="NAME", help="highs (default), scip, or any Pyomo solver")
 
@@ -145,10 +157,13 @@ def _add_output(parser: ArgumentParser, table: str | None) -> Any:
     return output
 
 
-def _number_type(wanted: str, suits: Callable[[float], bool]) -> Callable[[str], float]:
+def _number_type(
+    wanted: str, suits: Callable[[float], bool], is_share: bool = False
+) -> Callable[[str], float]:
     def parse(text: str) -> float:
         try:
-            if suits(value := float(text)):
+            value = float(text[:-1]) / 100 if is_share and text.endswith("%") else float(text)
+            if suits(value):
                 return value
         except ValueError:
             pass
@@ -160,7 +175,12 @@ def _number_type(wanted: str, suits: Callable[[float], bool]) -> Callable[[str],
 _amount = _number_type("a number that is not negative", lambda value: 0 <= value < math.inf)
 _limit = _number_type("a number that is not negative, or inf", lambda value: value >= 0)
 _positive = _number_type("a positive number", lambda value: 0 < value < math.inf)
-_share = _number_type("a share above 0 and up to 1, such as 0.95", lambda value: 0 < value <= 1)
+_share = _number_type(
+    "a share above 0 and up to 1, such as 0.95", lambda value: 0 < value <= 1, True
+)
+_any_share = _number_type(
+    "a share that is not negative, such as 0.1 or 10%", lambda value: 0 <= value < math.inf, True
+)
 
 
 def _cost(text: str) -> float | str:

@@ -20,6 +20,7 @@ _COMMANDS = {
     "solve": "find the plan with the least worst-case cost",
     "compare": "solve by every method, side by side",
     "route": "put real demands, or a whole history, through a saved plan",
+    "report": "write a page about a saved plan",
     "check": "have PyROS check a plan",
     "experiment": "run the thesis's experiments",
 }
@@ -80,6 +81,7 @@ def _parser(first_word: list[str]) -> argparse.ArgumentParser:
     flags.add_solve(parsers["solve"])
     flags.add_compare(parsers["compare"])
     flags.add_route(parsers["route"])
+    flags.add_report(parsers["report"])
     flags.add_check(parsers["check"])
     if first_word == ["experiment"]:
         importlib.import_module("pyomo_rce._cli.experiment").add_arguments(parsers["experiment"])

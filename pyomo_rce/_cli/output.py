@@ -13,7 +13,7 @@ from typing import Any
 from pyomo_rce._errors import FileError
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result
-from pyomo_rce._policy.summary import METHOD_TITLES, Summary, expansions, printable
+from pyomo_rce._policy.summary import Summary, expansions, printable
 from pyomo_rce._problem.problem import Link
 
 _INPUTS = ("network", "plan", "demands", "history")
@@ -79,13 +79,6 @@ def _finite(value: Any) -> Any:
 
 def grown_links(policy: Policy | None) -> list[tuple[Link, float]]:
     return expansions(policy._plan, policy._plan.problem.networks[0]) if policy else []
-
-
-def plan_title(policy: Policy) -> str:
-    problem = policy._plan.problem
-    if problem.networks[0].is_matrix and not problem.variables.adjustable.any():
-        return "fixed split ratios" + (", nominal plan" if policy.method == "nominal" else "")
-    return METHOD_TITLES[policy.method]
 
 
 def named_ends(ends: Sequence[Hashable]) -> dict[str, Any]:

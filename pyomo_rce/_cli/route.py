@@ -10,7 +10,7 @@ import numpy as np
 from pyomo_rce._cli import output
 from pyomo_rce._cli.flags import refuse
 from pyomo_rce._policy.policy import load_policy
-from pyomo_rce._policy.summary import link_label, number, text_table
+from pyomo_rce._policy.summary import ends_label, link_label, number, plan_title, text_table
 from pyomo_rce._readers.csv_output import write_csv
 from pyomo_rce._readers.history import read_observations
 from pyomo_rce._studies.replay import Replay, network_of, replay
@@ -45,7 +45,7 @@ def run(arguments: Namespace) -> int:
         output.print_json(_document(played, is_history))
     else:
         title = f"{network.title}, " if network.title else ""
-        facts = [("Plan", title + output.plan_title(policy))]
+        facts = [("Plan", title + plan_title(policy._plan))]
         (_print_history if is_history else _print_flows)(played, facts)
     return 0 if played.times["carried"].all() else 1
 
@@ -76,8 +76,8 @@ def _print_flows(played: Replay, facts: list[tuple[str, str]]) -> None:
     ]
     rows = [["Arc", "Flow", "Capacity", "Used", *excesses]]
     for at in shown[:_MOST_ARCS]:
-        _, ends, capacity = played.arcs[at]
-        label = f"{ends[0]} -> {ends[1]}" + (f" ({ends[2]})" if len(ends) > 2 else "")
+        link, ends, capacity = played.arcs[at]
+        label = ends_label(ends, "->", link.label)
         size = number(capacity) if capacity < math.inf else "unlimited"
         used = f"{loads[at] / capacity:.0%}" if 0 < capacity < math.inf else ""
         over = [number(excess[at]) if excess[at] else "" for excess in excesses.values()]
@@ -122,8 +122,7 @@ def _overloaded_links(played: Replay) -> list[list[str]]:
     rows = [["Overloaded link", "Capacity", *(c for title in kinds for c in (title, "Worst"))]]
     for at in np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), _MOST_ARCS)]:
         link, ends, capacity = played.arcs[at]
-        label = link_label(link) if link.shared else f"{ends[0]} -> {ends[1]}"
-        label += f" ({ends[2]})" if len(ends) > 2 and not link.shared else ""
+        label = link_label(link) if link.shared else ends_label(ends, "->", link.label)
         rows.append([label, number(capacity)])
         for excess in kinds.values():
             rows[-1] += [f"{np.count_nonzero(excess[:, at]):,}", number(excess[:, at].max())]

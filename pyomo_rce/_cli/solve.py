@@ -10,7 +10,14 @@ from pyomo_rce._errors import RCEError
 from pyomo_rce._frontends.solve import solve
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result
-from pyomo_rce._policy.summary import link_label, number, text_table
+from pyomo_rce._policy.summary import (
+    link_label,
+    modules_bought,
+    number,
+    plan_title,
+    text_table,
+    without_empty_columns,
+)
 from pyomo_rce._readers.csv_output import write_csv
 
 _MOST_ROWS = 40
@@ -45,7 +52,7 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         output.print_json(output.result_record(result))
     else:
-        _print_result(case, result, others)
+        _print_result(result, others)
     return 0 if policy else 1
 
 
@@ -68,7 +75,7 @@ def _side_solves(
     return others
 
 
-def _print_result(case: Case, result: Result, others: dict[str, Result | None]) -> None:
+def _print_result(result: Result, others: dict[str, Result | None]) -> None:
     status = f"{result.status.replace('_', ' ')}, in {result.seconds:.2f} s"
     if result.policy is None:
         output.print_facts([("Status", status)])
@@ -78,22 +85,25 @@ def _print_result(case: Case, result: Result, others: dict[str, Result | None]) 
     grown = output.grown_links(result.policy)
     if grown:
         rows = [
-            [link_label(link), *map(number, (link.capacity, added, link.capacity + added))]
+            [
+                link_label(link),
+                *map(number, (link.capacity, added, link.capacity + added)),
+                modules_bought(result.policy._plan, link),
+            ]
             for link, added in grown[:_MOST_ROWS]
         ]
-        print(text_table([["Link to expand", "Capacity", "Added", "Total"], *rows]))
+        header = ["Link to expand", "Capacity", "Added", "Total", "Modules"]
+        print(text_table(without_empty_columns([header, *rows])))
         if len(grown) > _MOST_ROWS:
             print(f"and {len(grown) - _MOST_ROWS} more; --csv lists them all")
         print()
     facts = [
-        ("Method", output.plan_title(result.policy)),
+        ("Method", plan_title(result.policy._plan)),
         ("Status", status),
         ("Capacity added", number(sum(added for _, added in grown)) if grown else "none"),
         ("Nominal cost" if method == "nominal" else "Guaranteed cost", number(cost)),
     ]
-    if result.bound is not None and result.gap is not None and result.gap < float("inf"):
-        label = "No fixed splits beat" if case.has_fixed_splits else "No policy beats"
-        facts.append((label, f"{number(result.bound)} (gap {result.gap:.3%})"))
+    facts += result._bound_facts()
     facts += [
         (label, _against(name, cost, others[name]))
         for name, label in _SIDE_LABELS.items()

@@ -1,5 +1,6 @@
 """The uncertainty set that the flags and the network's attributes describe."""
 
+import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -7,7 +8,7 @@ import networkx as nx
 
 from pyomo_rce._cli.flags import refuse
 from pyomo_rce._cli.traffic import Traffic, find_node
-from pyomo_rce._errors import ModelError
+from pyomo_rce._errors import ModelError, RCEWarning
 from pyomo_rce._policy.summary import number
 from pyomo_rce._sets.box import Box, CoupledBox
 from pyomo_rce._sets.budget import Budget
@@ -47,6 +48,13 @@ def uncertainty_set(
             notes.append("Demands are taken as certain; --deviation or --history changes that.")
         return Box(deviation=0), keys, "none"
 
+    if (arguments.deviation or 0) > 1 and not arguments.one_sided:
+        warnings.warn(
+            f"--deviation {given:g} is {number(100 * given)}%, so demands may be negative. For "
+            f"{given:g}%, write {given:g}% or {given / 100:g}.",
+            RCEWarning,
+            stacklevel=1,
+        )
     deviation = _deviations(given, traffic)
     reach = "their own shares" if isinstance(given, dict) else f"{number(100 * given)}%"
     described = f"demands {'rise' if arguments.one_sided else 'stray'} by up to {reach}"

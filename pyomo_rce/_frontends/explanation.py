@@ -30,6 +30,10 @@ def explain(
     lines = [anyone if conflict.any_policy or method not in _KINDS else _KINDS[method]]
     if method == "nominal":
         lines = ["No plan can meet the constraints at the nominal data."]
+    elif problem.has_fixed_splits:
+        lines = ["No plan with fixed split ratios can meet the constraints on the whole set."]
+    if method in ("aarc", "arc") and len(points) > 1:
+        lines += _stage_causes(problem, conflict.rows)
     for network in problem.networks:
         lines += _network_causes(problem, network, set(names))
     whole = ", as some variables must be whole numbers" if conflict.integer else ""
@@ -61,6 +65,24 @@ def _described(problem: Problem, point: np.ndarray) -> str:
         return "the nominal data"
     text = listing((f"{parameters.names[at]} = {number(point[at])}" for at in moved.tolist()), 10)
     return text + ("; the rest nominal" if len(moved) < len(point) else "")
+
+
+def _stage_causes(problem: Problem, rows: np.ndarray) -> list[str]:
+    """The usual slip in a model of several periods: stock that is left to be fixed in advance."""
+    variables = problem.variables
+    causes = []
+    if not variables.adjustable.any() and not problem.networks:
+        causes.append("No variable is an rce.Adjustable, so all are fixed in advance.")
+    balances = rows[problem.equality[rows] & problem.rows.uncertain[rows]]
+    columns = np.unique(problem.rows.linear[balances].indices)
+    could_wait = ~variables.adjustable & ~variables.integer & (variables.lower < variables.upper)
+    if names := [problem.column_names[at] for at in columns[could_wait[columns]].tolist()]:
+        causes.append(
+            "An equality with uncertain data needs a variable that follows that data, as stock "
+            f"follows demand. These are fixed in advance: {listing(names)}. Declare those that "
+            "follow as rce.Adjustable, or second-stage."
+        )
+    return causes
 
 
 def _network_causes(problem: Problem, network: Network, names: set[str]) -> list[str]:

@@ -10,6 +10,7 @@ from pyomo.opt import Solution, SolverResults, SolverStatus, TerminationConditio
 from pyomo.scripting.solve_config import default_config_block
 
 from pyomo_rce._errors import ModelError
+from pyomo_rce._frontends import pyros_call
 from pyomo_rce._frontends.solve import solve
 from pyomo_rce._model.extraction import check_is_model
 from pyomo_rce._policy.result import Result
@@ -20,12 +21,6 @@ _ENDINGS = {
     "infeasible": (SolverStatus.warning, TerminationCondition.infeasible),
     "unbounded": (SolverStatus.warning, TerminationCondition.unbounded),
 }
-_PYROS_ORDER = (
-    "first_stage_variables",
-    "second_stage_variables",
-    "uncertain_params",
-    "uncertainty_set",
-)
 # Pyomo passes these to any solver. They concern files, of which there are none here.
 _FILE_KEYWORDS = (
     "keepfiles",
@@ -85,14 +80,14 @@ class RobustSolver:
     ) -> SolverResults:
         """The results also have `policy`, and `result`, which is what `rce.solve` returns.
 
-        The declaration may be given by position, in PyROS's order.
+        A call that was written for PyROS is taken too, by position or by keyword.
         """
-        keywords |= dict(zip(_PYROS_ORDER, declaration, strict=False))
-        if len(declaration) > len(_PYROS_ORDER):
-            raise ModelError(
-                "The solver 'rce' needs no local or global solver. Leave them out, or give solver=."
-            )
+        keywords |= dict(zip(pyros_call.POSITIONAL, declaration, strict=False))
+        if len(declaration) > len(pyros_call.POSITIONAL):
+            raise ModelError("The solver 'rce' has too many arguments. Give options by keyword.")
         given = {**self.options, **(keywords.pop("options", None) or {}), **keywords}
+        given = pyros_call.translated(given)
+        load_solutions = given.pop("load_solutions", load_solutions)
         if given.get("timelimit") is not None:
             given["time_limit"] = given["timelimit"]
         for name in (*_FILE_KEYWORDS, "timelimit"):
@@ -119,8 +114,20 @@ class RobustSolver:
         return results
 
 
+class _Results(SolverResults):
+    """Pyomo's results, which also answer to the names in PyROS's."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return super().__getattr__(name)
+        except AttributeError:
+            if "result" not in vars(self):
+                raise
+            return pyros_call.result_attribute(vars(self)["result"], name)
+
+
 def _results(model: Any, result: Result) -> SolverResults:
-    results = SolverResults()
+    results: Any = _Results()
     results.solver.name = RobustSolver.name
     results.solver.status, results.solver.termination_condition = _ENDINGS[result.status]
     results.solver.wallclock_time = result.seconds

@@ -95,7 +95,7 @@ def solve(
                 stacklevel=2,
             )
     except NoOptimum as verdict:
-        return _without_optimum(run, solved, method, verdict, extraction.uncertain.components)
+        return _without_optimum(run, solved, method, verdict, extraction.uncertain.components, tee)
     return _result(status, run, extraction, solved, method)
 
 
@@ -103,7 +103,9 @@ def _result(status: str, run: Run, extraction: Extraction, solved: Problem, meth
     problem, bound = extraction.problem, _bound(run)
     if run.rule is None:
         known = problem.sense * bound if math.isfinite(bound) else None
-        return Result(status, bound=known, seconds=run.clock.elapsed)
+        return Result(
+            status, bound=known, seconds=run.clock.elapsed, _fixed_splits=problem.has_fixed_splits
+        )
     if method == "arc" and not run.first_stage_only and not run.problem.full_information:
         # Re-optimising would use what a variable may not see, and the rule is as good.
         method = "aarc"
@@ -118,6 +120,7 @@ def _result(status: str, run: Run, extraction: Extraction, solved: Problem, meth
         gap=float(relative_gap(plan.guarantee, plan.bound)),
         policy=policy,
         seconds=run.clock.elapsed,
+        _fixed_splits=problem.has_fixed_splits,
     )
 
 
@@ -136,7 +139,12 @@ def _check_arguments(method: str, **numbers: Any) -> None:
 
 
 def _without_optimum(
-    run: Run, problem: Problem, method: str, verdict: NoOptimum, components: Sequence[Any]
+    run: Run,
+    problem: Problem,
+    method: str,
+    verdict: NoOptimum,
+    components: Sequence[Any],
+    tee: bool,
 ) -> Result:
     if verdict.status == "unbounded":
         return Result("unbounded", seconds=run.clock.elapsed)
@@ -144,9 +152,12 @@ def _without_optimum(
     if not problem.region.is_polytope:
         counterpart = build_counterpart(sought, run.size_limit)
         check_set_leaves_an_answer(problem, counterpart, run.size_limit)
-    explanation = explain(
-        problem, find_conflict(run, sought, verdict.scenarios), method, components
-    )
+    run.stage = "infeasible; finding the conflict"
+    with showing_progress(run, problem.sense, tee):
+        if run.listener:
+            run.listener(run)
+        conflict = find_conflict(run, sought, verdict.scenarios)
+    explanation = explain(problem, conflict, method, components)
     return Result("infeasible", explanation=explanation, seconds=run.clock.elapsed)
 
 

@@ -1,12 +1,14 @@
 """The components by which a model says what is uncertain and what may wait."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pyomo.common.collections import ComponentMap
 from pyomo.core.base.block import ScalarBlock
 from pyomo.core.base.component import ComponentBase
 from pyomo.core.base.component_namer import index_repr
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from pyomo_rce._errors import ModelError
 
@@ -41,20 +43,48 @@ class Adjustable(ScalarBlock):
     Args:
         variables: Continuous Vars: one, an indexed one, or a list.
         on: The uncertain parameters, or linear expressions of them, that the variables may
-            depend on. The default is all of them.
+            depend on. The default is all of them. To give each variable its own, pass a function
+            of its index, as in `lambda p, t: [m.demand[p, s] for s in range(t)]`, or a mapping
+            from its index.
     """
 
     def __init__(self, variables: Any, on: Any = None) -> None:
         super().__init__(concrete=True)
-        self._declared = Declared(as_list(variables), None if on is None else as_list(on))
+        listed = as_list(variables)
+        if _is_by_index(on):
+            self._declared = [Declared([each], _seen_by(each, on)) for each in members(listed)]
+        else:
+            self._declared = [Declared(listed, None if on is None else as_list(on))]
+
+
+def _is_by_index(on: Any) -> bool:
+    """Components and expressions can be called too, and a slice has every attribute."""
+    if isinstance(on, ComponentBase | IndexedComponent_slice) or hasattr(on, "is_expression_type"):
+        return False
+    return callable(on) or isinstance(on, Mapping)
+
+
+def _seen_by(variable: Any, on: Any) -> list[Any]:
+    if not isinstance(variable, ComponentBase):
+        return []  # Refused later, with all else that is not a Var.
+    index = variable.index()
+    if isinstance(on, Mapping):
+        key = variable if isinstance(on, ComponentMap) else index
+        seen = on.get(key)
+    else:
+        seen = on(*(index if isinstance(index, tuple) else () if index is None else (index,)))
+    if seen is None:
+        raise ModelError(
+            f"on= gives nothing for {variable.name}. Give the parameters that it may see, or an "
+            "empty list if it is decided in advance."
+        )
+    return as_list(seen)
 
 
 def as_list(given: Any) -> list[Any]:
     """A plain list, as cloning cannot follow generators, views or slices. Nesting is flattened."""
     is_one = isinstance(given, ComponentBase | str) or hasattr(given, "is_expression_type")
-    if type(given).__name__ != "IndexedComponent_slice" and (
-        is_one or not hasattr(given, "__iter__")
-    ):
+    if not isinstance(given, IndexedComponent_slice) and (is_one or not hasattr(given, "__iter__")):
         return [given]
     return [member for item in given for member in as_list(item)]
 

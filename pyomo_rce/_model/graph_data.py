@@ -30,6 +30,7 @@ class LinkData:
     expansion_cost: float
     fixed_cost: float
     modules: list[tuple[float, float]] | None
+    label: str
 
     @property
     def expandable(self) -> bool:
@@ -73,7 +74,7 @@ def read_links(
         strict=True,
     )
     links = []
-    for (ends, _), capacity, weight, least, cost, fixed, sizes in columns:
+    for (ends, data), capacity, weight, least, cost, fixed, sizes in columns:
         modules = _modules(sizes, ends) if sizes is not None else None
         if modules is None and module is not None:
             modules = [(module, cost)]
@@ -81,8 +82,12 @@ def read_links(
         arcs = (ends,) if one_way else (ends, (ends[1], ends[0], *ends[2:]))
         if least and not one_way:
             raise ModelError(f"Edge {ends} has a min_flow but no direction. Give a directed graph.")
+        is_parallel = len(ends) > 2 and graph.number_of_edges(*ends[:2]) > 1
+        label = str(data.get("name") or ends[2]) if is_parallel else ""
         for group in [(arc,) for arc in arcs] if link_model == "independent" else [arcs]:
-            links.append(LinkData(group[0], group, capacity, weight, least, cost, fixed, modules))
+            links.append(
+                LinkData(group[0], group, capacity, weight, least, cost, fixed, modules, label)
+            )
     return links
 
 

@@ -95,7 +95,7 @@ class NetworkFlowData(BlockData):
         self._budget = graph_data.limit(budget, "The budget")
         self._shared = link_model == "undirected"
         self._source = source
-        self._is_matrix = demands is not None
+        self._routing = None if demands is None else routing or "affine"
         self._title = str(graph.name)
         self._positions = dict(graph.nodes(data="pos"))
         closed = {node for node, flag in graph.nodes(data="through", default=True) if not flag}
@@ -248,6 +248,7 @@ class NetworkFlowData(BlockData):
 
         def described(link: LinkData) -> Link:
             limited = link.arcs[: 1 if self._shared else 2] if link.capacity < math.inf else ()
+            sizes = [size for size, _ in link.modules or ()] if link.expandable else []
             return Link(
                 ends=link.ends,
                 capacity=link.capacity,
@@ -255,6 +256,10 @@ class NetworkFlowData(BlockData):
                 flows=tuple(member("flow", arc) for arc in link.arcs),
                 shared=self._shared,
                 rows=tuple(member("capacity", arc) for arc in limited),
+                modules=tuple(
+                    (size, member("modules", (*link.ends, at))) for at, size in enumerate(sizes)
+                ),
+                label=link.label,
             )
 
         return Network(
@@ -265,7 +270,7 @@ class NetworkFlowData(BlockData):
             links=[described(link) for link in self._links],
             source=self._source,
             budget=self._budget,
-            is_matrix=self._is_matrix,
+            routing=self._routing,
             demands=[(key, float(self.demand[key].value)) for key in self._demand_keys],
         )
 

@@ -59,7 +59,8 @@ def gather_stages(
 
 
 def _declared(model: Any, keywords: Keywords) -> Iterator[Declared]:
-    yield from (block._declared for block in declarations(model, Adjustable))
+    for block in declarations(model, Adjustable):
+        yield from block._declared
     yield Declared(keywords.second_stage_variables or [], None)
     for variable, seen in (keywords.depends_on or {}).items():
         yield Declared([variable], seen)

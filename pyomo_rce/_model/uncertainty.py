@@ -17,7 +17,11 @@ from pyomo_rce._sets.base import UncertaintySet, describe
 from pyomo_rce._sets.form import SetForm, product
 from pyomo_rce._sets.parameters import Parameters
 
-_PYROS_OPTIONS = {
+_REMEDIES = {
+    **dict.fromkeys(
+        ("options", "solver_options"),
+        "Set them on a Pyomo solver, and give rce.solve that as solver=",
+    ),
     "decision_rule_order": "For order 0 use the method 'rc', and for order 1 'aarc'",
     "objective_focus": "Leave it out: the objective is always the worst case",
     **dict.fromkeys(("local_solver", "global_solver"), "Leave it out, or give rce.solve solver="),
@@ -37,10 +41,10 @@ class Keywords:
     @classmethod
     def parse(cls, given: dict[str, Any]) -> "Keywords":
         known = [entry.name for entry in fields(cls)]
-        for name in given.keys() - known:
-            remedy = _PYROS_OPTIONS.get(name) or (
-                f"Check its spelling; the declaring keywords are {', '.join(known)}. PyROS's "
-                "algorithm options have no counterpart"
+        for name in sorted(given.keys() - known):
+            remedy = _REMEDIES.get(name) or (
+                f"Check its spelling; the declaring keywords are {', '.join(known)}. For a call "
+                "with PyROS's options, use SolverFactory('rce')"
             )
             raise ModelError(f"{name}= is not an option here. {remedy}.")
         keywords = cls(**given)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from pyomo_rce._errors import ModelError
 from pyomo_rce._problem.problem import Problem
@@ -55,7 +56,7 @@ class Verification:
 class Outcome:
     """What happens in one scenario. `outcome[component]` is a variable's or an expression's value.
 
-    A name serves in place of a component, and an indexed component gives a dict by its index.
+    A name serves in place of a component, and an indexed one or a slice gives a dict by index.
 
     Attributes:
         objective: The objective's value.
@@ -80,6 +81,8 @@ class Outcome:
         self.feasible = not violations
 
     def __getitem__(self, component: Any) -> Any:
+        if isinstance(component, IndexedComponent_slice):
+            return {member.index(): self[member] for member in component}
         if hasattr(component, "is_indexed") and component.is_indexed():
             return {index: self[member] for index, member in component.items()}
         problem, name = self._problem, name_of(component)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pyomo_rce._policy.policy import Policy
-from pyomo_rce._policy.summary import Summary, number, policy_summary, printable
+from pyomo_rce._policy.summary import Summary, is_robust, number, policy_summary, printable
 
 
 class Explanation(str):
@@ -34,7 +34,8 @@ class Result:
         status: `"optimal"` (no policy of the method's kind is better by more than the `gap`
             argument), `"time_limit"`, `"infeasible"` or `"unbounded"`.
         objective: The worst-case value of the policy; `None` without one.
-        bound: A proven bound on what any policy, affine or not, can guarantee.
+        bound: A proven bound on what any policy, affine or not, can guarantee. With
+            `routing="static"` it covers fixed split ratios only.
         gap: `|objective − bound|` over the larger of the two. Zero proves that no policy of any
             kind is better.
         policy: `None` without a solution.
@@ -49,6 +50,7 @@ class Result:
     policy: Policy | None = field(default=None, repr=False)
     explanation: Explanation | None = field(default=None, repr=False)
     seconds: float = 0.0
+    _fixed_splits: bool = field(default=False, repr=False)
 
     def __str__(self) -> str:
         text = self._summary().text()
@@ -63,9 +65,14 @@ class Result:
     def _summary(self) -> Summary:
         summary = policy_summary(self.policy._plan) if self.policy else Summary([])
         summary.facts.insert(0, ("Status", f"{self.status}, in {self.seconds:.2g} s"))
-        # The nominal optimum would read as a robust one.
-        is_nominal = self.policy is not None and self.policy.method == "nominal"
-        if self.bound is not None and math.isfinite(self.bound) and not is_nominal:
-            gap = "" if self.gap is None else f" (gap {self.gap:.3%})"
-            summary.facts.insert(3, ("No policy beats", number(self.bound) + gap))
+        summary.facts[3:3] = self._bound_facts()
         return summary
+
+    def _bound_facts(self) -> list[tuple[str, str]]:
+        # The nominal optimum would read as a robust one.
+        is_nominal = self.policy is not None and not is_robust(self.policy._plan)
+        if self.bound is None or not math.isfinite(self.bound) or is_nominal:
+            return []
+        label = "No fixed splits beat" if self._fixed_splits else "No policy beats"
+        gap = "" if self.gap is None else f" (gap {self.gap:.3%})"
+        return [(label, number(self.bound) + gap)]

@@ -306,6 +306,8 @@ def _read_network(given: Json) -> Network:
             flows=tuple(_texts(link["flows"])),
             shared=bool(link["shared"]),
             rows=tuple(_texts(link["rows"])),
+            modules=tuple((float(size), str(name)) for size, name in link["modules"]),
+            label=str(link["label"]),
         )
         for link in given["links"]
     ]
@@ -320,6 +322,6 @@ def _read_network(given: Json) -> Network:
         links=links,
         source=_key(given["source"]),
         budget=None if given["budget"] is None else float(given["budget"]),
-        is_matrix=bool(given["is_matrix"]),
+        routing=None if given["routing"] is None else str(given["routing"]),
         demands=[(_key(key), float(value)) for key, value in given["demands"]],
     )

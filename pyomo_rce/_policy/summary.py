@@ -2,6 +2,7 @@
 
 import html
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -54,18 +55,22 @@ class Summary:
 
 def policy_summary(plan: Plan) -> Summary:
     problem = plan.problem
+    scope = "the nominal data" if plan.method == "nominal" else problem.set_description
+    if not len(problem.parameters):
+        scope = "the nominal data, as the model has no rce.Uncertainty"
     facts = [
-        ("Method", METHOD_TITLES[plan.method]),
-        (
-            "Objective" if plan.method == "nominal" else "Guaranteed",
-            number(problem.sense * plan.guarantee),
-        ),
-        ("Holds for", "the nominal data" if plan.method == "nominal" else problem.set_description),
+        ("Method", plan_title(plan)),
+        ("Guaranteed" if is_robust(plan) else "Objective", number(problem.sense * plan.guarantee)),
+        ("Holds for", scope),
     ]
     if problem.networks:
-        header = ["Link", "Added"]
+        header = ["Link", "Added", "Modules"]
         rows = [
-            [f"{network.name}: " * (len(problem.networks) > 1) + link_label(link), number(added)]
+            [
+                f"{network.name}: " * (len(problem.networks) > 1) + link_label(link),
+                number(added),
+                modules_bought(plan, link),
+            ]
             for network in problem.networks
             for link, added in expansions(plan, network)
         ]
@@ -77,8 +82,38 @@ def policy_summary(plan: Plan) -> Summary:
             [problem.column_names[at], number(plan.rule.intercept[at])] for at in taken.tolist()
         ]
     if len(rows) > _MOST_ROWS:
-        rows[_MOST_ROWS:] = [[f"and {len(rows) - _MOST_ROWS} more", ""]]
-    return Summary(facts, [header, *rows] if rows else [])
+        rows[_MOST_ROWS:] = [[f"and {len(rows) - _MOST_ROWS} more", *[""] * (len(header) - 1)]]
+    return Summary(facts, without_empty_columns([header, *rows]) if rows else [])
+
+
+def is_robust(plan: Plan) -> bool:
+    return plan.method != "nominal" and len(plan.problem.parameters) > 0
+
+
+def plan_title(plan: Plan) -> str:
+    if only_splits(plan):
+        return "fixed split ratios" + (", nominal plan" if plan.method == "nominal" else "")
+    return METHOD_TITLES[plan.method]
+
+
+def only_splits(plan: Plan) -> bool:
+    """Whether nothing adapts but the flows along fixed splits, whichever method was named."""
+    return plan.problem.has_fixed_splits and not plan.problem.variables.adjustable.any()
+
+
+def modules_bought(plan: Plan, link: Link) -> str:
+    """As in '2 x 40 + 1 x 10', largest first; empty where any amount may be added."""
+    columns, values = plan.problem.column_of, plan.rule.intercept
+    counts = [
+        (size, round(values[columns[name]])) for size, name in link.modules if name in columns
+    ]
+    return " + ".join(f"{n:,} x {number(size)}" for size, n in sorted(counts, reverse=True) if n)
+
+
+def without_empty_columns(rows: list[list[str]]) -> list[list[str]]:
+    """The first row is the header."""
+    kept = [column for column in zip(*rows, strict=True) if any(column[1:]) or len(rows) == 1]
+    return [list(row) for row in zip(*kept, strict=True)]
 
 
 def expansions(plan: Plan, network: Network) -> list[tuple[Link, float]]:
@@ -93,8 +128,11 @@ def expansions(plan: Plan, network: Network) -> list[tuple[Link, float]]:
 
 
 def link_label(link: Link) -> str:
-    key = f" ({link.ends[2]})" if len(link.ends) > 2 else ""
-    return f"{link.ends[0]} {'<->' if len(link.flows) > 1 else '->'} {link.ends[1]}{key}"
+    return ends_label(link.ends, "<->" if len(link.flows) > 1 else "->", link.label)
+
+
+def ends_label(ends: tuple[Hashable, ...], arrow: str, label: str) -> str:
+    return f"{ends[0]} {arrow} {ends[1]}" + (f" ({label})" if label else "")
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -63,6 +63,8 @@ class Link:
     `ends` is `(u, v)`, or `(u, v, key)`. `expansion` names its variable, and `flows` the flow
     from `u` to `v` and then, if the link carries both directions, the flow back. The load is the
     sum of the flows if `shared`, and otherwise the larger. `rows` are its capacity constraints.
+    `modules` has each size on offer, with the variable that counts it. `label` tells the link
+    from those parallel to it, and is empty where there are none.
     """
 
     ends: tuple[Hashable, ...]
@@ -71,6 +73,8 @@ class Link:
     flows: tuple[str, ...]
     shared: bool
     rows: tuple[str, ...]
+    modules: tuple[tuple[float, str], ...]
+    label: str
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,7 @@ class Network:
     """What reports need to know of a `NetworkFlow` block. `name` is the block's name.
 
     `demands` holds the nominal value for each node or, if `is_matrix`, each (origin, destination).
+    Only a matrix has a `routing`.
     """
 
     name: str
@@ -87,8 +92,12 @@ class Network:
     links: list[Link]
     source: Hashable | None
     budget: float | None
-    is_matrix: bool
+    routing: str | None
     demands: list[tuple[Hashable, float]]
+
+    @property
+    def is_matrix(self) -> bool:
+        return self.routing is not None
 
 
 @dataclass(frozen=True)
@@ -114,6 +123,11 @@ class Problem:
     row_names: Sequence[str]
     expression_names: Sequence[str]
     networks: Sequence[Network] = field(default_factory=list)
+
+    @property
+    def has_fixed_splits(self) -> bool:
+        """Split ratios are first-stage, so a bound or a conflict says nothing of other routings."""
+        return any(network.routing == "static" for network in self.networks)
 
     def at_nominal(self) -> "Problem":
         nominal = self.parameters.nominal

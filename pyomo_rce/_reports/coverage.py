@@ -16,7 +16,7 @@ from pyomo_rce._sets.parameters import flattened
 
 _LIMITS = {
     "CoupledBox": "the two of a coupled pair together stay within the sum of their forecasts",
-    "Budget": "at most gamma of them swing in full at once, or more of them by less",
+    "Budget": "only a few (its gamma, below) swing in full at once, or more of them by less",
     "Ellipsoid": "large swings do not come together, as they lie in an ellipsoid",
     "Hose": "the total that a node sends or receives is limited",
     "Scenarios": "they are a weighted average of the given scenarios",

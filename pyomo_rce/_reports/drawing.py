@@ -159,8 +159,9 @@ def _lines(graph: nx.Graph, at: dict[Hashable, Point], size: float) -> list[Line
 
 def _caption(graph: nx.Graph, ends: tuple[Hashable, ...], link: dict[str, Any]) -> str:
     added = f" + {amount(link['added'])} added" if link["added"] else ""
+    name = link_name(ends, graph.is_directed(), link.get("label", ""))
     return (
-        f"{link_name(ends, graph.is_directed())}: load {amount(link['worst_load'])}, capacity "
+        f"{name}: load {amount(link['worst_load'])}, capacity "
         f"{amount(link['capacity'])}{added} ({share(link['utilisation'])})"
     )
 

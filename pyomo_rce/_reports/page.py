@@ -14,15 +14,15 @@ from pyomo_rce._files import write_whole
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result
-from pyomo_rce._policy.summary import number, printable
+from pyomo_rce._policy.summary import number, only_splits, printable
 from pyomo_rce._problem.problem import Network
 from pyomo_rce._reports import tables
 from pyomo_rce._reports.coverage import Coverage, coverage_of
 from pyomo_rce._reports.drawing import FULL, OVERLOADED, Drawing, draw, height_for, load_colour
 from pyomo_rce._reports.layout import places
 from pyomo_rce._reports.plan_graph import highest, plan_graph
-from pyomo_rce._reports.verdict import distance_from_best, goal_name, verdict_on
-from pyomo_rce._reports.words import METHODS, amount, counted
+from pyomo_rce._reports.verdict import distance_from_best, goal_name, no_rival, verdict_on
+from pyomo_rce._reports.words import FIXED_SPLITS, METHODS, amount, counted
 
 _NO_PLAN = {
     "infeasible": "No plan of this kind meets all the requirements.",
@@ -113,7 +113,9 @@ def _side_by_side(solved: Result, others: dict[str, Result]) -> dict[str, Result
 def _without_plan(result: Result) -> dict[str, Any]:
     reasons = [printable(line) for line in (result.explanation or "").splitlines()]
     if result.bound is not None:
-        reasons.append(f"No plan can guarantee better than {number(result.bound)}.")
+        reasons.append(
+            f"{no_rival(result._fixed_splits)} can guarantee better than {number(result.bound)}."
+        )
     cause = _NO_PLAN.get(result.status, "")
     return {"title": "No plan", "verdict": None, "cause": cause, "reasons": reasons}
 
@@ -136,7 +138,9 @@ def _with_plan(policy: Policy, status: str | None) -> dict[str, Any]:
     titles = ", ".join(printable(network.title) for network in problem.networks if network.title)
     return {
         "title": ("Capacity plan" if parts else "Plan") + (f" for {titles}" if titles else ""),
-        "method": METHODS[policy.method],
+        "method": FIXED_SPLITS
+        if only_splits(plan) and plan.method != "nominal"
+        else METHODS[plan.method],
         "verdict": verdict,
         "figures": figures,
         "parts": parts,

@@ -11,7 +11,7 @@ from scipy import sparse
 from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result
-from pyomo_rce._policy.summary import expansions
+from pyomo_rce._policy.summary import expansions, modules_bought
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.problem import Link, Network, Problem
 from pyomo_rce._sets.region import Region
@@ -31,7 +31,8 @@ def plan_graph(policy: Policy | Result, *, network: Any = None) -> nx.Graph:
         A graph whose nodes have `demand` (nominal; with a traffic matrix, all that the node
         receives) and, if they were given one, `pos`. Its edges have `capacity` (before the plan;
         infinite if unlimited), `added`, `worst_load` and `utilisation`, which is
-        `worst_load / (capacity + added)`.
+        `worst_load / (capacity + added)`. Where they apply, `bought` is text such as `"2 x 40"`,
+        and `label` tells parallel links apart.
 
         `worst_load` is the most that the policy puts on the link anywhere in the set: the sum of
         both directions if they share the capacity, and otherwise the larger. An `"arc"` policy
@@ -51,12 +52,14 @@ def plan_graph(policy: Policy | Result, *, network: Any = None) -> nx.Graph:
     added, loads = _added(policy, described), _worst_loads(policy, described.links)
     for link, extra, load in zip(described.links, added, loads, strict=True):
         total = link.capacity + extra
+        words = {"bought": modules_bought(plan, link), "label": link.label}
         graph.add_edge(
             *link.ends,
             capacity=link.capacity,
             added=extra,
             worst_load=load,
             utilisation=load / total if 0 < total < math.inf else _unmeasured(load, total),
+            **{name: text for name, text in words.items() if text},
         )
     return graph
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result
-from pyomo_rce._policy.summary import number, printable
+from pyomo_rce._policy.summary import number, only_splits, printable, without_empty_columns
 from pyomo_rce._reports.coverage import Coverage
 from pyomo_rce._reports.drawing import BUSY, edges_of, load_colour
 from pyomo_rce._reports.plan_graph import plan_graph
-from pyomo_rce._reports.words import METHODS, amount, change, link_name, share
+from pyomo_rce._reports.words import FIXED_SPLITS, METHODS, amount, change, link_name, share
 
 _NO_PLAN = {"infeasible": "no plan exists", "unbounded": "unbounded", "time_limit": "out of time"}
 
@@ -42,8 +42,11 @@ def build_table(graph: nx.Graph) -> Table:
     for ends, link in grown:
         # These are orders to place, so they keep more digits than other amounts.
         sizes = (link["capacity"], link["added"], link["capacity"] + link["added"])
-        rows.append(Row([link_name(ends, graph.is_directed()), *map(number, sizes)]))
-    return Table(["Link", "Capacity now", "Add", "Capacity after"], rows)
+        name = link_name(ends, graph.is_directed(), link.get("label", ""))
+        rows.append([name, *map(number, sizes), link.get("bought", "")])
+    header = ["Link", "Capacity now", "Add", "Capacity after", "Modules"]
+    header, *rows = without_empty_columns([header, *rows])
+    return Table(header, [Row(cells) for cells in rows])
 
 
 def bottleneck_table(graph: nx.Graph) -> Table:
@@ -53,7 +56,7 @@ def bottleneck_table(graph: nx.Graph) -> Table:
     rows = [
         Row(
             [
-                link_name(ends, graph.is_directed()),
+                link_name(ends, graph.is_directed(), link.get("label", "")),
                 amount(link["capacity"] + link["added"]),
                 amount(link["worst_load"]),
                 share(link["utilisation"]),
@@ -115,6 +118,8 @@ def comparison_table(results: Mapping[str, Result], shown: Policy | None) -> Tab
             continue
         if policy.method == "nominal":
             note = METHODS["nominal"][1]
+        elif label == policy.method and only_splits(policy._plan):
+            name, note = FIXED_SPLITS
         if result.status == "time_limit":
             note += " Stopped at its time limit."
         cells = [name + (": this plan" if policy is shown else "")]

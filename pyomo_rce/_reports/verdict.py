@@ -63,6 +63,15 @@ def goal_name(policy: Policy) -> str:
     return "cost" if problem.networks and problem.sense > 0 else "objective"
 
 
+def no_rival(fixed_splits: bool) -> str:
+    """The plans that a bound covers, as the subject of a sentence."""
+    return (
+        "No plan with fixed split ratios"
+        if fixed_splits
+        else "No plan, however it reacts to what happens,"
+    )
+
+
 def distance_from_best(policy: Policy, status: str | None) -> tuple[str, list[str]]:
     """A short figure, and the sentences that explain it. `status` is that of the solve."""
     plan = policy._plan
@@ -70,15 +79,13 @@ def distance_from_best(policy: Policy, status: str | None) -> tuple[str, list[st
     stopped = ["The search stopped at its time limit."] if status == "time_limit" else []
     if not math.isfinite(gap):
         return "not known", [*stopped, "No bound was proven, so a better plan may exist."]
+    rival = no_rival(plan.problem.has_fixed_splits)
     if gap <= _CLOSED:
-        return "0%", [
-            "No plan can guarantee a better result for this set, however it reacts to what "
-            "happens. This is proven."
-        ]
+        return "0%", [f"{rival} can guarantee a better result for this set. This is proven."]
     figure = f"{max(gap, 1e-4):.2%}"
     sentences = [
         *stopped,
-        "No plan, however it reacts to what happens, can guarantee better than "
+        f"{rival} can guarantee better than "
         f"{number(policy._problem.sense * plan.bound)}. This plan is within {figure} of that.",
     ]
     if status == "optimal" and plan.method != "arc":

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable
 
-from pyomo_rce._policy.summary import number, printable
+from pyomo_rce._policy.summary import ends_label, number, printable
 
 # The name of each method, and how its plan meets the uncertainty.
 METHODS = {
@@ -13,6 +13,7 @@ METHODS = {
     "aarc": ("Affine rules (AARC)", "Day-to-day decisions adapt by a linear rule."),
     "arc": ("Re-optimised (ARC)", "Day-to-day decisions are optimised afresh each time."),
 }
+FIXED_SPLITS = ("Fixed split ratios", "Each pair's traffic is always split over the same paths.")
 
 
 def amount(value: float) -> str:
@@ -47,6 +48,5 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def link_name(ends: tuple[Hashable, ...], directed: bool) -> str:
-    key = f" ({ends[2]})" if len(ends) > 2 else ""
-    return printable(f"{ends[0]} {'→' if directed else '↔'} {ends[1]}{key}")
+def link_name(ends: tuple[Hashable, ...], directed: bool, label: str = "") -> str:
+    return printable(ends_label(ends, "→" if directed else "↔", label))

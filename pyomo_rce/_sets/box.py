@@ -88,7 +88,7 @@ def intervals(parameters: Parameters, deviation: Any, bounds: Any) -> tuple[np.n
         warnings.warn(
             f"A deviation is a share of the nominal value, which is 0 for "
             f"{parameters.listed(np.flatnonzero(shares))}, so nothing is uncertain. Give bounds=, "
-            "or for an ellipsoid use PyROS's AxisAlignedEllipsoidalSet.",
+            "as in bounds=(-1, 1).",
             RCEWarning,
             stacklevel=2,
         )

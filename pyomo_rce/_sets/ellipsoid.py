@@ -17,18 +17,26 @@ class Ellipsoid(UncertaintySet):
     """The scaled deviations `(ξ − nominal) / (deviation·|nominal|)` have 2-norm at most `radius`.
 
     With a radius above 1, a parameter can pass its `deviation`. Intersect with a `Box` to stop it.
+
+    `bounds`, as in `Box`, gives a parameter's scale as half its interval, and its centre as the
+    middle. It serves where the nominal value is 0.
     """
 
-    def __init__(self, deviation: Any = None, radius: float = 1.0) -> None:
+    def __init__(self, deviation: Any = None, radius: float = 1.0, bounds: Any = None) -> None:
         self.deviation = deviation
         self.radius = radius
+        self.bounds = bounds
 
     def _form(self, parameters: Parameters) -> SetForm:
         radius = finite(self.radius, "The Ellipsoid's radius", least=0)
-        if self.deviation is None:
-            raise SetError("The Ellipsoid has no size. Give it deviation=.")
-        _, upper = intervals(parameters, self.deviation, None)
-        return aligned_form(parameters.nominal, radius * (upper - parameters.nominal))
+        lower, upper = intervals(parameters, self.deviation, self.bounds)
+        for at in np.flatnonzero(~np.isfinite(upper - lower) | (lower > upper)).tolist():
+            raise SetError(
+                f"The Ellipsoid's bounds of {parameters.names[at]} are ({lower[at]:g}, "
+                f"{upper[at]:g}). Give two finite numbers, the lower first."
+            )
+        centre = parameters.nominal if self.bounds is None else (lower + upper) / 2
+        return aligned_form(centre, radius * (upper - centre))
 
 
 def aligned_form(centre: np.ndarray, half_axes: np.ndarray) -> SetForm:

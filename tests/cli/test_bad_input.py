@@ -24,7 +24,7 @@ def assert_one_message(run, words):
         ("solve example.json --source 9", "'9'"),
         ("solve example.json --pair 1 5", "5, which has no demand"),
         ("solve example.json --pair 1 1", "twice"),
-        ("solve example.json --deviation 10%", "--deviation"),
+        ("solve example.json --deviation ten", "--deviation"),
         ("solve example.json --deviation nan", "--deviation"),
         ("solve example.json --budget -1", "--budget"),
         ("solve example.json --module 0", "--module"),
