@@ -33,6 +33,9 @@ class Clock:
         if self.expired:
             raise OutOfTime
 
+    def run_out(self) -> None:
+        self._limit = 0.0
+
     @contextmanager
     def stopped_by_ctrl_c(self) -> Iterator[None]:
         """Let the first Ctrl-C run the clock out. A second one interrupts as usual."""
@@ -41,12 +44,12 @@ class Clock:
             and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         )
 
-        def run_out(*_: object) -> None:
-            self._limit = 0.0
+        def on_ctrl_c(*_: object) -> None:
+            self.run_out()
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
         if ours:
-            signal.signal(signal.SIGINT, run_out)
+            signal.signal(signal.SIGINT, on_ctrl_c)
         try:
             yield
         finally:

@@ -110,9 +110,16 @@ class HighsModel:
 
     def basic(self) -> tuple[np.ndarray, np.ndarray]:
         """Masks of the columns and of the rows that are basic."""
+        # Without a factor of the simplex method's, getBasicVariables can crash the process.
+        if not self._highs.getNumNz() or self._highs.getInfo().ipm_iteration_count > 0:
+            basis, basic = self._highs.getBasis(), highspy.HighsBasisStatus.kBasic
+            columns = np.array([status == basic for status in basis.col_status], bool)
+            return columns, np.array([status == basic for status in basis.row_status], bool)
+        status, variables = self._highs.getBasicVariables()
+        if status == highspy.HighsStatus.kError:
+            raise self._failure(self._highs.getModelStatus())
         mask = np.zeros(self.column_count + self.row_count, bool)
         # HiGHS numbers the slack of row i as −1 − i.
-        variables = self._highs.getBasicVariables()[1] if self.row_count else np.empty(0, int)
         mask[np.where(variables >= 0, variables, self.column_count - 1 - variables)] = True
         return mask[: self.column_count], mask[self.column_count :]
 
@@ -158,12 +165,15 @@ class HighsModel:
         if status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
             return self._infeasible_or_unbounded()
         if status not in _CONCLUSIVE:
-            raise SolverError(
-                f"HiGHS stopped with '{self._highs.modelStatusToString(status)}'. The model's "
-                "numbers may span too many orders of magnitude: change its units, or remove "
-                "huge bounds that stand for infinity."
-            )
+            raise self._failure(status)
         return self._solution(status == _STATUS.kOptimal)
+
+    def _failure(self, status: Any) -> SolverError:
+        return SolverError(
+            f"HiGHS stopped with '{self._highs.modelStatusToString(status)}'. The model's "
+            "numbers may span too many orders of magnitude: change its units, or remove "
+            "huge bounds that stand for infinity."
+        )
 
     def _solution(self, optimal: bool) -> Solution:
         info = self._highs.getInfo()
@@ -219,11 +229,22 @@ class HighsModel:
         cost = np.array(self._highs.getLp().col_cost_)
         columns = np.arange(len(cost))
         self.set_costs(columns, 0.0)
-        status = self._run_afresh(solver="choose" if self._integer else "simplex")
+        solver = "choose" if self._integer else "simplex"
+        status = self._run_afresh(solver=solver)
         self.set_costs(columns, cost)
         if status in _STOPPED:
             return Solution("time_limit")
-        return Solution("unbounded" if status == _STATUS.kOptimal else "infeasible")
+        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+            return Solution("infeasible")
+        if status != _STATUS.kOptimal:
+            raise self._failure(status)
+        # With a point in hand, the first verdict was either "unbounded" or a mistake.
+        status = self._run_afresh(solver=solver, presolve="off")
+        if status == _STATUS.kOptimal or status in _STOPPED:
+            return self._solution(status == _STATUS.kOptimal)
+        if status == _STATUS.kInfeasible:
+            raise self._failure(_STATUS.kUnknown)
+        return Solution("unbounded")
 
     def _without_columns(self) -> Solution:
         lp = self._highs.getLp()
@@ -232,13 +253,13 @@ class HighsModel:
         return Solution("optimal", np.empty(0), 0.0, 0.0, np.zeros(lp.num_row_))
 
 
-def solve_with_highs(program: Program, clock: Clock, gap: float) -> Solution:
+def solve_with_highs(program: Program, clock: Clock, gap: float, **options: Any) -> Solution:
     if program.cones:
         raise SolverError(
             "HiGHS cannot solve the cone constraints that an ellipsoid gives. Leave out "
             "solver=, or choose 'clarabel', 'ipopt' or 'scip'."
         )
-    model = HighsModel(program, clock, mip_rel_gap=gap)
+    model = HighsModel(program, clock, mip_rel_gap=gap, **options)
     if program.matrix.nnz > _INTERIOR_POINT_ENTRIES and not program.integer.any():
         model.configure(solver="ipm")
     return model.solve()

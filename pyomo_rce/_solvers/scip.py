@@ -20,7 +20,6 @@ def solve_with_scip(program: Program, clock: Clock, gap: float) -> Solution:
         ) from None
     model = pyscipopt.Model()
     model.hideOutput()
-    model.setParams({"limits/gap": gap, "limits/time": min(clock.remaining, 1e20)})
     columns = [
         model.addVar(vtype="I" if integer else "C", lb=_finite(low), ub=_finite(high), obj=cost)
         for cost, low, high, integer in zip(
@@ -39,9 +38,13 @@ def solve_with_scip(program: Program, clock: Clock, gap: float) -> Solution:
         # With the root, the tolerance applies to the norm and not to its square.
         squares = pyscipopt.quicksum(columns[column] ** 2 for column in tail)
         model.addCons(pyscipopt.sqrt(squares) <= columns[head])
+    model.setParams({"limits/gap": gap, "limits/time": min(clock.remaining, 1e20)})
     model.optimize()
 
     status = model.getStatus()
+    if status == "userinterrupt":
+        # SCIP takes Ctrl-C for itself, so the clock has not heard of it.
+        clock.run_out()
     if status == "infeasible":
         return Solution("infeasible")
     if status in ("unbounded", "inforunbd"):

@@ -1,0 +1,106 @@
+"""Make a solver's nearly whole numbers whole.
+
+A binary of 1e-6 passes for 0, yet lets flow through a big-M. The solver's bound still holds, but
+its point, once rounded, may be infeasible or far from the best.
+"""
+
+import heapq
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_rce._errors import SolverError
+from pyomo_rce._solvers.program import Program, Solution, Status
+
+Solve = Callable[[Program], Solution]
+
+_MOST_BRANCHES = 300
+
+
+def with_integers_fixed(program: Program, values: np.ndarray) -> Program:
+    return replace(
+        program,
+        lower=np.where(program.integer, values, program.lower),
+        upper=np.where(program.integer, values, program.upper),
+        integer=np.zeros_like(program.integer),
+    )
+
+
+def made_whole(
+    program: Program, solution: Solution, gap: float, search: Solve, polish: Solve
+) -> Solution:
+    """Round, and `polish` the rest. Where that loses more than the gap, `search` further."""
+    best, leak = _rounded(program, solution, gap, polish)
+    if leak is None or solution.status == "time_limit":
+        return best
+    # Each part of the search has its parent's bound. The first is the whole, searched again.
+    parts, count, settled = [(solution.bound, 0, program)], 0, math.inf
+    status: Status = solution.status
+    while parts and status == "optimal" and _exceeds(best.objective, parts[0][0], gap):
+        bound, _, part = heapq.heappop(parts)
+        answer = search(part)
+        if answer.status == "infeasible":
+            continue
+        found, leak = _rounded(part, answer, gap, polish)
+        best = min(best, found, key=lambda candidate: candidate.objective)
+        bound, status = max(bound, answer.bound), answer.status
+        if leak is None or status != "optimal":
+            settled = min(settled, bound)
+            continue
+        for piece in _split(part, leak, round(answer.point[leak])):
+            count += 1
+            heapq.heappush(parts, (bound, count, piece))
+        if count > _MOST_BRANCHES:
+            raise SolverError(
+                "Some integer variables have such large coefficients that the solver cannot tell "
+                "a whole number from a fraction. Shrink the model's big-M constants to the most "
+                "that the quantities they limit can reach."
+            )
+    if best.values is None and status == "optimal":
+        return Solution("infeasible")
+    bound = min(settled, best.objective, *(part[0] for part in parts))
+    return replace(best, status=status, bound=bound)
+
+
+def _rounded(
+    program: Program, solution: Solution, gap: float, polish: Solve
+) -> tuple[Solution, int | None]:
+    """The solution with whole numbers and, if rounding spoils it, the column most to blame."""
+    if solution.values is None:
+        return solution, None
+    whole = np.where(program.integer, solution.values.round(), solution.values)
+    reach = np.ones(len(whole))
+    np.maximum.at(reach, program.matrix.indices, np.abs(program.matrix.data))
+    leaks = np.abs(whole - solution.values) * reach
+    if not program.cones and leaks.max() < 1e-9:
+        return replace(solution, values=whole), None
+    polished = polish(with_integers_fixed(program, whole))
+    values = polished.values
+    if values is not None:
+        values = np.where(program.integer, whole, values)
+    rounded = replace(solution, values=values, objective=polished.objective)
+    leaks[program.lower == program.upper] = 0.0
+    if leaks.max() > 1e-6 and _exceeds(polished.objective, solution.objective, gap):
+        return rounded, int(leaks.argmax())
+    return replace(solution, values=whole) if values is None else rounded, None
+
+
+def _exceeds(value: float, level: float, gap: float) -> bool:
+    return value == math.inf or value - level > max(gap, 1e-8) * abs(value) + 1e-6
+
+
+def _split(program: Program, column: int, value: int) -> list[Program]:
+    """The column at this value, below it, and above it. A fixed column cannot leak."""
+    low, high = program.lower[column], program.upper[column]
+    is_column = np.arange(len(program.cost)) == column
+    return [
+        replace(
+            program,
+            lower=np.where(is_column, lower, program.lower),
+            upper=np.where(is_column, upper, program.upper),
+        )
+        for lower, upper in ((value, value), (low, value - 1), (value + 1, high))
+        if low <= lower <= upper <= high
+    ]
