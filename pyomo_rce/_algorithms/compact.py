@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_rce._algorithms.run import NoOptimum, Run
+from pyomo_rce._algorithms.run import Run
 from pyomo_rce._counterpart.counterpart import Counterpart, build_counterpart
 from pyomo_rce._errors import SolverError
 from pyomo_rce._problem.standard import Standard
@@ -18,7 +18,7 @@ def solve_compact(run: Run, problem: Standard) -> list[np.ndarray]:
     counterpart = build_counterpart(problem, run.size_limit)
     solution = solve_program(counterpart.program, run.clock, run.gap / 2, run.backend)
     if solution.status in ("infeasible", "unbounded"):
-        raise NoOptimum(solution.status)
+        raise run.verdict(solution.status)
     run.kind_bound = max(run.kind_bound, solution.bound)
     if solution.values is not None:
         run.offer(counterpart.rule(solution.values))

@@ -32,6 +32,8 @@ class Conflict:
 def find_conflict(run: Run, sought: Standard, scenarios: list[np.ndarray]) -> Conflict:
     """`sought` is the run's problem with the views of the policy that does not exist."""
     problem = run.problem
+    # A conflict that is not the smallest is still true, so shrinking it gets little time.
+    patience = max(min(run.clock.elapsed, run.clock.remaining), 2.0)
     run = replace(run, rule=None, clock=Clock(60), listener=None)
     if not scenarios:
         try:
@@ -45,12 +47,13 @@ def find_conflict(run: Run, sought: Standard, scenarios: list[np.ndarray]) -> Co
     if scenarios and _is_infeasible(problem, [run.rest], run.clock):
         scenarios = [run.rest]
     if scenarios and _is_infeasible(problem, scenarios, run.clock):
+        shrinking = Clock(patience)
         for point in list(scenarios):
             others = [other for other in scenarios if other is not point]
-            if others and _is_infeasible(problem, others, run.clock):
+            if others and _is_infeasible(problem, others, shrinking):
                 scenarios = others
-        return _among_scenarios(problem, scenarios, run.clock)
-    return _in_counterpart(run, sought)
+        return _among_scenarios(problem, scenarios, run.clock, patience)
+    return _in_counterpart(run, sought, patience)
 
 
 def _scenario_program(problem: Standard, scenarios: list[np.ndarray]) -> Program:
@@ -68,7 +71,9 @@ def _is_infeasible(problem: Standard, scenarios: list[np.ndarray], clock: Clock)
     return solve_program(_scenario_program(problem, scenarios), clock).status == "infeasible"
 
 
-def _among_scenarios(problem: Standard, scenarios: list[np.ndarray], clock: Clock) -> Conflict:
+def _among_scenarios(
+    problem: Standard, scenarios: list[np.ndarray], clock: Clock, patience: float
+) -> Conflict:
     elastic, source = _elastic(problem)
     program = _scenario_program(elastic, scenarios)
     static = np.flatnonzero(~elastic.variables.adjustable)
@@ -77,7 +82,7 @@ def _among_scenarios(problem: Standard, scenarios: list[np.ndarray], clock: Cloc
     if solution.duals is None or solution.objective <= NOISE / 10:
         program = _scenario_program(problem, scenarios)
         count = len(problem.rows) - 1
-        rows = _needed_rows(program, np.tile(np.arange(count), len(scenarios)), clock)
+        rows = _needed_rows(program, np.tile(np.arange(count), len(scenarios)), Clock(patience))
         return Conflict(scenarios, rows, np.empty(0, int), True, integer=True)
     rows = np.tile(source, len(scenarios))[solution.duals > 1e-9]
     owner = np.r_[static, np.tile(np.flatnonzero(elastic.variables.adjustable), len(scenarios))]
@@ -86,7 +91,7 @@ def _among_scenarios(problem: Standard, scenarios: list[np.ndarray], clock: Cloc
     return Conflict(scenarios, np.unique(rows), columns[columns < static[-1]], True)
 
 
-def _in_counterpart(run: Run, sought: Standard) -> Conflict:
+def _in_counterpart(run: Run, sought: Standard, patience: float) -> Conflict:
     elastic, source = _elastic(sought)
     counterpart = build_counterpart(elastic, run.size_limit, fold_signed=False)
     solution = solve_program(counterpart.program, run.clock)
@@ -94,7 +99,7 @@ def _in_counterpart(run: Run, sought: Standard) -> Conflict:
     if solution.duals is None or solution.objective <= NOISE / 10:
         whole = build_counterpart(sought, run.size_limit)
         owner = np.r_[np.arange(whole.cells.shape[0]), whole.cells.row]
-        rows = _needed_rows(whole.program, owner, run.clock)
+        rows = _needed_rows(whole.program, owner, Clock(patience))
         integer = solution.duals is not None and bool(sought.variables.integer.any())
         return Conflict(
             [], rows[rows < len(sought.rows) - 1], np.empty(0, int), any_policy, integer
@@ -134,7 +139,7 @@ def _needed_rows(program: Program, owner: np.ndarray, clock: Clock) -> np.ndarra
     """Drop groups of rows, in ever smaller batches, while the program stays infeasible."""
     needed = np.unique(owner)
     size, solves = max(len(needed) // 2, 1), 0
-    while size and solves < 200:
+    while size and solves < 200 and not clock.expired:
         for batch in np.array_split(needed, -(-len(needed) // size)):
             rest = np.setdiff1d(needed, batch)
             dropped = ~np.isin(owner, rest)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_rce._algorithms.compact import minimise_holding
-from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
+from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run, imprecise
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound, add_scenario
 from pyomo_rce._algorithms.worst_scenario import check_searchable, most_violated
 from pyomo_rce._problem.forms import Rule
@@ -66,13 +66,17 @@ def _failures(run: Run, scenarios: ScenarioBound, decisions: np.ndarray) -> list
     if worse:
         return worse
     violation, point = most_violated(run.problem, decisions, run.clock)
-    return [point] if violation > NOISE and not scenarios.knows(point) else []
+    if violation > NOISE and not scenarios.knows(point):
+        return [point]
+    if violation > TYPICAL * NOISE:
+        raise imprecise("The solver's decisions fail in a scenario that they were chosen for")
+    return []
 
 
 def _keep(run: Run, scenarios: ScenarioBound, decisions: np.ndarray) -> None:
-    worst = scenarios.dearest_for(decisions)
+    run.worst_point = scenarios.dearest_for(decisions)
     run.rule = Rule.constant(decisions, run.problem.region.size)
-    run.first_stage_only, run.worst_point = True, worst
+    run.first_stage_only = True
     run.report()
 
 
@@ -97,7 +101,9 @@ def _bound_or_give_up(run: Run, scenarios: ScenarioBound) -> None:
     )
     descent, needed = _solved(run, rays, scenarios.scenarios)
     new = [point for point in needed if not scenarios.knows(point)]
-    if descent > -TYPICAL / 2 and new:
+    if descent > -TYPICAL / 2:
+        if not new:
+            raise imprecise("The solver finds the cost unbounded, but no way in which it falls")
         scenarios.add(new)
         return
     floored = replace(variables, lower=np.r_[variables.lower[:-1], 0.0])

@@ -118,11 +118,12 @@ class Generation:
                 raise NoOptimum("infeasible")
             master.aim(goal)
 
-    def refine(self, inside_floor: float) -> None:
+    def refine(self, inside_floor: float) -> bool:
         """Hold the worst case; minimise the cost at the interior point, then the expansion.
 
         `inside_floor` is the hindsight cost there, which keeps the LP bounded while rows are
         missing. On a large model the search ends with its allowance of work, and keeps its best.
+        Returns False if it met no valid rule at all.
         """
         run, master = self._run, self._master
         allowance = max(_REFINEMENT_SHARE * master.work, _REFINEMENT_WORK)
@@ -133,14 +134,17 @@ class Generation:
             costs = run.problem.rows.linear[[-1]].toarray()[0]
             whole, priced_in = self._whole(run.best.intercept), self._whole(costs) != 0
             self._range = np.where(priced_in, whole, self._range)
+        found = []
         if run.problem.uncertain_rows[-1]:
-            self._improve(0 * master.goal.first_stage, 1.0, master.work + 0.75 * allowance)
+            limit = master.work + 0.75 * allowance
+            found.append(self._improve(0 * master.goal.first_stage, 1.0, limit))
         expansion = run.problem.expansion[self._static]
         if expansion @ (run.best.intercept - run.problem.variables.lower.clip(0))[self._static] > 0:
             master.set_bounds(master.inside_column, inside_floor, self._inside_cost(run.best))
-            self._improve(expansion, 0.0, master.work + 0.25 * allowance)
+            found.append(self._improve(expansion, 0.0, master.work + 0.25 * allowance))
+        return not found or found[0]
 
-    def _improve(self, first_stage: np.ndarray, inside: float, work_limit: float) -> None:
+    def _improve(self, first_stage: np.ndarray, inside: float, work_limit: float) -> bool:
         run, master = self._run, self._master
         found = False
 
@@ -165,6 +169,7 @@ class Generation:
         short = score(run.best) - relaxed > run.gap * abs(relaxed) / 4 + NOISE
         if len(self._integers) and short and self._branch():
             self._generate(keep, spent)
+        return found
 
     def _inside_cost(self, rule: Rule) -> float:
         problem = self._run.problem

@@ -4,8 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_rce._counterpart.rules import farkas_generators
+from pyomo_rce._errors import SolverError
 from pyomo_rce._sets.form import homogeneous
 from pyomo_rce._sets.region import EQUALITY, Region
+from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.highs import PRIMAL_SIMPLEX, HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder
 
@@ -17,7 +19,8 @@ class Generators:
     inequalities in the parameters alone to list them, so `separate` finds those that pay.
     """
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: Region, clock: Clock | None = None) -> None:
+        self._clock = clock
         self._region = region
         every = farkas_generators(sparse.eye_array(region.size, format="csr"), region)
         assert every is not None
@@ -37,20 +40,30 @@ class Generators:
         weights = builder.columns(self._lifted.shape[0])
         builder.block(builder.rows(hidden.shape[1], 0.0, 0.0), weights, hidden.T)
         builder.entries(builder.rows(1, 1.0, 1.0), weights, self._lifted @ self._inside)
-        return HighsModel(builder.build(), presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
+        return HighsModel(
+            builder.build(), self._clock, presolve="off", simplex_strategy=PRIMAL_SIMPLEX
+        )
+
+    def _least(self, moment: np.ndarray) -> np.ndarray:
+        """The generator `g` of height 1 with the least `moment·g`."""
+        assert self._separator is not None
+        costs = self._lifted @ moment
+        # Beside huge costs, rounding passes for a ray. To skip the moment would fake a proof.
+        for scale in (1.0, np.abs(costs).max()):
+            self._separator.set_costs(np.arange(len(costs)), costs / scale)
+            solution = self._separator.finish()
+            if solution.values is not None:
+                return solution.values @ self._lifted
+        raise SolverError("The search for a face of the set failed. Change the model's units.")
 
     def separate(self, moments: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
         """For up to `most` rows `m`, add a generator `g` with `m·g < 0`. Returns both indices."""
         places, found = [], []
         visible = np.arange(len(self._inside)) <= self._region.visible
         for place, moment in enumerate(moments * visible if self._separator else ()):
-            assert self._separator is not None
-            costs = self._lifted @ moment
-            self._separator.set_costs(np.arange(len(costs)), costs)
-            solution = self._separator.solve()
-            if solution.values is None or solution.objective > -1e-6:
+            function = self._least(moment) * visible
+            if moment @ function > -1e-6 - 1e-12 * np.abs(moment).max():
                 continue
-            function = (solution.values @ self._lifted) * visible
             places.append(place)
             found.append(np.where(np.abs(function) > 1e-11, function, 0.0))
             if len(found) == most:

@@ -50,7 +50,7 @@ class Master:
     def __init__(self, run: Run, tableau: Tableau, base: Program, goal: Goal) -> None:
         self.tableau = tableau
         self.region = region = run.problem.region
-        self.generators = Generators(region)
+        self.generators = Generators(region, run.clock)
         self.goal = goal
         self.work = 0
         self.cost_of_slack = -tableau.effects[[-1]].toarray()[0]
@@ -62,7 +62,8 @@ class Master:
         builder = ProgramBuilder.around(base)
         self.inside_column = builder.columns(1, -np.inf)[0]
         constant, slopes = tableau.rows.take([-1]).at(region.inside)
-        self.inside_row = builder.rows(1, -constant, -constant)[0]
+        # Not an equality: while rows are missing, the cost may lie below the column's floor.
+        self.inside_row = builder.rows(1, -constant)[0]
         builder.entries(self.inside_row, self.inside_column, 1.0)
         builder.entries(self.inside_row, np.arange(self._count - 1), slopes.toarray()[0, :-1])
         self._base = builder.build()

@@ -1,6 +1,7 @@
 """Choose the algorithms for a method, and run them in turn."""
 
 import contextlib
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from pyomo_rce._algorithms.recourse import Recourse
 from pyomo_rce._algorithms.run import NoOptimum, Run
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound, first_stage_program
 from pyomo_rce._algorithms.static import solve_static
-from pyomo_rce._errors import SizeError
+from pyomo_rce._errors import RCEWarning, SizeError, SolverError
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._solvers.clock import OutOfTime
 
@@ -43,10 +44,7 @@ def _static(run: Run, refine: bool) -> None:
     if refine:
         refine_rule(run, static)
     if has_recourse:
-        run.report("bound")
-        scenarios = ScenarioBound(run)
-        scenarios.start()
-        scenarios.tighten()
+        _scenario_bound(run)
 
 
 def _first_policy_and_bound(run: Run) -> ScenarioBound:
@@ -56,10 +54,14 @@ def _first_policy_and_bound(run: Run) -> ScenarioBound:
     if not is_quick or np.isfinite(run.clock.remaining):
         run.report("static plan")
         side = replace(run, gap=0.05, listener=None)
-        with contextlib.suppress(NoOptimum, OutOfTime):
+        with contextlib.suppress(NoOptimum, OutOfTime, SizeError, SolverError):
             solve_static(side, run.problem.static())
         if side.rule is not None:
             run.offer(side.rule)
+    return _scenario_bound(run)
+
+
+def _scenario_bound(run: Run) -> ScenarioBound:
     run.report("bound")
     scenarios = ScenarioBound(run)
     scenarios.start()
@@ -73,9 +75,14 @@ def _affine(run: Run, scenarios: ScenarioBound, to_the_end: bool) -> Generation 
     if _generates(run) and scenarios.first_stage is not None:
         run.report("affine rule")
         generation = Generation.start(run, scenarios.base, scenarios.decisions, scenarios.dearest)
+    has_started = generation is not None
     if generation and not run.finished:
-        generation.minimise_worst_case(scenarios)
-    if not run.finished and (to_the_end or not generation):
+        try:
+            generation.minimise_worst_case(scenarios)
+        except SolverError:
+            # The artificials' price on top of huge costs can defeat HiGHS. What follows has none.
+            generation = None
+    if not run.finished and (to_the_end or not has_started):
         run.report("whole counterpart")
         try:
             binding = solve_compact(run, run.problem)
@@ -120,9 +127,19 @@ def refine_rule(run: Run, problem: Standard, generation: Generation | None = Non
             generation = Generation.start(run, base, decisions, dearest)
         hindsight = Recourse.in_hindsight(problem).solve(run.best.intercept, problem.region.inside)
         if generation and np.isfinite(hindsight.cost):
-            generation.refine(hindsight.cost - 1e-6 * (1 + abs(hindsight.cost)))
-            return
-    refine_compact(run, problem)
+            with contextlib.suppress(SolverError):
+                if generation.refine(hindsight.cost - 1e-6 * (1 + abs(hindsight.cost))):
+                    return
+    try:
+        refine_compact(run, problem)
+    except SizeError:
+        warnings.warn(
+            "Refining this policy needs a counterpart above the size limit. Its guarantee holds, "
+            "but it may cost more than it need on ordinary days. Pass a larger size_limit=, or "
+            "refine=False.",
+            RCEWarning,
+            stacklevel=2,
+        )
 
 
 def _generates(run: Run) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pyomo_rce._counterpart.size import SIZE_LIMIT
+from pyomo_rce._errors import SolverError
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._sets.search import lowest
@@ -23,6 +24,13 @@ class NoOptimum(Exception):
     def __init__(self, status: str, scenarios: list[np.ndarray] | None = None) -> None:
         self.status = status
         self.scenarios = scenarios or []
+
+
+def imprecise(symptom: str) -> SolverError:
+    return SolverError(
+        f"{symptom}. The model's numbers may span too many orders of magnitude: shrink its big-M "
+        "constants and its penalty costs."
+    )
 
 
 @dataclass
@@ -79,6 +87,13 @@ class Run:
         # In an unbounded set, a slope of rounding size gives no finite worst case.
         intercept[-1] -= slack if math.isfinite(slack) else 0.0
         return Rule(intercept, rule.slopes)
+
+    def verdict(self, status: str, scenarios: list[np.ndarray] | None = None) -> Exception:
+        """What to raise when a solver finds no optimum. A policy or a bound may refute it."""
+        is_refuted = self.rule is not None if status == "infeasible" else self.bound > -math.inf
+        if is_refuted:
+            return imprecise(f"The solver calls the model {status}, which it is not")
+        return NoOptimum(status, scenarios)
 
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)

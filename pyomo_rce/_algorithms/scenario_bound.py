@@ -9,9 +9,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from pyomo_rce._algorithms.recourse import Recourse
-from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
+from pyomo_rce._algorithms.run import NOISE, Run
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._problem.standard import Standard
+from pyomo_rce._sets.membership import contains
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import OutOfTime
 from pyomo_rce._solvers.highs import HighsModel
@@ -82,9 +83,9 @@ class ScenarioBound:
         )
         self.add([self.dearest])
 
-    def tighten(self, starts: Iterable[np.ndarray] = (), rounds: int = 4) -> bool:
-        """Add scenarios that the current decisions serve badly. Says whether there were any."""
-        starts, before = list(starts), len(self.scenarios)
+    def tighten(self, starts: Iterable[np.ndarray] = (), rounds: int = 4) -> None:
+        """Add scenarios that the current decisions serve badly."""
+        starts = list(starts)
         for _ in range(rounds):
             if self.first_stage is None or self._run.meets(self._run.bound):
                 break
@@ -92,15 +93,18 @@ class ScenarioBound:
             if not worse:
                 break
             self.add(worse)
-        return len(self.scenarios) > before
 
     def worse_scenarios(self, starts: list[np.ndarray], decisions: np.ndarray) -> list[np.ndarray]:
         """Climb from each start; return the worst few scenarios that cost more than is allowed."""
+        region = self._problem.region
         found: dict[float, np.ndarray] = {}
         allowed = decisions[-1] + 1e-8 * abs(decisions[-1]) + NOISE
         for start in starts:
-            response, point = self._recourse.climb(decisions, start, self._problem.region)
-            if (response.cost > allowed or response.shortfall > NOISE) and not self.knows(point):
+            response, point = self._recourse.climb(decisions, start, region)
+            if (response.cost <= allowed and response.shortfall <= NOISE) or self.knows(point):
+                continue
+            # A start is a ratio of duals, and rounding can put that outside the set.
+            if point is not start or contains(region, region.to_parameters(point[None, :]))[0]:
                 found[float(f"{response.cost:.9g}")] = point
         return [found[cost] for cost in sorted(found, reverse=True)[:6]]
 
@@ -122,7 +126,7 @@ class ScenarioBound:
                 self._model.extend(extension)
         solution = self._solve()
         if solution.status == "infeasible":
-            raise NoOptimum("infeasible", self.scenarios)
+            raise self._run.verdict("infeasible", self.scenarios)
         self._run.raise_bound(solution.bound)
         if solution.status == "time_limit":
             raise OutOfTime

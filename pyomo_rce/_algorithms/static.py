@@ -12,6 +12,7 @@ from pyomo_rce._algorithms.run import NOISE, Run
 from pyomo_rce._counterpart.counterpart import Counterpart, build_counterpart
 from pyomo_rce._problem.forms import Forms, Rule
 from pyomo_rce._problem.standard import Standard
+from pyomo_rce._sets.membership import contains
 from pyomo_rce._sets.search import lowest
 from pyomo_rce._solvers.highs import PRIMAL_SIMPLEX, HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder, Solution
@@ -84,7 +85,9 @@ def _generate_columns(run: Run, problem: Standard) -> None:
         run.offer(_widened(counterpart, solution, chosen))
         binding = solution.prices[uncertain] > 1e-9
         found = counterpart.dual_scenarios(solution.prices, uncertain[binding], region.inside)
-        points[binding] = found
+        # A ratio of tiny duals can lie outside the set, where a row need not hold.
+        within = contains(region, region.to_parameters(found))
+        points[np.flatnonzero(binding)[within]] = found[within]
         model, before = _relaxation(run, problem, points), model
         model.start_from(before)
         model.configure(simplex_strategy=PRIMAL_SIMPLEX)
