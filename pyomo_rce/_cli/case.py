@@ -20,6 +20,7 @@ from pyomo_rce._model.network_flow import NetworkFlow
 from pyomo_rce._policy.summary import number
 from pyomo_rce._readers.network import read_network
 from pyomo_rce._readers.node_link import TOPOHUB_PREFIX
+from pyomo_rce._readers.tables import RANGE_HINT
 from pyomo_rce._sets.box import Box
 
 _FLAG_IN_BRACKETS = re.compile(r"\w+=\w* \((--[\w-]+)\)")
@@ -61,7 +62,7 @@ def load_case(arguments: Namespace) -> Case:
     is_topohub = arguments.network.startswith(TOPOHUB_PREFIX)
     if not is_topohub:
         refuse(arguments, "--seed", "nothing is generated for a network read from a file")
-    elif arguments.demands is None and arguments.history is None:
+    elif not (arguments.demands or arguments.history or arguments.ranges):
         refuse(arguments, "--encoding --decimal", "no file is read")
     graph = _read_graph(arguments)
     _set_costs(arguments, graph)
@@ -70,6 +71,12 @@ def load_case(arguments: Namespace) -> Case:
     if is_topohub:
         traffic = complete_topohub(arguments, graph, traffic, notes)
     keywords = _demand_keywords(arguments, graph, traffic) | _link_keywords(arguments, graph)
+    priced = any(cost for *_, cost in graph.edges(data="expansion_cost"))
+    if arguments.module is not None and arguments.expansion_cost is None and priced:
+        notes.append(
+            f"The file's expansion cost is taken as that of a whole module of "
+            f"{number(arguments.module)}, not of a unit; --expansion-cost changes that."
+        )
     within, uncertain, described = uncertainty_set(arguments, graph, traffic, notes)
     facts = [*_facts(graph, traffic, keywords), ("Uncertainty", described)]
     notes = [*_assumptions(arguments, graph), *notes]
@@ -81,6 +88,8 @@ def _read_graph(arguments: Namespace) -> nx.Graph:
         raise ModelError("--directed and --undirected contradict each other. Give one of them.")
     with warnings.catch_warnings():
         warnings.filterwarnings("error", r".*: capacity=\S+ is not used", RCEWarning)
+        if arguments.ranges is not None:
+            warnings.filterwarnings("ignore", f".*{RANGE_HINT}", RCEWarning)
         try:
             return read_network(
                 arguments.network,

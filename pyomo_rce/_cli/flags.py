@@ -109,6 +109,7 @@ def _add_uncertainty(add: Callable[..., Any]) -> None:
         metavar="SHARE",
         help="how far each demand may stray: 0.1 or 10%%",
     )
+    add("--ranges", metavar="FILE", help="each demand's own interval, in columns low and high")
     add(
         "--pair",
         nargs=2,

@@ -16,7 +16,7 @@ from pyomo_rce._policy.result import Result
 from pyomo_rce._policy.summary import Summary, expansions, printable
 from pyomo_rce._problem.problem import Link
 
-_INPUTS = ("network", "plan", "demands", "history")
+_INPUTS = ("network", "plan", "demands", "history", "ranges")
 _OUTPUTS = ("save", "report", "csv", "summary_csv")
 _WIDTH = 100
 

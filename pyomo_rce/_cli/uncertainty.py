@@ -8,8 +8,9 @@ import networkx as nx
 
 from pyomo_rce._cli.flags import refuse
 from pyomo_rce._cli.traffic import Traffic, find_node
-from pyomo_rce._errors import ModelError, RCEWarning
+from pyomo_rce._errors import ModelError, RCEWarning, listing
 from pyomo_rce._policy.summary import number
+from pyomo_rce._readers.ranges import Ranges, read_ranges
 from pyomo_rce._sets.box import Box, CoupledBox
 from pyomo_rce._sets.budget import Budget
 
@@ -19,7 +20,7 @@ def check_set_flags(arguments: Namespace) -> None:
     if arguments.history is None:
         refuse(arguments, "--set --coverage", "there is no --history to fit a set to")
     else:
-        flags = "--demands --deviation --pair --no-pairs --one-sided"
+        flags = "--demands --deviation --ranges --pair --no-pairs --one-sided"
         refuse(arguments, flags, "the demands and their set come from --history")
     if arguments.set not in (None, "budget"):
         refuse(arguments, "--gamma", f"a {arguments.set} has no budget")
@@ -27,6 +28,13 @@ def check_set_flags(arguments: Namespace) -> None:
         refuse(arguments, "--one-sided", "without --gamma every demand may peak at once")
     if arguments.no_pairs:
         refuse(arguments, "--pair", "--no-pairs drops every pair")
+    if (given := arguments.deviation or 0) > 1 and not arguments.one_sided:
+        warnings.warn(
+            f"--deviation is {number(100 * given)}%, so demands may be negative. For {given:g}%, "
+            f"write {given:g}% or {given / 100:g}.",
+            RCEWarning,
+            stacklevel=1,
+        )
 
 
 def uncertainty_set(
@@ -41,32 +49,63 @@ def uncertainty_set(
         return _fitted(arguments, traffic.history)
     keys = list(traffic.values)
     given = graph.graph.get("deviation") if arguments.deviation is None else arguments.deviation
-    if not given:
+    bounds = _ranges(arguments, graph, traffic)
+    if not given and not bounds:
         reason = "no demand may stray; say how far with --deviation"
         refuse(arguments, "--pair --no-pairs --gamma", reason)
         if given is None:
-            notes.append("Demands are taken as certain; --deviation or --history changes that.")
+            notes.append(
+                "Demands are taken as certain; --deviation, --ranges or --history changes that."
+            )
         return Box(deviation=0), keys, "none"
 
-    if (arguments.deviation or 0) > 1 and not arguments.one_sided:
-        warnings.warn(
-            f"--deviation {given:g} is {number(100 * given)}%, so demands may be negative. For "
-            f"{given:g}%, write {given:g}% or {given / 100:g}.",
-            RCEWarning,
-            stacklevel=1,
+    deviation = _deviations(given, traffic) if given else None
+    unlisted = [key for key in keys if bounds and key not in bounds and traffic.values[key] > 0]
+    if unlisted and not given:
+        notes.append(
+            f"With no range, these are taken as certain: {listing(unlisted)}; "
+            "--deviation changes that."
         )
-    deviation = _deviations(given, traffic)
-    reach = "their own shares" if isinstance(given, dict) else f"{number(100 * given)}%"
-    described = f"demands {'rise' if arguments.one_sided else 'stray'} by up to {reach}"
+    if bounds and not unlisted:
+        refuse(arguments, "--deviation", "--ranges has every demand's interval")
+    described = f"demands {'rise' if arguments.one_sided else 'stray'} {_reach(given, bounds)}"
     pairs = _pairs(arguments, graph, traffic)
-    within: Any = CoupledBox(deviation, pairs=pairs) if pairs else Box(deviation)
+    within: Any = CoupledBox(deviation, bounds, pairs) if pairs else Box(deviation, bounds)
     if pairs:
         described += f"; coupled pairs: {len(pairs)}"
     if arguments.gamma is not None:
-        budget = Budget(deviation, arguments.gamma, one_sided=bool(arguments.one_sided))
+        budget = Budget(deviation, arguments.gamma, bool(arguments.one_sided), bounds)
         within = within & budget if pairs else budget
         described += f"; at most {number(arguments.gamma)} at their peak at once"
     return within, keys, described
+
+
+def _ranges(arguments: Namespace, graph: nx.Graph, traffic: Traffic) -> Ranges | None:
+    if arguments.ranges is None:
+        return None
+    ranges = read_ranges(arguments.ranges, graph, arguments.encoding, arguments.decimal)
+    for key, (low, high) in ranges.items():
+        if key not in traffic.values and (low or high):
+            raise ModelError(
+                f"{arguments.ranges} has a range for {key!r}, which has no demand. Give it one, or "
+                "remove the range."
+            )
+        if not low <= traffic.values.get(key, 0) <= high:
+            raise ModelError(
+                f"The demand of {key!r} is {number(traffic.values[key])}, outside its range of "
+                f"{number(low)} to {number(high)} in {arguments.ranges}. Correct one of them."
+            )
+    if not (used := {key: ends for key, ends in ranges.items() if key in traffic.values}):
+        raise ModelError(f"{arguments.ranges} has no range for any demand. Fill in low and high.")
+    return used
+
+
+def _reach(deviation: Any, bounds: Ranges | None) -> str:
+    ways = ["within their ranges"] if bounds else []
+    if deviation:
+        share = "their own shares" if isinstance(deviation, dict) else f"{number(100 * deviation)}%"
+        ways.append(f"by up to {share}")
+    return ", or else ".join(ways)
 
 
 def _fitted(arguments: Namespace, history: Any) -> tuple[Any, list[Any], str]:

@@ -55,6 +55,10 @@ _DEMAND = _vocabulary(
 )
 NODE_COLUMNS = _NODE | NODE_VALUES | _DEMAND
 DEMAND_COLUMNS = ENDS | _NODE | _DEMAND | _vocabulary(supply="")
+RANGE_COLUMNS = _vocabulary(
+    low="lowest min minimum low_demand min_demand",
+    high="highest max maximum high_demand max_demand",
+)
 TIME_COLUMNS = _vocabulary(
     date="day",
     time="timestamp datetime period hour week month year step interval scenario observation sample",

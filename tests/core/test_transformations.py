@@ -307,8 +307,8 @@ def test_solver_factory_takes_pyros_order_and_warns_of_state_variables():
     del m.swing, m.later
     declaration = ([m.x], [m.y], [m.p], rce.Box(deviation=0.5))
     assert solver.solve(m, *declaration).policy.objective == pytest.approx(5)
-    with pytest.raises(rce.ModelError, match="Leave them out"):
-        solver.solve(m, *declaration, "highs", "highs")
+    with pytest.raises(rce.RCEError, match="by keyword"):
+        solver.solve(m, *declaration, "highs", "highs", 1)
     m.state = pyo.Var()
     m.follow = pyo.Constraint(expr=m.state == m.y)
     with pytest.warns(rce.RCEWarning, match="Neither list of variables has state"):
