@@ -10,6 +10,7 @@ from pyomo_rce._algorithms.run import Run
 from pyomo_rce._policy.summary import number, relative_gap
 
 _QUIET_SECONDS = 2.0
+_REMINDER_SECONDS = 10.0
 
 
 def _line(run: Run, unit: float) -> str:
@@ -27,12 +28,15 @@ def showing_progress(run: Run, sense: float, tee: bool) -> Iterator[None]:
     unit = sense * run.problem.scaling.columns[-1]
     if tee:
         run.listener = _printer(unit)
-    if tee or not (sys.stderr and sys.stderr.isatty()):
+    elif not (sys.stderr and sys.stderr.isatty()):
         yield
         return
     done = threading.Event()
 
-    # A thread, so that the line also moves during one long call to the solver.
+    def remind() -> None:
+        while not done.wait(_REMINDER_SECONDS):
+            print(_line(run, unit), flush=True)
+
     def refresh() -> None:
         if done.wait(_QUIET_SECONDS):
             return
@@ -40,7 +44,8 @@ def showing_progress(run: Run, sense: float, tee: bool) -> Iterator[None]:
             print(f"\r{_line(run, unit)}\x1b[K", end="", file=sys.stderr, flush=True)
         print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
-    thread = threading.Thread(target=refresh, daemon=True)
+    # A thread, so that time is also seen to pass during one long call to the solver.
+    thread = threading.Thread(target=remind if tee else refresh, daemon=True)
     thread.start()
     try:
         yield
