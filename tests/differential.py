@@ -48,11 +48,10 @@ def by_transformation(case, method):
     model, declaration = pyomo_model(case)
     with warnings.catch_warnings(action="ignore", category=rce.RCEWarning):
         pyo.TransformationFactory(f"rce.{method}").apply_to(model, **declaration)
-    # A stock solver cannot tell very small objectives apart, as the transformation warns.
+    # The objective keeps the user's units, which at these extremes defeat a stock solver.
     unit = case.unit * case.cost_unit
     coefficient = abs(generate_standard_repn(model.rce.objective.expr).linear_coefs[0])
-    boost = max(1 / coefficient, 1.0)
-    model.rce.objective.expr *= boost
+    model.rce.objective.expr /= coefficient
     curved = hasattr(model.rce, "cone")
     solver = pyo.SolverFactory("scip_direct" if curved else "highs")
     options = {"limits/time": 5} if curved else {"mip_rel_gap": 0, "mip_abs_gap": 0}
@@ -61,7 +60,7 @@ def by_transformation(case, method):
         return "no optimum"
     model.solutions.load_from(results)
     objective = rce.policy(model).objective
-    assert same(pyo.value(model.rce.objective) / boost / unit, objective / unit, 1e-4), (
+    assert same(pyo.value(model.rce.objective) * coefficient / unit, objective / unit, 1e-4), (
         "two objectives"
     )
     return objective / unit
