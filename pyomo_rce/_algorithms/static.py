@@ -30,13 +30,14 @@ def solve_static(run: Run, problem: Standard) -> None:
         and not problem.variables.integer.any()
         and not (problem.equality & problem.rows.uncertain).any()
     ):
-        (_generate_columns if region.corners is None else _generate_cuts)(run, problem)
+        # Few columns make a small counterpart only where a row needs just its own coordinates.
+        (_generate_columns if region.down_closed.all() else _generate_cuts)(run, problem)
     if not run.finished:
         solve_compact(run, problem)
 
 
 def _generate_cuts(run: Run, problem: Standard) -> None:
-    """For a hull: add each row at its worst corner, until none is violated."""
+    """Add each row at its worst point, until none is violated."""
     rows, region = problem.rows, problem.region
     uncertain = rows.take(np.flatnonzero(rows.uncertain))
     model = _relaxation(run, problem, np.tile(region.inside, (len(uncertain), 1)))
