@@ -275,6 +275,9 @@ class NetworkFlowData(BlockData):
         )
 
 
+NetworkFlow.__doc__ = f"{NetworkFlowData.__doc__}\n{NetworkFlowData.build.__doc__}"
+
+
 def _position(place: Any) -> tuple[float, float] | None:
     """Coordinates serve only to draw, so anything but two finite numbers counts as none."""
     try:
