@@ -38,7 +38,8 @@ class Box(UncertaintySet):
 class CoupledBox(UncertaintySet):
     """A `Box` in which each pair `(i, j)` satisfies `ξᵢ + ξⱼ ≤ nominalᵢ + nominalⱼ`.
 
-    One of a pair can rise only as far as the other falls. Pairs may overlap.
+    One of a pair can rise only as far as the other falls. Pairs may overlap. So even a static
+    plan gains from them; for one that covers every parameter at its peak, use a `Box`.
     """
 
     def __init__(
