@@ -21,7 +21,7 @@ from pyomo_rce._sets.parameters import flattened
 from pyomo_rce._sets.region import Region
 from pyomo_rce._sets.search import lowest
 
-NetworkFlow: Any  # Defined by the decorator below.
+NetworkFlow: Any = None  # The decorator below replaces this.
 
 
 @declare_custom_block("NetworkFlow", rule="build")

@@ -7,7 +7,13 @@ import numpy as np
 
 from pyomo_rce._errors import SolverError
 from pyomo_rce._solvers.clock import Clock
+from pyomo_rce._solvers.conic_branching import branch_over_cones
 from pyomo_rce._solvers.program import Program, Solution
+
+# SCIP can branch without end on the unbounded columns of a cone. With few integers, that is the
+# likely cause of a long search.
+_FEW_INTEGERS = 30
+_SECONDS_BEFORE_STALL = 2.0
 
 
 def solve_with_scip(program: Program, clock: Clock, gap: float) -> Solution:
@@ -38,10 +44,16 @@ def solve_with_scip(program: Program, clock: Clock, gap: float) -> Solution:
         # With the root, the tolerance applies to the norm and not to its square.
         squares = pyscipopt.quicksum(columns[column] ** 2 for column in tail)
         model.addCons(pyscipopt.sqrt(squares) <= columns[head])
-    model.setParams({"limits/gap": gap, "limits/time": min(clock.remaining, 1e20)})
-    model.optimize()
-
-    status = model.getStatus()
+    may_stall = bool(program.cones) and program.integer.sum() <= _FEW_INTEGERS
+    seconds = min(clock.remaining, _SECONDS_BEFORE_STALL if may_stall else 1e20)
+    model.setParams({"limits/gap": gap, "limits/time": seconds})
+    try:
+        model.optimize()
+        status = model.getStatus()
+    except Exception:  # PySCIPOpt has no narrower class for a numerical failure.
+        status = "failed"
+    if status == "failed" or (status == "timelimit" and seconds == _SECONDS_BEFORE_STALL):
+        return branch_over_cones(program, clock, gap)
     if status == "userinterrupt":
         # SCIP takes Ctrl-C for itself, so the clock has not heard of it.
         clock.run_out()

@@ -1,0 +1,44 @@
+"""Branch and bound over Clarabel, for the integer cone programs on which SCIP stalls or fails."""
+
+import heapq
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_rce._solvers.clarabel import solve_with_clarabel
+from pyomo_rce._solvers.clock import Clock
+from pyomo_rce._solvers.program import Program, Solution
+
+
+def branch_over_cones(program: Program, clock: Clock, gap: float) -> Solution:
+    """Best bound first, on the most fractional column. Each part has its parent's bound."""
+    relaxed = replace(program, integer=np.zeros_like(program.integer))
+    best, count = Solution("infeasible"), 0
+    parts = [(-math.inf, count, relaxed)]
+    while parts and (
+        best.values is None or best.objective - parts[0][0] > gap * abs(best.objective)
+    ):
+        bound, _, part = heapq.heappop(parts)
+        answer = solve_with_clarabel(part, clock, gap)
+        if answer.status == "time_limit":
+            return replace(best, status="time_limit", bound=min(bound, best.objective))
+        if answer.status == "unbounded":
+            found = branch_over_cones(replace(program, cost=0 * program.cost), clock, gap)
+            return answer if found.status == "optimal" else Solution(found.status)
+        if answer.values is None or answer.objective >= best.objective:
+            continue
+        fractions = np.abs(answer.values - answer.values.round()) * program.integer
+        if fractions.max() < 1e-7:
+            best = Solution("optimal", answer.values, answer.objective)
+            continue
+        is_column = np.arange(len(fractions)) == fractions.argmax()
+        for piece in (
+            replace(part, upper=np.where(is_column, np.floor(answer.values), part.upper)),
+            replace(part, lower=np.where(is_column, np.ceil(answer.values), part.lower)),
+        ):
+            count += 1
+            heapq.heappush(parts, (answer.bound, count, piece))
+    if best.values is None:
+        return best
+    return replace(best, bound=min([best.objective, *(part[0] for part in parts)]))
