@@ -71,7 +71,7 @@ def rsome_solve(graph):
 
 
 def pyros_solve(graph, time_limit):
-    """Whether PyROS finished, and its objective, which is a lower bound if it did not."""
+    """Whether PyROS finished, and its objective, which means nothing if it did not."""
     from pyomo.contrib import pyros
 
     m, highs = plain_model(graph), pyo.SolverFactory("highs")

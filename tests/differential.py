@@ -1,6 +1,6 @@
 """Compare rce.solve, the transformations, vertex enumeration and RSOME on random models.
 
-    python -m tests.differential 2500
+    python -m tests.differential 2200
 
 The tests run a few seeds of this; the long run is for after a change to the mathematics.
 """

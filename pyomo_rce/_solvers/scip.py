@@ -49,7 +49,7 @@ def solve_with_scip(program: Program, clock: Clock, gap: float) -> Solution:
     model.setParams({"limits/gap": gap, "limits/time": seconds})
     try:
         model.optimize()
-        status = model.getStatus()
+        status: str = model.getStatus()
     except Exception:  # PySCIPOpt has no narrower class for a numerical failure.
         status = "failed"
     if status == "failed" or (status == "timelimit" and seconds == _SECONDS_BEFORE_STALL):
