@@ -3,6 +3,7 @@
 Both methods rest on one relaxation: each row is imposed at some points of the set only.
 """
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from pyomo_rce._solvers.program import ProgramBuilder, Solution
 
 # With fewer uncertain coefficients than this, the whole counterpart is as quick.
 MANY_PRODUCTS = 2_000
+_MOST_CUT_ROUNDS = 30
 
 
 def solve_static(run: Run, problem: Standard) -> None:
@@ -41,7 +43,11 @@ def _generate_cuts(run: Run, problem: Standard) -> None:
     rows, region = problem.rows, problem.region
     uncertain = rows.take(np.flatnonzero(rows.uncertain))
     model = _relaxation(run, problem, np.tile(region.inside, (len(uncertain), 1)))
-    while (solution := model.finish()).values is not None:
+    # A hull has few corners. Elsewhere cuts can tail off, and the counterpart then takes over.
+    for _ in range(_MOST_CUT_ROUNDS) if region.corners is None else itertools.count():
+        solution = model.finish()
+        if solution.values is None:
+            return
         run.kind_bound = solution.objective
         constant, slopes = uncertain.given(solution.values)
         least, points = lowest(region, slopes)
