@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -42,6 +43,11 @@ class SetForm:
     @property
     def size(self) -> int:
         return len(self.lower)
+
+    @cached_property
+    def rows(self) -> sparse.csr_array:
+        """The inequalities, then the equalities, then each cone."""
+        return sparse.vstack([self.inequalities, self.equalities, *self.cones], format="csr")
 
     def limited(self, matrix: sparse.sparray | np.ndarray, most: np.ndarray) -> "SetForm":
         """This set with `matrix u ≤ most`."""

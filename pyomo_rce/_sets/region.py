@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pyomo_rce._entries import entries_of, from_sorted
+from pyomo_rce._sets.form import SetForm
 from pyomo_rce._solvers.program import ProgramBuilder
 
 INEQUALITY, EQUALITY, CONE = 0, 1, 2
@@ -22,6 +23,10 @@ class Region:
     The first `visible` of `z` are parameters, and the rest are auxiliary.
 
     `inside` is in the relative interior, and the equalities span the affine hull.
+
+    Checks go back to `stated`, the set in the user's units with bounds that fit it. The limits
+    are `sources` times its rows. If the set was so thin that some limits became equalities,
+    `unflattened` is the region before that.
     """
 
     dimension: int
@@ -35,7 +40,10 @@ class Region:
     kind: np.ndarray
     cones: list[np.ndarray]
     inside: np.ndarray
+    stated: SetForm
+    sources: sparse.csr_array
     corners: np.ndarray | None = None
+    unflattened: "Region | None" = None
 
     @property
     def size(self) -> int:

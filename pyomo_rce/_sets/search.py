@@ -16,11 +16,13 @@ from pyomo_rce._solvers.program import ProgramBuilder
 _EXACT: dict[str, Any] = {"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-9}
 
 
-def lowest(region: Region, directions: sparse.sparray) -> tuple[np.ndarray, sparse.csr_array]:
+def lowest(
+    region: Region, directions: sparse.sparray, prices: ProgramBuilder | None = None
+) -> tuple[np.ndarray, sparse.csr_array]:
     """The least value of each row `c·z`, and a point that reaches it.
 
     A point holds zeros in the components that its row does not touch. Where there is no least
-    value, it is `−inf`.
+    value, it is `−inf`. `prices` gets an entry for the dual of each row and limit.
     """
     directions = directions.tocsr()
     if region.corners is not None and not directions[:, region.visible :].nnz:
@@ -35,13 +37,13 @@ def lowest(region: Region, directions: sparse.sparray) -> tuple[np.ndarray, spar
     others = np.unique(region.component[columns[~closed & (slopes != 0)]])
     falling = closed & (slopes < 0)
     rows, columns, slopes = rows[falling], columns[falling], slopes[falling]
-    heights = _pack(region, rows, columns, slopes / largest[rows])
+    heights = _pack(region, rows, columns, slopes, largest, prices)
     points = from_sorted(rows, columns, heights, directions.shape)
     if not len(others):
         return np.bincount(rows, slopes * heights, count).astype(float), points
     unbounded = np.zeros(count, bool)
     for component in others:
-        points += _search_component(region, component, directions, unbounded)
+        points += _search_component(region, component, directions, unbounded, prices)
     return np.where(unbounded, -np.inf, directions.multiply(points).sum(axis=1)), points
 
 
@@ -59,7 +61,14 @@ def lowest_point(region: Region, direction: np.ndarray, default: np.ndarray) -> 
     return region.completed(points.toarray(), row, default)[0] if values[0] > -np.inf else None
 
 
-def _pack(region: Region, rows: np.ndarray, columns: np.ndarray, gains: np.ndarray) -> np.ndarray:
+def _pack(
+    region: Region,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    slopes: np.ndarray,
+    largest: np.ndarray,
+    prices: ProgramBuilder | None,
+) -> np.ndarray:
     """Raise the gaining coordinates of down-closed components as far as the limits allow.
 
     Most reach 1. The limits that this would break make one small LP for all rows together.
@@ -77,23 +86,33 @@ def _pack(region: Region, rows: np.ndarray, columns: np.ndarray, gains: np.ndarr
     involved = broken[pair]
     contested, column = np.unique(entry[involved], return_inverse=True)
     builder = ProgramBuilder()
-    builder.columns(len(contested), 0.0, 1.0, gains[contested])
+    builder.columns(len(contested), 0.0, 1.0, (slopes / largest[rows])[contested])
     builder.rows(int(broken.sum()), upper=room[broken])
     builder.entries((np.cumsum(broken) - 1)[pair[involved]], column, amount[involved])
-    model = HighsModel(builder.build(), presolve="off", **_EXACT)
-    heights[contested] = model.solve().point.clip(0, 1)
+    solution = HighsModel(builder.build(), presolve="off", **_EXACT).solve()
+    if solution.values is None:
+        raise _failure()
+    heights[contested] = solution.values.clip(0, 1)
+    if prices:
+        row, limit = np.divmod(pairs[broken], len(region.levels))
+        prices.entries(row, limit, -solution.prices * largest[row])
     return heights
 
 
 def _search_component(
-    region: Region, component: int, directions: sparse.csr_array, unbounded: np.ndarray
+    region: Region,
+    component: int,
+    directions: sparse.csr_array,
+    unbounded: np.ndarray,
+    prices: ProgramBuilder | None,
 ) -> sparse.csr_array:
     """One solve for each row that touches the component. Marks the rows that are unbounded."""
     builder = ProgramBuilder()
-    columns, _ = region.constrain(builder, np.arange(region.component_count) == component)
+    columns, added = region.constrain(builder, np.arange(region.component_count) == component)
     program = builder.build()
     model = None if program.cones else HighsModel(program, presolve="off", **_EXACT)
     at = np.flatnonzero(region.component == component)
+    limits = np.flatnonzero(region.limit_component == component)
     local = directions[:, at]
     local.eliminate_zeros()
     rows = np.flatnonzero(np.diff(local.indptr))
@@ -101,18 +120,26 @@ def _search_component(
     for point, row in zip(points, rows, strict=True):
         span = slice(local.indptr[row], local.indptr[row + 1])
         cost = np.zeros(len(program.cost))
-        cost[local.indices[span]] = local.data[span] / np.abs(local.data[span]).max()
+        largest = np.abs(local.data[span]).max()
+        cost[local.indices[span]] = local.data[span] / largest
         if model:
             model.set_costs(columns, cost)
         solution = model.solve() if model else solve_program(replace(program, cost=cost))
         if solution.status == "unbounded":
             unbounded[row] = True
         elif solution.values is None:
-            raise SolverError(
-                "The search over the uncertainty set failed, as the set is nearly empty. Widen "
-                "it, or state its equalities as equalities."
-            )
+            raise _failure()
         else:
             point[:] = solution.values[columns]
+            if prices:
+                duals = solution.prices[added]
+                prices.entries(row, limits[duals != 0], largest * duals[duals != 0])
     found = sparse.coo_array(points)
     return sparse.csr_array((found.data, (rows[found.row], at[found.col])), directions.shape)
+
+
+def _failure() -> SolverError:
+    return SolverError(
+        "The search over the uncertainty set failed, as the set is nearly empty. Widen it, or "
+        "state its equalities as equalities."
+    )
