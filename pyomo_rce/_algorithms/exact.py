@@ -27,7 +27,7 @@ def solve_exact(run: Run, scenarios: ScenarioBound) -> None:
             scenarios.add(worse)
         else:
             _keep(run, scenarios, scenarios.decisions)
-            run.kind_bound = run.value
+            return
 
 
 def refine_exact(run: Run, scenarios: ScenarioBound) -> None:
@@ -52,7 +52,7 @@ def refine_exact(run: Run, scenarios: ScenarioBound) -> None:
             held, level = goal, solution.objective
         decisions = scenarios.decisions_in(solution)
         decisions[-1] = max(decisions[-1], value)
-        unchanged = np.allclose(decisions, run.best.intercept, rtol=1e-9, atol=1e-9)
+        unchanged = np.allclose(decisions[static], run.best.intercept[static], rtol=1e-9, atol=1e-9)
         worse = [] if unchanged else _failures(run, scenarios, decisions)
         if not worse:
             _keep(run, scenarios, decisions)

@@ -109,7 +109,7 @@ def _exact(run: Run, refine: bool) -> None:
     run.report("exact search")
     solve_exact(run, scenarios)
     if refine and run.first_stage_only:
-        run.report("refinement")
+        run.begin_refinement()
         refine_exact(run, scenarios)
     elif refine:
         refine_rule(run, run.problem, generation)
@@ -118,7 +118,7 @@ def _exact(run: Run, refine: bool) -> None:
 
 def refine_rule(run: Run, problem: Standard, generation: Generation | None = None) -> None:
     """Replace the run's rule by the one with the same guarantee that is best on ordinary days."""
-    run.report("refinement")
+    run.begin_refinement()
     if problem is run.problem and _generates(run):
         if generation is None:
             base = first_stage_program(run)

@@ -1,5 +1,6 @@
 """The best decisions in one known scenario, re-solved warm from one scenario to the next."""
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from pyomo_rce._sets.region import Region
 from pyomo_rce._sets.search import lowest_point
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.highs import HighsModel
-from pyomo_rce._solvers.program import ProgramBuilder, Solution
+from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class Recourse:
         self._variables = variables
         self._clock = clock
         self._is_fixed = not self.free[self._rows.product_entries()[1]].any()
-        self.model = self._build(np.zeros(rows.shift.shape[1]))
+        self.program = self._build(np.zeros(rows.shift.shape[1]))
+        self.model = self._loaded()
 
     @classmethod
     def of(
@@ -71,7 +73,17 @@ class Recourse:
         relaxed = replace(problem.variables, integer=np.zeros(count, bool))
         return cls(problem.rows, problem.equality, relaxed, np.ones(count, bool), clock=clock)
 
-    def _build(self, point: np.ndarray) -> HighsModel:
+    def fork(self) -> "Recourse":
+        """A copy that starts from this one's basis, and leaves this one as it is."""
+        twin = copy.copy(self)
+        twin.model = self._loaded()
+        twin.model.start_from(self.model)
+        return twin
+
+    def _loaded(self) -> HighsModel:
+        return HighsModel(self.program, self._clock, mip_rel_gap=1e-7)
+
+    def _build(self, point: np.ndarray) -> Program:
         free, variables = self.free, self._variables
         matrix = self._rows.at(point)[1][:, free]
         builder = ProgramBuilder()
@@ -84,14 +96,15 @@ class Recourse:
         for sign, chosen in ((1.0, soft), (-1.0, soft & self._equality)):
             slack = builder.columns(int(chosen.sum()), cost=self._penalty[chosen])
             builder.entries(rows[chosen], slack, sign)
-        return HighsModel(builder.build(), self._clock, mip_rel_gap=1e-7)
+        return builder.build()
 
     def solve(
         self, given: np.ndarray, point: np.ndarray, nudge: np.ndarray | float = 0.0
     ) -> Response:
         """`given` has a value for each column that is not free. `nudge` tightens the rows."""
         if not self._is_fixed:
-            self.model = self._build(point)
+            self.program = self._build(point)
+            self.model = self._loaded()
         values = np.where(self.free, 0.0, given)
         values[-1] = 0.0
         levels = -self._rows.values(values, point)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,6 +40,7 @@ class Run:
     `rest` is the point that a scenario takes where it has no say. `rule` is feasible on the whole
     set, and its last entry is its worst-case value. If `first_stage_only`, the rest of it is void,
     and the value is that of re-optimising the recourse, which is reached at `worst_point`.
+    `unrefined` is the run as it stood before refinement.
     """
 
     problem: Standard
@@ -55,6 +56,7 @@ class Run:
     worst_point: np.ndarray | None = None
     bound: float = -math.inf
     kind_bound: float = -math.inf
+    unrefined: "Run | None" = None
 
     @property
     def value(self) -> float:
@@ -94,6 +96,10 @@ class Run:
         if is_refuted:
             return imprecise(f"The solver calls the model {status}, which it is not")
         return NoOptimum(status, scenarios)
+
+    def begin_refinement(self) -> None:
+        self.unrefined = replace(self, unrefined=None)
+        self.report("refinement")
 
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)

@@ -15,6 +15,7 @@ from pyomo_rce._problem.standard import Standard
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import OutOfTime
+from pyomo_rce._solvers.duality import with_proven_bound
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
 
@@ -145,5 +146,6 @@ class ScenarioBound:
         run = self._run
         if self.base.cones or self.base.integer.any():
             return solve_program(self.program(), run.clock, run.gap / 4)
-        self._model = self._model or HighsModel(self.program(), run.clock)
-        return self._model.solve()
+        program = self.program()
+        self._model = self._model or HighsModel(program, run.clock)
+        return with_proven_bound(program, self._model.solve(), run.clock)

@@ -15,6 +15,7 @@ from pyomo_rce._problem.forms import Forms, Rule
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._sets.search import lowest
+from pyomo_rce._solvers.duality import proven_bound
 from pyomo_rce._solvers.highs import PRIMAL_SIMPLEX, HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder, Solution
 
@@ -48,7 +49,7 @@ def _generate_cuts(run: Run, problem: Standard) -> None:
         solution = model.finish()
         if solution.values is None:
             return
-        run.kind_bound = solution.objective
+        run.kind_bound = max(run.kind_bound, proven_bound(model.program(), solution))
         constant, slopes = uncertain.given(solution.values)
         least, points = lowest(region, slopes)
         violated = np.flatnonzero(constant + least < -NOISE)
@@ -75,7 +76,7 @@ def _generate_columns(run: Run, problem: Standard) -> None:
     model = _relaxation(run, problem, points)
     counterpart = None
     while (relaxed := model.finish()).values is not None:
-        run.kind_bound = max(run.kind_bound, relaxed.objective)
+        run.kind_bound = max(run.kind_bound, proven_bound(model.program(), relaxed))
         missing = (relaxed.values > 1e-9) & ~chosen
         if run.finished or not missing.any():
             break

@@ -12,14 +12,12 @@ from pyomo.core.expr import (
     identify_variables,
 )
 
+from pyomo_rce._certificate.requirements import requirements
 from pyomo_rce._checks.scaled_set import ScaledSet
 from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._model.extraction import Extraction
 from pyomo_rce._policy.plan import Plan
-from pyomo_rce._policy.verification import requirements
 from pyomo_rce._problem.forms import Rule
-from pyomo_rce._problem.scaling import TYPICAL
-from pyomo_rce._problem.standard import standardise
 
 
 @dataclass(frozen=True)
@@ -57,12 +55,9 @@ class Subject:
         )
         self.claim = problem.sense * plan.problem.sense * plan.guarantee
 
-        scaling = standardise(problem).scaling
-        self.units = TYPICAL * scaling.columns[:-1]
-        needs = requirements(problem, scaling, self.claim)
-        centre = problem.region.to_parameters(problem.region.inside)
-        sizes = needs.forms.absolute().values(np.abs(self.rule.at(centre)), np.abs(centre))
-        sizes = np.fmax(sizes / 2, needs.typical)
+        needs = requirements(problem, self.rule)
+        self.units = np.maximum(needs.amounts, needs.units)
+        sizes = needs.typical
         self.cost_size = float(sizes[-1])
         owners = [*extraction.sources, *extraction.variables]
         self._sizes: dict[int, float] = {}

@@ -1,9 +1,35 @@
 """Register with Pyomo's factories. The work is imported on first use, to keep start-up short."""
 
+import functools
+import sys
 from typing import Any
 
 from pyomo.core import Transformation, TransformationFactory
+from pyomo.core.base.block import BlockData
 from pyomo.opt import SolverFactory
+
+
+def _watch(method: str) -> None:
+    """Pyomo has no hook around a transformation, and some lose a declaration without a trace."""
+    plain = getattr(Transformation, method)
+
+    @functools.wraps(plain)
+    def apply(self: Any, model: Any, **options: Any) -> Any:
+        if "pyomo_rce._model.declarations" not in sys.modules or not isinstance(model, BlockData):
+            return plain(self, model, **options)
+        from pyomo_rce._model.other_transformations import watched
+
+        kinds = TransformationFactory
+        name = next(
+            (key for key in kinds if kinds.get_class(key) is type(self)), type(self).__name__
+        )
+        return watched(name, model, lambda: plain(self, model, **options), method == "apply_to")
+
+    setattr(Transformation, method, apply)
+
+
+_watch("apply_to")
+_watch("create_using")
 
 
 class _Counterpart(Transformation):

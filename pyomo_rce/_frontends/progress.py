@@ -14,7 +14,7 @@ _REMINDER_SECONDS = 10.0
 
 
 def _line(run: Run, unit: float) -> str:
-    gap = relative_gap(run.value, min(run.bound, run.value))
+    gap = relative_gap(run.value, run.bound)
     return (
         f"{run.clock.elapsed:7.2f} s  objective {number(unit * run.value):>18}  "
         f"bound {number(unit * run.bound):>18}  gap {f'{gap:.3%}' if gap < math.inf else 'none':>8}"

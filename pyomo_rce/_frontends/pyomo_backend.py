@@ -1,6 +1,9 @@
 """Any Pyomo solver as a back end."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +14,12 @@ from pyomo.opt import SolverStatus
 from pyomo.opt import TerminationCondition as Ended
 
 from pyomo_rce._errors import SolverError, listing
-from pyomo_rce._solvers.choice import BACKEND_NAMES, backend_named
+from pyomo_rce._solvers.choice import BACKEND_NAMES, backend_named, solve_program
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.program import Backend, Program, Solution
 
 _OPTIMAL = (Ended.optimal, Ended.globallyOptimal, Ended.locallyOptimal)
-_STOPPED = (Ended.maxTimeLimit, Ended.userInterrupt, Ended.feasible, Ended.intermediateNonInteger)
+_STOPPED = (Ended.maxTimeLimit, Ended.userInterrupt, Ended.intermediateNonInteger)
 _NO_OPTIMUM = (Ended.infeasible, Ended.unbounded, Ended.infeasibleOrUnbounded)
 
 
@@ -32,7 +35,7 @@ def backend_for(solver: Any) -> Backend | None:
             f"The solver {getattr(solver, 'name', solver)!r} is not available. Install it, or use "
             f"one of {listing(BACKEND_NAMES)}; the default needs no installing."
         )
-    return lambda program, clock, gap: _solve(interface, program, clock)
+    return lambda program, clock, gap: _solve(interface, program, clock, gap)
 
 
 def _interface(solver: Any) -> Any:
@@ -51,37 +54,70 @@ def _interface(solver: Any) -> Any:
     return solver
 
 
-def _solve(interface: Any, program: Program, clock: Clock, with_cost: bool = True) -> Solution:
+def _solve(interface: Any, program: Program, clock: Clock, gap: float) -> Solution:
     if clock.expired:
         return Solution("time_limit")
-    model = _as_model(program, with_cost)
+    model = _as_model(program)
     limit = {"timelimit": math.ceil(clock.remaining)} if clock.remaining < math.inf else {}
     name = getattr(interface, "name", type(interface).__name__)
     try:
-        results = interface.solve(model, load_solutions=False, **limit)
+        with _gap_unless_set(interface, gap):
+            results = interface.solve(model, load_solutions=False, **limit)
     except Exception as error:
         raise SolverError(f"The solver {name} failed: {error}. Leave solver= out.") from error
     ended = results.solver.termination_condition
-    # Pyomo reports "other" where GLPK finds no optimum; from any other solver, it is a failure.
-    if ended in _NO_OPTIMUM or (ended == Ended.other and name == "glpk"):
-        without_cost = (
-            _solve(interface, program, clock, False).status if with_cost else "infeasible"
-        )
-        return Solution("unbounded" if without_cost == "optimal" else without_cost)
-    if ended not in (*_OPTIMAL, *_STOPPED):
-        raise SolverError(f"The solver {name} stopped with '{ended}'. Leave solver= out.")
-    if ended in _STOPPED:
-        values = _values(model, results, program) if len(results.solution) else None
-        if values is None or not _is_feasible(program, values):
+    failure = SolverError(f"The solver {name} stopped with '{ended}'. Leave solver= out.")
+    if ended in _NO_OPTIMUM and not program.cost.any():
+        return Solution("infeasible")
+    if ended in _NO_OPTIMUM:
+        # Solvers mix the two up, so ask for any point at all.
+        status = _solve(interface, replace(program, cost=0 * program.cost), clock, gap).status
+        if status != "optimal" or ended != Ended.infeasible:
+            return Solution("unbounded" if status == "optimal" else status)
+    # Pyomo reports "other" where GLPK finds no optimum, but also where it fails.
+    if ended == Ended.infeasible or (ended == Ended.other and name == "glpk"):
+        second = solve_program(program, clock, 1.0)
+        if second.values is not None:
+            raise failure
+        return second
+    if ended not in (*_OPTIMAL, *_STOPPED, Ended.feasible):
+        raise failure
+    values = _values(model, results, program) if len(results.solution) else None
+    is_late = ended in _STOPPED or (ended == Ended.feasible and clock.expired)
+    if values is None or (ended not in _OPTIMAL and not _is_feasible(program, values)):
+        if is_late:
             return Solution("time_limit")
-        return Solution("time_limit", values, float(program.cost @ values))
-    values = _values(model, results, program)
+        raise failure
     objective = float(program.cost @ values)
     # A solver calls a search optimal within its own gap, so only its bound is proven.
     stated = results.problem.lower_bound
     is_stated = program.integer.any() and isinstance(stated, float | int) and math.isfinite(stated)
-    bound = min(stated, objective) if is_stated else objective
-    return Solution("optimal", values, objective, bound)
+    if ended in _OPTIMAL:
+        return Solution("optimal", values, objective, stated if is_stated else objective)
+    bound = stated if is_stated and stated < objective else -math.inf
+    if (
+        name == "glpk"
+        and not is_late
+        and "mipgap" in interface.options
+        and "tmlim" not in interface.options
+    ):
+        # GLPK states no bound, but it stops early only once it is within its gap.
+        bound = objective - float(interface.options["mipgap"]) * abs(objective)
+    return Solution("time_limit" if is_late else "optimal", values, objective, bound)
+
+
+@contextmanager
+def _gap_unless_set(interface: Any, gap: float) -> Iterator[None]:
+    """Only Pyomo's newer interfaces have a name for the gap that all solvers share."""
+    config = getattr(interface, "config", None)
+    names = [name for name in ("rel_gap", "mip_gap") if getattr(config, name, 0) is None]
+    for name in names:
+        setattr(config, name, gap)
+    try:
+        yield
+    finally:
+        for name in names:
+            setattr(config, name, None)
 
 
 def _values(model: Any, results: Any, program: Program) -> np.ndarray:
@@ -104,7 +140,7 @@ def _is_feasible(program: Program, values: np.ndarray) -> bool:
     return bool((np.concatenate(misses) <= 1e-5).all())
 
 
-def _as_model(program: Program, with_cost: bool) -> Any:
+def _as_model(program: Program) -> Any:
     def finite(bound: float) -> float | None:
         return float(bound) if math.isfinite(bound) else None
 
@@ -121,7 +157,7 @@ def _as_model(program: Program, with_cost: bool) -> Any:
         terms = [MonomialTermExpression((value, columns[at])) for value, at in pairs]
         return LinearExpression(terms or [MonomialTermExpression((0.0, columns[0]))])
 
-    priced = np.flatnonzero(program.cost * with_cost)
+    priced = np.flatnonzero(program.cost)
     model.cost = pyo.Objective(expr=total(priced, program.cost[priced]))
     model.rows = pyo.ConstraintList()
     matrix = program.matrix

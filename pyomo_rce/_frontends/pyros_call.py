@@ -32,6 +32,7 @@ _WITHOUT_EFFECT = (
 )
 _ENDINGS = {
     "optimal": "robust_optimal",
+    "feasible": "robust_feasible",
     "infeasible": "robust_infeasible",
     "time_limit": "time_out",
 }

@@ -2,22 +2,28 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pyomo_rce._counterpart.counterpart import Counterpart, build_counterpart
 from pyomo_rce._errors import ModelError, RCEWarning, SetError, listing
-from pyomo_rce._model.declarations import members
 from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._model.gdp import gdp_slips
+from pyomo_rce._model.listing import members
+from pyomo_rce._model.lost import lost_declarations
+from pyomo_rce._model.other_transformations import transformation_slips
 from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.standard import standardise
 from pyomo_rce._solvers.choice import solve_program
 
 
-def warn_of_slips(extraction: Extraction, keywords: Keywords) -> None:
-    """Warn of declarations that are valid, but can hardly be meant."""
-    _warn_of_unused_parameters(extraction)
+def warn_of_slips(model: Any, extraction: Extraction, keywords: Keywords) -> None:
+    """Warn of declarations that are valid, but can hardly be meant. Refuse one that is lost."""
+    slips = gdp_slips(model, extraction.uncertain.components) + transformation_slips(model)
+    for slip in dict.fromkeys([*slips, *lost_declarations(model, extraction)]):
+        warnings.warn(slip, RCEWarning, stacklevel=3)
     if keywords.first_stage_variables is not None:
         _warn_of_state_variables(extraction, keywords)
 
@@ -39,28 +45,6 @@ def _warn_of_state_variables(extraction: Extraction, keywords: Keywords) -> None
             RCEWarning,
             stacklevel=4,
         )
-
-
-def _warn_of_unused_parameters(extraction: Extraction) -> None:
-    """`value(p)` in a constraint would otherwise give a nominal plan that passes for robust."""
-    problem = extraction.problem
-    used = np.zeros(len(problem.parameters), bool)
-    for forms in (problem.rows, problem.objective):
-        used[np.r_[forms.shift.indices, forms.product_entries()[2]]] = True
-    # What a variable may observe has a use too.
-    for view in problem.variables.views[1:]:
-        used[view.indices] = True
-    start = 0
-    for group, _ in extraction.uncertain.declarations:
-        own = range(start, start + len(group))
-        if group and not used[own].any():
-            warnings.warn(
-                f"No active constraint, bound or objective holds {problem.parameters.listed(own)}, "
-                "so that uncertainty has no effect. Write the Param itself there, not its value.",
-                RCEWarning,
-                stacklevel=4,
-            )
-        start = own.stop
 
 
 def check_fixed_recourse(problem: Problem, method: str) -> None:

@@ -17,6 +17,7 @@ from pyomo_rce._policy.result import Result
 
 _ENDINGS = {
     "optimal": (SolverStatus.ok, TerminationCondition.optimal),
+    "feasible": (SolverStatus.warning, TerminationCondition.feasible),
     "time_limit": (SolverStatus.aborted, TerminationCondition.maxTimeLimit),
     "infeasible": (SolverStatus.warning, TerminationCondition.infeasible),
     "unbounded": (SolverStatus.warning, TerminationCondition.unbounded),

@@ -3,14 +3,16 @@
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_rce._algorithms.conflict import find_conflict
-from pyomo_rce._algorithms.optimise import optimise
-from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
+from pyomo_rce._attempts.attempt import Attempt, Job
+from pyomo_rce._attempts.search import Conclusion, conclude
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._counterpart.size import SIZE_LIMIT
 from pyomo_rce._errors import ModelError, RCEWarning, SolverError, listing
@@ -25,14 +27,14 @@ from pyomo_rce._frontends.refusals import (
 )
 from pyomo_rce._model.extraction import Extraction, extract
 from pyomo_rce._model.uncertainty import Keywords
-from pyomo_rce._policy.plan import Plan, plan_of
+from pyomo_rce._policy.plan import rounded
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result
 from pyomo_rce._policy.summary import METHOD_TITLES, relative_gap
-from pyomo_rce._policy.verification import TOLERANCE, plan_violation
-from pyomo_rce._problem.problem import Problem
-from pyomo_rce._problem.standard import standardise
+from pyomo_rce._problem.extremes import number_range
+from pyomo_rce._sets.membership import contains
 from pyomo_rce._solvers.clock import Clock, OutOfTime
+from pyomo_rce._tolerances import CANCELLED
 
 
 def solve(
@@ -76,58 +78,78 @@ def solve(
     keywords = Keywords.parse(declaration)
     extraction = extract(model, keywords)
     problem = extraction.problem
-    warn_of_slips(extraction, keywords)
+    warn_of_slips(model, extraction, keywords)
     if method in ("aarc", "arc"):
         check_fixed_recourse(problem, method)
     solved = problem.at_nominal() if method == "nominal" else problem
-    run = Run(standardise(solved), solved.resting_point, clock, gap, backend, size_limit)
-    try:
-        with clock.stopped_by_ctrl_c(), showing_progress(run, problem.sense, tee):
-            optimise(run, method, refine)
-        status = "optimal"
-    except OutOfTime:
-        status = "optimal" if run.finished else "time_limit"
-        if refine and run.stage == "refinement":
-            warnings.warn(
-                "Time ran out while refining. The worst case is optimal, but the policy may cost "
-                "more than it need on ordinary days, or add needless capacity.",
-                RCEWarning,
-                stacklevel=2,
-            )
-    except NoOptimum as verdict:
-        return _without_optimum(run, solved, method, verdict, extraction.uncertain.components, tee)
-    return _result(status, run, extraction, solved, method)
+    watching = partial(showing_progress, sense=problem.sense, tee=tee)
+    job = Job(solved, method, refine, clock, gap, backend, size_limit, watching)
+    with clock.stopped_by_ctrl_c():
+        conclusion = conclude(job)
+    if conclusion.status == "unbounded":
+        return Result("unbounded", seconds=clock.elapsed)
+    if conclusion.status == "infeasible":
+        return _infeasible(job, conclusion.witness, extraction.uncertain.components)
+    if conclusion.status != "failed":
+        return _result(conclusion, job, extraction)
+    message = (
+        f"{conclusion.findings.trouble}. {number_range(problem)} Shrink big-M constants and "
+        "penalty costs, set negligible data to zero, or try another solver=."
+    )
+    if conclusion.findings.plan is None:
+        raise SolverError(message)
+    if time_limit is None:
+        raise SolverError(f"{message} With a time_limit, the best plan is returned all the same.")
+    # Less time would have returned this plan, so more time must not lose it.
+    warnings.warn(f"The plan holds, but may not be the best. {message}", RCEWarning, stacklevel=2)
+    return _result(replace(conclusion, status="feasible"), job, extraction)
 
 
-def _result(status: str, run: Run, extraction: Extraction, solved: Problem, method: str) -> Result:
-    problem, bound = extraction.problem, _bound(run)
-    if run.rule is None:
+def _result(conclusion: Conclusion, job: Job, extraction: Extraction) -> Result:
+    problem, best, bound = extraction.problem, conclusion.findings.best, conclusion.bound
+    if (
+        job.method == "nominal"
+        and not contains(problem.region, problem.parameters.nominal[None])[0]
+    ):
+        # No policy need serve the nominal data, so its optimum limits none.
+        bound = -math.inf
+    result = Result(conclusion.status, _fixed_splits=problem.has_fixed_splits)
+    if best is None or best.plan is None:
         known = problem.sense * bound if math.isfinite(bound) else None
-        return Result(
-            status, bound=known, seconds=run.clock.elapsed, _fixed_splits=problem.has_fixed_splits
-        )
-    if method == "arc" and not run.first_stage_only and not run.problem.full_information:
-        # Re-optimising would use what a variable may not see, and the rule is as good.
-        method = "aarc"
-    plan = plan_of(run, problem, method, bound)
-    _check_plan(plan, solved)
-    policy = Policy(plan, extraction.uncertain.components)
+        return replace(result, bound=known, seconds=job.clock.elapsed)
+    if job.refine and not best.is_refined:
+        _warn_of_refinement(best)
+    plan = best.plan
+    # The search has refused any bound that passes the value by more than rounding.
+    has_met = plan.guarantee - bound < CANCELLED * plan.needs.cost_size
+    plan = plan.changed(bound=plan.guarantee if has_met else rounded(bound))
+    policy = Policy(
+        plan if job.problem is problem else replace(plan, problem=problem),
+        extraction.uncertain.components,
+    )
     _load(policy, extraction)
-    return Result(
-        status=status,
+    return replace(
+        result,
         objective=policy.objective,
         bound=float(problem.sense * plan.bound) + 0.0,
         gap=float(relative_gap(plan.guarantee, plan.bound)),
         policy=policy,
-        seconds=run.clock.elapsed,
-        _fixed_splits=problem.has_fixed_splits,
+        seconds=job.clock.elapsed,
     )
 
 
-def _bound(run: Run) -> float:
-    """The run's bound in the user's units. One within rounding of the value has met it."""
-    has_met = math.isfinite(run.bound) and run.value - run.bound < NOISE + 1e-10 * abs(run.bound)
-    return float((run.value if has_met else run.bound) * run.problem.scaling.columns[-1])
+def _warn_of_refinement(best: Attempt) -> None:
+    cause = (
+        "Time ran out while refining. The worst case is optimal"
+        if isinstance(best.ending, OutOfTime)
+        else "The refined policy failed its check, and is left out. The guarantee holds"
+    )
+    warnings.warn(
+        f"{cause}, but the policy may cost more than it need on ordinary days, or add needless "
+        "capacity.",
+        RCEWarning,
+        stacklevel=4,
+    )
 
 
 def _check_arguments(method: str, **numbers: Any) -> None:
@@ -138,40 +160,18 @@ def _check_arguments(method: str, **numbers: Any) -> None:
             raise ModelError(f"{name} is {value!r}. Give a number that is not negative.")
 
 
-def _without_optimum(
-    run: Run,
-    problem: Problem,
-    method: str,
-    verdict: NoOptimum,
-    components: Sequence[Any],
-    tee: bool,
-) -> Result:
-    if verdict.status == "unbounded":
-        return Result("unbounded", seconds=run.clock.elapsed)
-    sought = run.problem if method in ("aarc", "arc") else run.problem.static()
+def _infeasible(job: Job, witness: Attempt, components: Sequence[Any]) -> Result:
+    run, problem = witness.run, job.problem
+    sought = run.problem if job.method in ("aarc", "arc") else run.problem.static()
     if not problem.region.is_polytope:
         counterpart = build_counterpart(sought, run.size_limit)
         check_set_leaves_an_answer(problem, counterpart, run.size_limit)
     run.stage = "infeasible; finding the conflict"
-    with showing_progress(run, problem.sense, tee):
-        if run.listener:
-            run.listener(run)
-        conflict = find_conflict(run, sought, verdict.scenarios)
-    explanation = explain(problem, conflict, method, components)
+    with job.watching(run):
+        run.report()
+        conflict = find_conflict(run, sought, getattr(witness.ending, "scenarios", []))
+    explanation = explain(problem, conflict, job.method, components)
     return Result("infeasible", explanation=explanation, seconds=run.clock.elapsed)
-
-
-def _check_plan(plan: Plan, problem: Problem) -> None:
-    """No rule is returned on a solver's word. An exact plan has just passed the exact search."""
-    if plan.first_stage_only:
-        return
-    found = plan_violation(problem, plan.scaling, plan.rule, plan.guarantee)
-    if found.relative > TOLERANCE:
-        raise SolverError(
-            f"The solver's answer misses {found.name}, by up to {found.largest:.3g}, so it "
-            "is not returned. The model's numbers may span too many orders of magnitude: shrink "
-            "its big-M constants, set negligible data to zero, or try another solver=."
-        )
 
 
 def _load(policy: Policy, extraction: Extraction) -> None:

@@ -12,7 +12,6 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.common.modeling import unique_component_name
 from scipy import sparse
 
-from pyomo_rce._algorithms.run import Run
 from pyomo_rce._counterpart.counterpart import Counterpart, build_counterpart
 from pyomo_rce._counterpart.size import SIZE_LIMIT
 from pyomo_rce._errors import ModelError, RCEWarning
@@ -31,13 +30,14 @@ from pyomo_rce._frontends.refusals import (
 )
 from pyomo_rce._model.extraction import Extraction, check_is_model, extract
 from pyomo_rce._model.uncertainty import Keywords
-from pyomo_rce._policy.plan import Plan, worst_point
+from pyomo_rce._policy.plan import Plan, valued
 from pyomo_rce._policy.policy import Policy
-from pyomo_rce._policy.verification import TOLERANCE, plan_violation
+from pyomo_rce._policy.verification import plan_violation
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.scaling import TYPICAL, Scaling
 from pyomo_rce._problem.standard import Standard, standardise
+from pyomo_rce._tolerances import TOLERANCE
 
 # Typical quantities and unit costs in these ranges suit a solver's default tolerances as they are.
 _PLAIN_SIZES = (0.01, 1e8)
@@ -67,7 +67,7 @@ def transform(model: Any, method: str, options: dict[str, Any]) -> None:
     refuse_transformed(model, "transformed again")
     extraction = extract(model, keywords)
     problem = extraction.problem
-    warn_of_slips(extraction, keywords)
+    warn_of_slips(model, extraction, keywords)
     if method == "aarc":
         check_fixed_recourse(problem, method)
     standard, is_scaled = _standard_for_any_solver(problem)
@@ -175,11 +175,8 @@ def policy(model: Any) -> Policy:
     rule = _solved_rule(record, extraction)
     standard = standardise(problem)
     _check_values(rule, extraction, standard.scaling)
-    run = Run(standard, problem.resting_point)
-    claimed = block.worst_case.value * record.scaling.columns[-1]
-    guarantee = run.valued(standard.standard_rule(rule, claimed)).intercept[-1]
-    guarantee *= standard.scaling.columns[-1]
-    found = plan_violation(problem, standard.scaling, rule, guarantee)
+    plan = valued(Plan(problem, standard.scaling, record.method, rule, math.inf, np.empty(0)))
+    found = plan_violation(plan)
     message = (
         f"The solution misses {found.name} somewhere in the set, by up to {found.largest:.3g}. "
         "Check that the solver ended with a feasible solution, and tighten its tolerances. If "
@@ -189,9 +186,6 @@ def policy(model: Any) -> Policy:
         raise ModelError(message)
     if found.relative > TOLERANCE:
         warnings.warn(message, RCEWarning, stacklevel=2)
-    plan = Plan(
-        problem, standard.scaling, record.method, rule, guarantee, worst_point(problem, rule)
-    )
     return Policy(plan, extraction.uncertain.components)
 
 

@@ -10,7 +10,7 @@ from pyomo.contrib.pyros import uncertainty_sets as pyros
 from scipy import sparse
 
 from pyomo_rce._errors import SetError, listing
-from pyomo_rce._model.declarations import as_list, members
+from pyomo_rce._model.listing import as_list, members
 from pyomo_rce._model.uncertainty import LiveParameters, checked_parameters, plain_parameters
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.base import UncertaintySet, describe

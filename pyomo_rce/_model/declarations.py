@@ -1,47 +1,77 @@
 """The components by which a model says what is uncertain and what may wait."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo.common.collections import ComponentMap
+import pyomo.environ as pyo
 from pyomo.core.base.block import ScalarBlock
 from pyomo.core.base.component import ComponentBase
-from pyomo.core.base.component_namer import index_repr
-from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+from pyomo.gdp import Disjunct
 
-from pyomo_rce._errors import ModelError
+from pyomo_rce._model.listing import Sliced, as_list, members
+from pyomo_rce._model.sight import Sight, is_by_index
 
 
-@dataclass
+@dataclass(eq=False)
 class Declared:
-    """Holds components without a block adopting them. Cloning maps them to the clone's."""
+    """Holds components without a block adopting them. Cloning maps them to the clone's.
+
+    `kind` is "Uncertainty" or "Adjustable", and `detail` its set or what the variables see.
+    `complete` has each indexed component whose members were all listed one by one.
+    """
 
     members: list[Any]
     detail: Any
+    kind: str = ""
     overridable: bool = False
+    is_attached: bool = False
+    complete: list[Any] = field(default_factory=list)
 
 
-class Uncertainty(ScalarBlock):
+class _Declaration(ScalarBlock):
+    """It is found by its `_declared`: if a Block rule returns it, nothing else is left of it."""
+
+    def __init__(self, declared: Declared) -> None:
+        super().__init__(concrete=True)
+        self._declared = declared
+        listed: dict[int, list[Any]] = {}
+        for item in declared.members:
+            first = next(members([item]), None) if isinstance(item, Sliced) else item
+            if isinstance(first, ComponentBase) and first.parent_component() is not None:
+                listed.setdefault(id(first.parent_component()), []).append(first)
+        for own in listed.values():
+            # If this block is never added to the model, the component still knows of it.
+            parent = own[0].parent_component()
+            vars(parent).setdefault("_rce_declared", []).append(declared)
+            if own[0] is not parent and parent.is_constructed() and len(own) == len(parent):
+                declared.complete.append(parent)
+
+    def construct(self, data: Any = None) -> None:
+        super().construct(data)
+        if self.parent_block() is not None:
+            self._declared.is_attached = True
+
+
+class Uncertainty(_Declaration):
     """Declares that `params` may take any value `within` a set.
 
     Args:
-        params: Mutable Params or fixed Vars: one, an indexed one, or a list.
+        params: Mutable Params or fixed Vars: one, an indexed one, a slice, or a list.
         within: One of this package's sets, or any PyROS set.
 
     Several declarations are independent of each other.
     """
 
     def __init__(self, params: Any, within: Any) -> None:
-        super().__init__(concrete=True)
-        self._declared = Declared(as_list(params), within)
+        super().__init__(Declared(as_list(params), within, "Uncertainty"))
 
 
-class Adjustable(ScalarBlock):
+class Adjustable(_Declaration):
     """Declares that `variables` are decided after the uncertain parameters are known.
 
     Args:
-        variables: Continuous Vars: one, an indexed one, or a list.
+        variables: Continuous Vars: one, an indexed one, a slice, or a list.
         on: The uncertain parameters, or linear expressions of them, that the variables may
             depend on. The default is all of them. To give each variable its own, pass a function
             of its index, as in `lambda p, t: [m.demand[p, s] for s in range(t)]`, or a mapping
@@ -49,73 +79,37 @@ class Adjustable(ScalarBlock):
     """
 
     def __init__(self, variables: Any, on: Any = None) -> None:
-        super().__init__(concrete=True)
         listed = as_list(variables)
-        if _is_by_index(on):
-            self._declared = [Declared([each], _seen_by(each, on)) for each in members(listed)]
-        else:
-            self._declared = [Declared(listed, None if on is None else as_list(on))]
+        seen: Any = Sight(on) if is_by_index(on) else None if on is None else as_list(on)
+        parents = (item.parent_component() for item in listed if isinstance(item, ComponentBase))
+        if isinstance(seen, Sight) and all(parent.is_constructed() for parent in parents):
+            seen.of(list(members(listed)))
+        super().__init__(Declared(listed, seen, "Adjustable"))
 
 
-def _is_by_index(on: Any) -> bool:
-    """Components and expressions can be called too, and a slice has every attribute."""
-    if isinstance(on, ComponentBase | IndexedComponent_slice) or hasattr(on, "is_expression_type"):
-        return False
-    return callable(on) or isinstance(on, Mapping)
+def declared_in(model: Any, kind: str) -> list[Declared]:
+    """The declarations that count."""
+    found = (block._declared for block, counts in declaring_blocks(model) if counts)
+    return [declared for declared in found if declared.kind == kind]
 
 
-def _seen_by(variable: Any, on: Any) -> list[Any]:
-    if not isinstance(variable, ComponentBase):
-        return []  # Refused later, with all else that is not a Var.
-    index = variable.index()
-    if isinstance(on, Mapping):
-        key = variable if isinstance(on, ComponentMap) else index
-        seen = on.get(key)
-    else:
-        seen = on(*(index if isinstance(index, tuple) else () if index is None else (index,)))
-    if seen is None:
-        raise ModelError(
-            f"on= gives nothing for {variable.name}. Give the parameters that it may see, or an "
-            "empty list if it is decided in advance."
-        )
-    return as_list(seen)
+def declaring_blocks(model: Any) -> Iterator[tuple[Any, bool]]:
+    """Each block that holds a declaration, and whether that counts."""
+    pairs = blocks_of(model)
+    return (pair for pair in pairs if isinstance(vars(pair[0]).get("_declared"), Declared))
 
 
-def as_list(given: Any) -> list[Any]:
-    """A plain list, as cloning cannot follow generators, views or slices. Nesting is flattened."""
-    is_one = isinstance(given, ComponentBase | str) or hasattr(given, "is_expression_type")
-    if not isinstance(given, IndexedComponent_slice) and (is_one or not hasattr(given, "__iter__")):
-        return [given]
-    return [member for item in given for member in as_list(item)]
+def blocks_of(block: Any, counts: bool = True) -> Iterator[tuple[Any, bool]]:
+    """Every block and Disjunct, and whether it is part of the model.
+
+    A GDP transformation deactivates a Disjunct, but its constraints live on elsewhere.
+    """
+    counts &= block.active or is_transformed_disjunct(block)
+    yield block, counts
+    for child in block.component_objects((pyo.Block, Disjunct), descend_into=False):
+        for data in () if child.is_reference() else child.values():
+            yield from blocks_of(data, counts)
 
 
-def members(given: list[Any]) -> Iterator[Any]:
-    """The items, with each indexed component replaced by its members."""
-    for item in given:
-        if isinstance(item, ComponentBase) and item.is_indexed():
-            yield from _indexed_members(item)
-        else:
-            yield item
-
-
-def _indexed_members(component: Any) -> Iterator[Any]:
-    if not component.is_constructed():
-        raise ModelError(
-            f"{component.name} belongs to an abstract model. Use the component of the instance "
-            "that create_instance() returned."
-        )
-    if component.is_reference() or component.ctype.__name__ != "Param":
-        yield from component.values()
-        return
-    if not component.mutable:
-        raise ModelError(
-            f"Param {component.name} is not mutable, so its values are already plain numbers in "
-            "the model. Declare it with mutable=True."
-        )
-    # A Param leaves out the members that have no value, and those must not pass unnoticed.
-    for index in component.index_set() if component.index_set().isfinite() else component:
-        if index not in component:
-            raise ModelError(
-                f"{component.name}{index_repr(index)} has no value. Give it its nominal value."
-            )
-        yield component[index]
+def is_transformed_disjunct(block: Any) -> bool:
+    return getattr(block, "_transformation_block", None) is not None

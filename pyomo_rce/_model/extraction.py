@@ -14,16 +14,15 @@ from pyomo_rce._errors import ModelError
 from pyomo_rce._model.names import Names
 from pyomo_rce._model.network_flow import NetworkFlowData
 from pyomo_rce._model.stages import gather_stages
-from pyomo_rce._model.terms import TermReader, Terms, Unreadable, difference
+from pyomo_rce._model.terms import TermReader, Terms, Unreadable, difference, total_of
 from pyomo_rce._model.uncertainty import (
     Keywords,
     Uncertain,
     check_ownership,
-    declarations,
     gather_uncertainty,
     plain_parameters,
 )
-from pyomo_rce._problem.forms import ROUNDING, SOLVED, Forms
+from pyomo_rce._problem.forms import ROUNDING, SOLVED, Forms, exact_sum
 from pyomo_rce._problem.problem import STATIC, Problem, Variables
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.region import Region
@@ -42,6 +41,8 @@ class Extraction:
     `sources` has the constraint of each row, or the variable if the row is a bound. `ceilings`
     are the big-M expressions of network blocks, with the values that the set gives them.
     `uncertain_bounds` holds a variable's `id`, with 0 for its lower bound or 1 for its upper.
+    `staged` has the `id` of each variable that was given a stage, and `data` each component that
+    was read as a number, with that number.
     """
 
     problem: Problem
@@ -51,6 +52,8 @@ class Extraction:
     uncertain: Uncertain
     ceilings: list[tuple[Any, float]]
     uncertain_bounds: set[tuple[int, int]]
+    staged: set[int]
+    data: dict[int, tuple[Any, Any]]
 
 
 def extract(model: Any, keywords: Keywords) -> Extraction:
@@ -67,9 +70,14 @@ def check_is_model(model: Any) -> None:
         )
 
 
+def _networks(model: Any) -> list[Any]:
+    blocks = model.block_data_objects(active=True)
+    return [block for block in blocks if isinstance(block, NetworkFlowData)]
+
+
 def _check_components(model: Any) -> None:
     check_is_model(model)
-    for block in declarations(model, NetworkFlowData):
+    for block in _networks(model):
         if not block._is_built:
             raise ModelError(
                 f"The NetworkFlow {block.name} was not built, as its input was refused. Delete "
@@ -103,6 +111,8 @@ class _Reading:
         self.equality: list[bool] = []
         self.sources: list[Any] = []
         self.uncertain_bounds: set[tuple[int, int]] = set()
+        self.staged: set[int] = set()
+        self.residues: dict[int, float] = {}
         self.reader = TermReader(uncertain.components, self.column_of)
         data = {id(parameter) for parameter in uncertain.components}
         for component in model.component_objects(pyo.Var, active=True):
@@ -122,16 +132,19 @@ class _Reading:
     def finish(self, keywords: Keywords) -> Extraction:
         parameters = plain_parameters(self.uncertain.components)
         region = analyse(self.uncertain.form, parameters)
-        networks = list(declarations(self.model, NetworkFlowData))
+        networks = _networks(self.model)
         ceilings = self._ceilings(networks, region)
         for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
             self._add_constraint(constraint)
         objective = self._objective()
         sense = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
         cost = {} if objective is None else self._read(objective, objective)
+        self._keep_residue(-1, cost, [sense * value for value in self.reader.constants])
         expressions, expression_terms = self._expressions()
         added = [self.column_of(extra) for block in networks for extra in block.expansion.values()]
         variables = self._variables(keywords)
+        residue = np.zeros(len(self.rows) + 1)
+        residue[list(self.residues)] = list(self.residues.values())
         problem = Problem(
             variables=variables,
             rows=self._forms(self.rows, self.sources),
@@ -148,6 +161,7 @@ class _Reading:
             row_names=Names(self.sources),
             expression_names=Names(expressions),
             networks=[block._description() for block in networks],
+            residue=residue if self.residues else None,
         )
         vars(problem)["region"] = region
         return Extraction(
@@ -158,6 +172,8 @@ class _Reading:
             self.uncertain,
             ceilings,
             self.uncertain_bounds,
+            self.staged,
+            self.reader.data,
         )
 
     def _ceilings(self, networks: list[Any], region: Region) -> list[tuple[Any, float]]:
@@ -169,6 +185,7 @@ class _Reading:
 
     def _variables(self, keywords: Keywords) -> Variables:
         views_of, views = gather_stages(self.model, keywords, self.reader, self.column_of)
+        self.staged = {id(self.variables[column]) for column in views_of}
         # Reading a bound can bring a variable to light, so the list may grow meanwhile.
         bounds = [self._bounds(variable) for variable in self.variables]
         lower, upper, integer = np.array(bounds, float).reshape(-1, 3).T.copy()
@@ -199,15 +216,26 @@ class _Reading:
             # Pyomo refuses `x <= y <= z`, which is two linear rows all the same.
             low, body, high = constraint.expr.args
         middle = self._read(body, constraint)
-        size = self.reader.constant_size
+        inner = self.reader.constants
         is_equality = low is high
         for bound, is_floor in ((low, True), (None if is_equality else high, False)):
             if bound is None:
                 continue
             limit = self._read(bound, constraint)
             terms = difference(middle, limit) if is_floor else difference(limit, middle)
-            _drop_rounding(terms, size + self.reader.constant_size)
+            sign = 1.0 if is_floor else -1.0
+            constants = [sign * c for c in inner] + [-sign * c for c in self.reader.constants]
+            if terms.get(0):
+                is_decided = not any(key and value for key, value in terms.items())
+                terms[0] = total_of(constants, SOLVED if is_decided else ROUNDING)
+                self._keep_residue(len(self.rows), terms, constants)
             self._add_row(terms, constraint, is_equality)
+
+    def _keep_residue(self, row: int, terms: Terms, constants: list[float]) -> None:
+        """Keep the digits of an ordinary constant that a huge one beside it has pushed out."""
+        lost = exact_sum(constants)[1] if terms.get(0) and len(constants) > 1 else 0.0
+        if lost and abs(lost) > 1e-11 * min(abs(value) for value in constants if value):
+            self.residues[row] = lost
 
     def _objective(self) -> Any | None:
         active = list(self.model.component_data_objects(pyo.Objective, active=True))
@@ -285,15 +313,6 @@ class _Reading:
                 "no limit, use None."
             )
         return forms
-
-
-def _drop_rounding(terms: Terms, size: float) -> None:
-    """Zero a constant that is only what rounding left of numbers of this size."""
-    left = abs(terms.get(0, 0.0))
-    if 0 < left < SOLVED * size:
-        is_decided = not any(key and value for key, value in terms.items())
-        if is_decided or left < ROUNDING * size:
-            terms[0] = 0.0
 
 
 def _called(component: Any) -> str:

@@ -134,7 +134,7 @@ def _covers(inflow: list[Any] | None, demand: Any) -> Any:
 
 def _declare_adjustable(block: Any, name: str, variables: Any, seen: Any) -> None:
     declaration = Adjustable(variables, on=seen)
-    declaration._declared[0].overridable = True
+    declaration._declared.overridable = True
     block.add_component(name, declaration)
 
 

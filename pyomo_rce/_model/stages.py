@@ -7,16 +7,19 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from pyomo_rce._errors import ModelError
-from pyomo_rce._model.declarations import Adjustable, Declared, members
+from pyomo_rce._model.declarations import Declared, declared_in
+from pyomo_rce._model.gdp import hull_copies
+from pyomo_rce._model.listing import members
+from pyomo_rce._model.sight import Sight
 from pyomo_rce._model.terms import TermReader, Unreadable
-from pyomo_rce._model.uncertainty import Keywords, check_ownership, declarations
+from pyomo_rce._model.uncertainty import Keywords, check_ownership
 from pyomo_rce._problem.problem import STATIC
 
 
 def gather_stages(
     model: Any, keywords: Keywords, reader: TermReader, column_of: Callable[[Any], int]
 ) -> tuple[dict[int, int], list[sparse.csr_array]]:
-    """The view of each adjustable column, and the views. View 0 sees everything.
+    """The view of each column that is given a stage, and the views. View 0 sees everything.
 
     The user's word overrides a block's default, and a stated view overrides "everything".
     """
@@ -54,13 +57,23 @@ def gather_stages(
         column = column_of(variable) if not variable.fixed else -1
         if stated.get(column, STATIC) != STATIC:
             raise ModelError(f"{variable.name} is declared in both stages. Remove it from one.")
-        default.pop(column, None)
-    return default | stated, views
+        if column >= 0:
+            stated[column] = STATIC
+    found = default | stated
+    # A variable is the sum of its copies, so it can adjust only if they do.
+    for copy, original in hull_copies(model):
+        if not (copy.fixed or original.fixed) and column_of(original) in found:
+            found.setdefault(column_of(copy), found[column_of(original)])
+    return found, views
 
 
 def _declared(model: Any, keywords: Keywords) -> Iterator[Declared]:
-    for block in declarations(model, Adjustable):
-        yield from block._declared
+    for declared in declared_in(model, "Adjustable"):
+        if isinstance(declared.detail, Sight):
+            pairs = declared.detail.of(list(members(declared.members)))
+            yield from (Declared([variable], seen) for variable, seen in pairs)
+        else:
+            yield declared
     yield Declared(keywords.second_stage_variables or [], None)
     for variable, seen in (keywords.depends_on or {}).items():
         yield Declared([variable], seen)

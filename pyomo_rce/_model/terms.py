@@ -8,7 +8,7 @@ from pyomo.common.numeric_types import native_numeric_types, native_types
 from pyomo.core.expr import numeric_expr
 from scipy import sparse
 
-from pyomo_rce._problem.forms import ROUNDING, Forms
+from pyomo_rce._problem.forms import ROUNDING, Forms, exact_sum
 
 # A key is (column + 1)·stride + (parameter + 1), so the key of a product is the sum of two keys.
 Terms = dict[int, float]
@@ -29,9 +29,12 @@ class TermReader:
         self.stride = len(parameters) + 1
         self._column_of = column_of
         self._keys = {id(parameter): at + 1 for at, parameter in enumerate(parameters)}
+        # The certain Params and the fixed variables that were read as numbers, by `id`.
+        self.data: dict[int, tuple[Any, Any]] = {}
         self._named: dict[int, Terms] = {}
-        # The size of the numbers that were summed to the constant of the last expression read.
-        self.constant_size = 0.0
+        self._named_constants: dict[int, tuple[float, float]] = {}
+        # The numbers that were summed to the constant of the last expression read.
+        self.constants: list[float] = []
 
     def override(self, expression: Any, value: float) -> None:
         self._named[id(expression)] = {0: value}
@@ -42,13 +45,13 @@ class TermReader:
     def read(self, expression: Any) -> Terms:
         terms: Terms = {}
         keys = self._keys
-        stack, size = [(expression, 1.0)], 0.0
+        stack = [(expression, 1.0)]
+        constants: list[float] = []
         while stack:
             node, factor = stack.pop()
             kind = node.__class__
             if kind in native_numeric_types:
-                terms[0] = terms.get(0, 0.0) + factor * node
-                size += abs(factor * node)
+                constants.append(factor * node)
             elif (key := keys.get(id(node))) is not None:
                 terms[key] = terms.get(key, 0.0) + factor
             elif kind is numeric_expr.LinearExpression or kind is numeric_expr.SumExpression:
@@ -61,10 +64,12 @@ class TermReader:
                 part = self._expand(node, factor, stack) or {}
                 for key, value in part.items():
                     terms[key] = terms.get(key, 0.0) + factor * value
-                size += abs(factor * part.get(0, 0.0))
-        if size and abs(terms[0]) < ROUNDING * size:
-            terms[0] = 0.0
-        self.constant_size = size
+                if 0 in part:
+                    own = self._named_constants.get(id(node), (part[0],))
+                    constants += [factor * value for value in own]
+        if constants:
+            terms[0] = constants[0] if len(constants) == 1 else total_of(constants, ROUNDING)
+        self.constants = constants
         return terms
 
     def _expand(self, node: Any, factor: float, stack: list[tuple[Any, float]]) -> Terms | None:
@@ -78,6 +83,8 @@ class TermReader:
                 if node.expr is None:
                     raise Unreadable(f"uses {node.name}, which is empty. Give that a value")
                 self._named[id(node)] = self.read(node.expr)
+                if self._named[id(node)].get(0):
+                    self._named_constants[id(node)] = exact_sum(self.constants)
             return self._named[id(node)]
         if isinstance(node, numeric_expr.ProductExpression):
             return self._product(node, factor, stack)
@@ -109,6 +116,7 @@ class TermReader:
         value = node(exception=False)
         if value is None:
             raise Unreadable(f"uses {node.name}, which has no value. Give it one")
+        self.data[id(node)] = (node, value)
         return {0: _number(value)}
 
     def _product(self, node: Any, factor: float, stack: list[tuple[Any, float]]) -> Terms | None:
@@ -170,6 +178,18 @@ class TermReader:
             product_columns=column[both],
             product_parameters=parameter[both],
         )
+
+
+def total_of(constants: list[float], noise: float) -> float:
+    """The sum; or 0, if it is below this share of the numbers in it that may have been rounded.
+
+    A round number like a big-M is exact, so what is left when it cancels is meant.
+    """
+    total = exact_sum(constants)[0]
+    if not 0 < abs(total) < noise * sum(map(abs, constants)):
+        return total
+    blurred = [value for value in constants if value % 1 or float(f"{value:.6g}") != value]
+    return 0.0 if abs(total) < noise * sum(map(abs, blurred)) else total
 
 
 def difference(left: Terms, right: Terms) -> Terms:

@@ -1,7 +1,7 @@
 """Gather what is uncertain, from the model's declarations and from PyROS's keywords."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
@@ -11,7 +11,8 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
 from pyomo_rce._errors import ModelError
-from pyomo_rce._model.declarations import Declared, Uncertainty, as_list, members
+from pyomo_rce._model.declarations import Declared, declared_in
+from pyomo_rce._model.listing import as_list, members
 from pyomo_rce._model.names import Names
 from pyomo_rce._sets.base import UncertaintySet, describe
 from pyomo_rce._sets.form import SetForm, product
@@ -95,7 +96,7 @@ class Uncertain:
 
 
 def gather_uncertainty(model: Any, keywords: Keywords) -> Uncertain:
-    declared = [block._declared for block in declarations(model, Uncertainty)]
+    declared = declared_in(model, "Uncertainty")
     if keywords.uncertain_params is not None:
         declared.append(Declared(keywords.uncertain_params, keywords.uncertainty_set))
     groups = [(checked_parameters(entry.members, model), entry.detail) for entry in declared]
@@ -115,10 +116,6 @@ def gather_uncertainty(model: Any, keywords: Keywords) -> Uncertain:
         forms.append(LiveParameters(group, foreign).form_of(described))
     description = "; ".join(describe(described) for _, described in groups) or "no uncertainty"
     return Uncertain(components, groups, product(forms), description)
-
-
-def declarations(model: Any, kind: type) -> Iterator[Any]:
-    return (block for block in model.block_data_objects(active=True) if isinstance(block, kind))
 
 
 def plain_parameters(components: Sequence[Any]) -> Parameters:

@@ -3,16 +3,19 @@
 import contextlib
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pyomo_rce._algorithms.recourse import Recourse
 from pyomo_rce._algorithms.run import NOISE, Run
-from pyomo_rce._algorithms.scenario_bound import ScenarioBound
+from pyomo_rce._algorithms.scenario_bound import ScenarioBound, shortfall_price
+from pyomo_rce._certificate.requirements import Requirements, requirements
+from pyomo_rce._certificate.violations import worst_value
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.scaling import Scaling
-from pyomo_rce._sets.search import lowest_point
 from pyomo_rce._solvers.clock import OutOfTime
 
 
@@ -21,7 +24,7 @@ class Plan:
     """`guarantee` and `bound` are values of the minimised objective.
 
     An "arc" plan re-optimises its recourse. Its rule is then only a proof of the guarantee or, if
-    `first_stage_only`, says nothing of the adjustable variables.
+    `first_stage_only`, gives the adjustable variables for one scenario at most.
     """
 
     problem: Problem
@@ -33,31 +36,52 @@ class Plan:
     bound: float = -math.inf
     first_stage_only: bool = False
 
+    @cached_property
+    def needs(self) -> Requirements:
+        return requirements(self.problem, self.rule)
 
-def plan_of(run: Run, problem: Problem, method: str, bound: float) -> Plan:
-    """The plan that a run found. `problem` has the declared set, even for the nominal method."""
-    standard = run.problem
-    rule = _tidied(standard.user_rule(_without_noise(run.best)), problem)
+    @cached_property
+    def settled(self) -> Problem:
+        """The problem with the plan's integers in its constants."""
+        return self.problem.given(self.problem.variables.integer, self.rule.intercept.round())
+
+    def changed(self, **parts: Any) -> "Plan":
+        """With other claims for the same rule."""
+        plan = replace(self, **parts)
+        vars(plan)["needs"] = self.needs
+        return plan
+
+
+def plan_of(run: Run, problem: Problem, method: str) -> Plan:
+    """The plan that a run found, valued on `problem`, of which the run had some version."""
+    standard, scaled = run.problem, run.best
+    if run.first_stage_only:
+        assert run.worst_point is not None
+        # The recourse in the worst case tells the certificate how large the rows are.
+        recourse = Recourse.of(standard, penalty=shortfall_price(standard))
+        scaled = replace(scaled, intercept=recourse.solve(scaled.intercept, run.worst_point).values)
+    elif method == "arc" and not standard.full_information:
+        # Re-optimising would use what a variable may not see, and the rule is as good.
+        method = "aarc"
+    rule = _tidied(standard.user_rule(_without_noise(scaled)), problem)
+    plan = valued(
+        Plan(problem, standard.scaling, method, rule, math.inf, problem.parameters.nominal)
+    )
+    worst = plan.worst_point
     if run.worst_point is not None:
         worst = standard.region.to_parameters(run.worst_point)
-    else:
-        worst = problem.parameters.nominal if method == "nominal" else worst_point(problem, rule)
-        if method == "arc" and standard.variables.adjustable.any():
-            worst = _dearest_reoptimized(run, worst)
-    guarantee = _rounded(run.value * standard.scaling.columns[-1])
-    bound = min(_rounded(bound), guarantee)
-    return Plan(
-        problem, standard.scaling, method, rule, guarantee, worst, bound, run.first_stage_only
-    )
+    elif method == "arc" and standard.variables.adjustable.any():
+        worst = _dearest_reoptimized(run, worst)
+    if not run.first_stage_only:
+        return plan.changed(worst_point=worst)
+    guarantee = rounded(run.value * standard.scaling.columns[-1])
+    return plan.changed(guarantee=guarantee, worst_point=worst, first_stage_only=True)
 
 
-def worst_point(problem: Problem, rule: Rule) -> np.ndarray:
-    """Values of the parameters at which a rule's objective is worst."""
-    region, rest = problem.region, problem.resting_point
-    slopes = (problem.objective.under(rule)[1] @ region.lift).toarray()[0]
-    slopes[np.abs(slopes) < 1e-12 * np.abs(slopes).max(initial=0)] = 0.0
-    point = lowest_point(region, -slopes, rest)
-    return region.to_parameters(rest if point is None else point)
+def valued(plan: Plan) -> Plan:
+    """With the guarantee that its rule really gives, and the scenario that reaches it."""
+    guarantee, point = worst_value(plan.problem, plan.needs, plan.rule)
+    return plan.changed(guarantee=rounded(guarantee), worst_point=point)
 
 
 def _dearest_reoptimized(run: Run, start: np.ndarray) -> np.ndarray:
@@ -80,7 +104,7 @@ def _without_noise(rule: Rule) -> Rule:
     return Rule(np.where(np.abs(rule.intercept) < 1e-10, 0.0, rule.intercept), slopes)
 
 
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
     """The last digits come from the change of units, and would print 5 as 4.999999999999999."""
     return float(f"{value:.14g}")
 
@@ -91,6 +115,7 @@ def _tidied(rule: Rule, problem: Problem) -> Rule:
     terms = abs(rule.slopes) @ np.abs(problem.region.offset)
     intercept = np.where(np.abs(rule.intercept) < 1e-12 * terms, 0.0, rule.intercept)
     static = np.flatnonzero(~variables.adjustable & (intercept != 0))
-    intercept[static] = [_rounded(value) for value in intercept[static].tolist()]
+    intercept[static] = [rounded(value) for value in intercept[static].tolist()]
+    intercept = np.where(variables.integer, intercept.round(), intercept)
     clipped = intercept.clip(variables.lower, variables.upper)
     return Rule(np.where(variables.adjustable, intercept, clipped), rule.slopes)

@@ -12,28 +12,24 @@ import numpy as np
 
 from pyomo_rce._algorithms.exact import refine_exact
 from pyomo_rce._algorithms.optimise import refine_rule
-from pyomo_rce._algorithms.recourse import Recourse
 from pyomo_rce._algorithms.run import Run
-from pyomo_rce._algorithms.scenario_bound import ScenarioBound, shortfall_price
-from pyomo_rce._algorithms.worst_scenario import most_violated
+from pyomo_rce._algorithms.scenario_bound import ScenarioBound
+from pyomo_rce._certificate.requirements import source_name
 from pyomo_rce._errors import ModelError, RCEWarning
 from pyomo_rce._policy.answers import DecisionRule, Outcome, Verification, name_of, unknown
+from pyomo_rce._policy.fitted import fitted_scaling
 from pyomo_rce._policy.plan import Plan, plan_of
+from pyomo_rce._policy.reoptimiser import Reoptimiser
 from pyomo_rce._policy.scenario import by_parameter, scenario_values
 from pyomo_rce._policy.storage import read_plan, write_plan
 from pyomo_rce._policy.summary import policy_summary
-from pyomo_rce._policy.verification import (
-    TOLERANCE,
-    Requirements,
-    Violation,
-    plan_violation,
-    requirements,
-    source_name,
-    worst_violation,
-)
-from pyomo_rce._problem.standard import Standard, scaled_rows, standardise
+from pyomo_rce._policy.verification import plan_violation
+from pyomo_rce._problem.far_limits import without_far_limits
+from pyomo_rce._problem.problem import Problem
+from pyomo_rce._problem.standard import Standard, standardise
+from pyomo_rce._problem.switches import GIANT, capped
 from pyomo_rce._sets.membership import contains
-from pyomo_rce._solvers.clock import Clock
+from pyomo_rce._tolerances import TOLERANCE
 
 
 class Policy:
@@ -121,7 +117,7 @@ class Policy:
         """The policy with the same guarantee that is cheapest inside the set and builds least."""
         plan = self._plan
         solved = plan.problem.at_nominal() if plan.method == "nominal" else plan.problem
-        standard = standardise(solved)
+        standard = _standard_around(solved, plan)
         sought = standard if plan.method in ("aarc", "arc") else standard.static()
         run = Run(standard, solved.resting_point, first_stage_only=plan.first_stage_only)
         run.rule = standard.standard_rule(plan.rule, plan.guarantee)
@@ -132,29 +128,24 @@ class Policy:
             refine_exact(run, scenarios)
         else:
             refine_rule(run, sought)
-        refined = plan_of(run, plan.problem, plan.method, plan.bound)
-        if not refined.first_stage_only:
-            found = plan_violation(solved, refined.scaling, refined.rule, refined.guarantee)
-            if found.relative > TOLERANCE:
-                warnings.warn(
-                    f"The refined policy would miss {found.name}, so the policy stays as it was. "
-                    "Check it with verify().",
-                    RCEWarning,
-                    stacklevel=2,
-                )
-                return self
-        return Policy(refined, self._components)
+        refined = plan_of(run, solved, plan.method)
+        found = plan_violation(refined.changed(guarantee=plan.guarantee))
+        if not found.is_tolerable:
+            warnings.warn(
+                f"The refined policy would miss {found.name}, so the policy stays as it was. "
+                "Check it with verify().",
+                RCEWarning,
+                stacklevel=2,
+            )
+            return self
+        # Refinement keeps the worst case, so it passes a bound that met it only by rounding.
+        bound = min(plan.bound, refined.guarantee)
+        return Policy(replace(refined, problem=plan.problem, bound=bound), self._components)
 
     def verify(self) -> Verification:
         """Search the set for the worst violation of each constraint, and of the guarantee."""
-        plan = self._plan
-        # The scaling sets the tolerance, so it is worked out afresh and not taken from the plan.
-        needs = requirements(plan.problem, standardise(plan.problem).scaling, plan.guarantee)
-        if plan.first_stage_only:
-            found = self._worst_reoptimized(needs)
-        else:
-            found = worst_violation(plan.problem, needs, plan.rule)
-        if found.relative <= TOLERANCE:
+        found = plan_violation(self._plan)
+        if found.is_tolerable:
             return Verification(True, found.largest)
         return Verification(False, found.largest, found.name, self._scenario(found.point))
 
@@ -178,32 +169,8 @@ class Policy:
         return by_parameter(self._problem.parameters, self._components, point)
 
     @cached_property
-    def _standard(self) -> Standard:
-        return standardise(self._problem, self._plan.scaling)
-
-    @cached_property
-    def _needs(self) -> Requirements:
-        return requirements(self._problem, self._plan.scaling)
-
-    def _recourse(self, penalty: np.ndarray | float = np.inf) -> Recourse:
-        """The recourse problem in the user's parameters, as a scenario may leave the set."""
-        standard = self._standard
-        rows = scaled_rows(self._problem, standard.scaling)
-        # A variable that may see only what cannot move is decided in advance.
-        free = standard.variables.adjustable | np.r_[self._problem.variables.view == 0, False]
-        return Recourse(rows, standard.equality, standard.variables, free, penalty=penalty)
-
-    @cached_property
-    def _strict_recourse(self) -> Recourse:
-        return self._recourse()
-
-    @cached_property
-    def _lenient_recourse(self) -> Recourse:
-        """In a network, overloading a link comes before leaving a demand unmet."""
-        problem, price = self._problem, shortfall_price(self._standard)
-        links = {row for network in problem.networks for link in network.links for row in link.rows}
-        is_link = np.array([name in links for name in problem.row_names] + [False])
-        return self._recourse(np.where(is_link, price, price * (1e3 if links else 1.0)))
+    def _reoptimiser(self) -> Reoptimiser:
+        return Reoptimiser(self._plan)
 
     def _at(self, point: np.ndarray) -> Outcome:
         if self.method == "arc":
@@ -211,45 +178,28 @@ class Policy:
         return self._outcome(self._plan.rule.at(point), point)
 
     def _reoptimized(self, point: np.ndarray) -> Outcome:
-        units = self._plan.scaling.columns
-        given = np.r_[self._plan.rule.intercept, 0.0] / units
-        response = self._strict_recourse.solve(given, point)
-        if response.cost == math.inf:
-            response = self._lenient_recourse.solve(given, point)
-        if response.cost == -math.inf:
-            raise ModelError("The recourse is unbounded in this scenario. Bound its variables.")
-        outcome = self._outcome((response.values * units)[:-1], point)
+        outcome = self._outcome(self._reoptimiser.values(point), point)
         if not outcome.feasible:
             outcome.objective = self._problem.sense * math.inf
         return outcome
 
     def _outcome(self, values: np.ndarray, point: np.ndarray) -> Outcome:
-        problem, needs = self._problem, self._needs
+        problem, needs = self._problem, self._plan.needs.constraints
         missed = np.flatnonzero(needs.relative_violations(values, point) > TOLERANCE)
         amounts = -needs.forms.take(missed).values(values, point)
         names = (source_name(problem, source) for source in needs.sources[missed])
-        objective = problem.sense * float(problem.objective.values(values, point)[0])
+        objective = problem.sense * float(self._plan.settled.objective.values(values, point)[0])
         violations = dict(zip(names, amounts.tolist(), strict=True))
         return Outcome(problem, values, point, objective + 0.0, violations)
 
-    def _worst_reoptimized(self, needs: Requirements) -> Violation:
-        """Without a rule, only an exact search can check the rows that have recourse."""
-        plan, standard = self._plan, self._standard
-        decisions = standard.standard_rule(plan.rule, plan.guarantee).intercept
-        point = standard.region.to_parameters(most_violated(standard, decisions, Clock())[1])
-        values = self._reoptimized(point)._values
-        sizes = needs.forms.absolute().at(np.ones(len(point)))[1]
-        static = np.flatnonzero(sizes @ plan.problem.variables.adjustable == 0)
-        first_stage = Requirements(
-            needs.forms.take(static), needs.typical[static], needs.sources[static]
-        )
-        found = worst_violation(plan.problem, first_stage, plan.rule)
-        relative = needs.relative_violations(values, point)
-        largest = max(found.largest, float(-needs.forms.values(values, point).min()))
-        if relative.max() <= found.relative:
-            return replace(found, largest=largest)
-        name = source_name(plan.problem, needs.sources[relative.argmax()])
-        return Violation(float(relative.max()), largest, name, point)
+
+def _standard_around(problem: Problem, plan: Plan) -> Standard:
+    """The problem for a search near a plan, where big-Ms can be modest and far limits left out."""
+    standard = standardise(problem)
+    scaling = standard.scaling if standard.is_balanced else fitted_scaling(problem, plan.needs)
+    caps = GIANT * np.r_[scaling.row_sizes[:-1], plan.needs.cost_size]
+    near = without_far_limits(capped(problem, caps / 10), scaling)
+    return standard if near is problem and standard.is_balanced else standardise(near, scaling)
 
 
 def load_policy(path: str | os.PathLike[str]) -> Policy:

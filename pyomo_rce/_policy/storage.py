@@ -25,7 +25,8 @@ from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.parameters import Parameters, plain_index
 
 FORMAT = "pyomo-rce plan"
-VERSION = 1
+# Version 2 adds `residue`. A plan without one is written as version 1, which more releases read.
+VERSION = 2
 _LARGEST_FILE = 2**30
 
 Json = Any
@@ -33,9 +34,10 @@ Json = Any
 
 def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     problem, variables, parameters = plan.problem, plan.problem.variables, plan.problem.parameters
+    _check_expressions(problem)
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if problem.residue is None else 2,
         "method": plan.method,
         "sense": "minimize" if problem.sense > 0 else "maximize",
         "objective": problem.sense * plan.guarantee,
@@ -68,7 +70,18 @@ def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
         "scaling": {"rows": plan.scaling.rows.tolist(), "columns": plan.scaling.columns.tolist()},
         "networks": [_network(network) for network in problem.networks],
     }
+    if problem.residue is not None:
+        document["residue"] = problem.residue.tolist()
     write_whole(path, json.dumps(document, allow_nan=False, separators=(",", ":")).encode())
+
+
+def _check_expressions(problem: Problem) -> None:
+    ones = np.ones(len(problem.variables)), np.ones(len(problem.parameters))
+    for row in np.flatnonzero(~np.isfinite(problem.expressions.absolute().values(*ones))):
+        raise FileError(
+            f"The plan cannot be saved, as Expression {problem.expression_names[row]} holds NaN or "
+            "an infinite number. Correct its data or delete it, and solve again."
+        )
 
 
 def _number(value: float) -> float | None:
@@ -216,6 +229,9 @@ def _read_problem(document: Json) -> Problem:
         row_names=_texts(rows["names"]),
         expression_names=_texts(document["expressions"]["names"]),
         networks=[_read_network(network) for network in document["networks"]],
+        residue=None
+        if document["version"] < 2
+        else _array(document["residue"], len(rows["names"]) + 1),
     )
     _check_names(problem)
     return problem

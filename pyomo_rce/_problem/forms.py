@@ -1,5 +1,6 @@
 """Functions that are affine in the variables and affine in the parameters, and rules."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -67,6 +68,10 @@ class Forms:
     def uncertain(self) -> np.ndarray:
         """The rows that hold a parameter."""
         return np.diff(self.shift.indptr) + np.diff(self.products.indptr) > 0
+
+    def holds(self, columns: np.ndarray) -> np.ndarray:
+        """The rows that hold some of the masked variables."""
+        return abs(self.linear) @ columns + abs(self.products) @ columns[self.product_columns] > 0
 
     def take(self, rows: ArrayLike) -> "Forms":
         index = np.arange(len(self))[np.asarray(rows)]
@@ -159,6 +164,24 @@ class Forms:
             product_parameters=self.product_parameters[terms],
         )
 
+    def settled(
+        self, columns: np.ndarray, values: np.ndarray, residue: np.ndarray
+    ) -> tuple["Forms", np.ndarray]:
+        """With the masked variables at these values; and what each constant loses to rounding.
+
+        `residue` is what it had lost before. Where a big-M cancels, the sum is made exactly.
+        """
+        known = np.where(columns, values, 0.0)
+        constant, shift = self.given(known)
+        terms = np.abs(self.constant) + abs(self.linear) @ np.abs(known)
+        left = np.zeros(len(self))
+        for row in np.flatnonzero((terms > 1e3 * np.abs(constant)) | (residue != 0)).tolist():
+            span = slice(self.linear.indptr[row], self.linear.indptr[row + 1])
+            parts = self.linear.data[span] * known[self.linear.indices[span]]
+            constant[row], left[row] = exact_sum([self.constant[row], residue[row], *parts])
+        rest = self.scaled(np.ones(len(self)), 1.0 * ~columns)
+        return replace(rest, constant=constant, shift=shift), left
+
     def mixed(self, weights: sparse.csr_array) -> "Forms":
         """One linear combination of the functions for each row of `weights`."""
         return replace(
@@ -172,6 +195,14 @@ class Forms:
     def with_column(self, coefficients: np.ndarray) -> "Forms":
         column = sparse.csr_array(coefficients.reshape(-1, 1))
         return replace(self, linear=sparse.hstack([self.linear, column], format="csr"))
+
+
+def exact_sum(numbers: list[float]) -> tuple[float, float]:
+    """The float nearest to the sum, and what it lacks."""
+    if not math.isfinite(rough := sum(numbers)):
+        return rough, 0.0
+    total = math.fsum(numbers)
+    return total, math.fsum([*numbers, -total])
 
 
 def rescaled(matrix: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array:

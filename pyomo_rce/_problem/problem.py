@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -106,6 +107,9 @@ class Problem:
 
     The user's objective is `sense` times ours. `expressions` are the model's named linear
     expressions. `expansion` marks the columns that are added capacity in a network.
+
+    A float cannot hold `1e12 + 0.3`, yet the 0.3 matters once a switch cancels the rest. So
+    `residue` has what the constant of each row, and last of the objective, has lost to rounding.
     """
 
     variables: Variables
@@ -123,6 +127,7 @@ class Problem:
     row_names: Sequence[str]
     expression_names: Sequence[str]
     networks: Sequence[Network] = field(default_factory=list)
+    residue: np.ndarray | None = None
 
     @property
     def has_fixed_splits(self) -> bool:
@@ -132,6 +137,26 @@ class Problem:
     def at_nominal(self) -> "Problem":
         nominal = self.parameters.nominal
         return replace(self, uncertainty=SetForm.box(nominal, nominal))
+
+    def changed(self, **parts: Any) -> "Problem":
+        """With other rows, variables or objective, and the same set."""
+        problem = replace(self, **parts)
+        vars(problem).update(region=self.region, resting_point=self.resting_point)
+        return problem
+
+    def given(self, columns: np.ndarray, values: np.ndarray) -> "Problem":
+        """With the masked variables fixed at these values, and taken out of the rows."""
+        if not columns.any():
+            return self
+        residue = np.zeros(len(self.rows) + 1) if self.residue is None else self.residue
+        rows, left = self.rows.settled(columns, values, residue[:-1])
+        objective, last = self.objective.settled(columns, values, residue[-1:])
+        old = self.variables
+        lower, upper = (np.where(columns, values, end) for end in (old.lower, old.upper))
+        variables = replace(old, lower=lower, upper=upper, integer=old.integer & ~columns)
+        return self.changed(
+            rows=rows, objective=objective, variables=variables, residue=np.r_[left, last]
+        )
 
     @cached_property
     def region(self) -> Region:

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pyomo_rce._problem.forms import Forms, Rule, rescaled
+from pyomo_rce._entries import entries_of
+from pyomo_rce._problem.forms import ROUNDING, Forms, Rule, rescaled
 from pyomo_rce._problem.problem import Variables
 
 # The size of a typical quantity after scaling: a tolerance of 1e-7 is then 1e-9 of it.
@@ -32,6 +33,11 @@ class Scaling:
     def identity(cls, row_count: int, column_count: int) -> "Scaling":
         return cls(np.ones(row_count), np.ones(column_count))
 
+    @property
+    def row_sizes(self) -> np.ndarray:
+        """The size that each row is expected to have, in the user's units."""
+        return TYPICAL / self.rows
+
     def user_rule(self, rule: Rule, offset: np.ndarray, lift: sparse.csr_array) -> Rule:
         """A scaled rule in `z` as one in the user's units and `ξ = offset + lift·z`."""
         inverse, units = lift.T.tocsr(), self.columns[:-1]
@@ -47,13 +53,13 @@ def choose_scaling(rows: Forms, objective: Forms, variables: Variables) -> Scali
     row_log, column_log = _balance(row[free], column[free], size[free], len(rows), len(variables))
 
     count = len(rows) + len(variables)
-    part = linked_parts(rows, variables)
+    part = _linked_parts(rows, variables)
     row_part, column_part = part[: len(rows)], part[len(rows) :]
 
-    # An integer variable keeps its unit, so its coefficient counts as a quantity.
     swing = abs(rows.shift).sum(axis=1)
-    quantity = np.maximum(np.abs(rows.constant), swing)
-    np.maximum.at(quantity, row[~free], np.exp(size[~free]))
+    constant = switched_constants(rows, variables)
+    is_freed = (swing > 0) & (constant > SPAN * swing)
+    quantity = np.maximum(np.abs(constant) * ~is_freed, swing)
     # A variable fixed at a solver's 1e-13 must not set the scale for the rest.
     quantity[quantity < min(1e-9, 1e-11 * quantity.max(initial=0))] = 0.0
     bounds = np.abs(np.r_[variables.lower, variables.upper])
@@ -61,7 +67,10 @@ def choose_scaling(rows: Forms, objective: Forms, variables: Variables) -> Scali
         row_sizes = np.log(quantity) + row_log
         bound_sizes = np.log(bounds) - np.tile(column_log, 2)
     # Uncertain data says most about the size of the answer; big-Ms and loose bounds say least.
-    typical = _group_quantile(np.tile(column_part, 2), bound_sizes, count, 0.25)
+    # An integer variable keeps its unit, so its coefficient counts as a quantity.
+    limits = np.r_[bound_sizes, (size + row_log[row])[~free]]
+    owners = np.r_[np.tile(column_part, 2), row_part[row[~free]]]
+    typical = _group_quantile(owners, limits, count, 0.25)
     for sizes, share in ((row_sizes, 0.25), (np.where(swing > 0, row_sizes, np.nan), 0.5)):
         better = _group_quantile(row_part, sizes, count, share)
         typical = np.where(np.isnan(better), typical, better)
@@ -74,7 +83,17 @@ def choose_scaling(rows: Forms, objective: Forms, variables: Variables) -> Scali
     return Scaling(np.r_[np.exp(row_log + lift[row_part]), 1 / unit], np.r_[columns, unit])
 
 
-def linked_parts(rows: Forms, variables: Variables) -> np.ndarray:
+def switched_constants(rows: Forms, variables: Variables) -> np.ndarray:
+    """Each constant, less any big-M in it that a switch can cancel."""
+    row, column, value = entries_of(rows.linear)
+    tightest = np.where(value > 0, variables.lower[column], variables.upper[column])
+    tightest = np.where(variables.integer[column] & np.isfinite(tightest), tightest, 0.0)
+    switched = rows.constant + np.bincount(row, value * tightest, len(rows))
+    switched[np.abs(switched) < ROUNDING * np.abs(rows.constant)] = 0.0
+    return np.where(np.abs(switched) < np.abs(rows.constant), switched, rows.constant)
+
+
+def _linked_parts(rows: Forms, variables: Variables) -> np.ndarray:
     """A label for each row and then each column. Continuous variables link the rows they are in."""
     row, column, _ = _entries(rows)
     free, count = ~variables.integer[column], len(rows) + len(variables)

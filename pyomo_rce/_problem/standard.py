@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from pyomo_rce._entries import entries_of
 from pyomo_rce._problem.forms import Forms, Rule, rescaled
 from pyomo_rce._problem.problem import STATIC, Problem, Variables
-from pyomo_rce._problem.scaling import Scaling, choose_scaling
+from pyomo_rce._problem.scaling import SPAN, Scaling, choose_scaling
 from pyomo_rce._sets.region import Region
 
 
@@ -49,7 +50,20 @@ class Standard:
     @cached_property
     def recourse_rows(self) -> np.ndarray:
         """The rows with an adjustable variable."""
-        return self.rows.absolute().at(np.ones(self.region.size))[1] @ self.variables.adjustable > 0
+        return self.rows.holds(self.variables.adjustable)
+
+    @cached_property
+    def is_balanced(self) -> bool:
+        """Whether the continuous coefficients are so alike that a solver's tolerances hide none.
+
+        A cost may be far below the usual ones, but not far above.
+        """
+        row, column, value = entries_of(self.rows.absolute().at(np.ones(self.region.size))[1])
+        is_counted = ~self.variables.integer[column] & (value > 0)
+        is_cost = row == len(self.rows) - 1
+        sizes = value[is_counted & ~is_cost]
+        is_even = sizes.max(initial=0) <= SPAN * sizes.min(initial=np.inf)
+        return bool(is_even and value[is_counted & is_cost].max(initial=0) <= SPAN)
 
     def static(self) -> "Standard":
         view = np.full(len(self.variables), STATIC)

@@ -64,6 +64,20 @@ class Region:
         shape = (self.dimension, self.size)
         return sparse.csr_array((self.unit[at], (self.kept[at], at)), shape=shape)
 
+    @cached_property
+    def extent(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each parameter's centre, and how far it strays. Where that has no end, its rough size."""
+        lower, upper = self.stated.lower[: self.dimension], self.stated.upper[: self.dimension]
+        rough = abs(self.lift).sum(axis=1)
+        lower = np.where(np.isfinite(lower), lower, self.offset - rough)
+        upper = np.where(np.isfinite(upper), upper, self.offset + rough)
+        return (lower + upper) / 2, (upper - lower) / 2
+
+    @property
+    def reach(self) -> np.ndarray:
+        """The largest magnitude of each parameter."""
+        return np.abs(self.extent[0]) + self.extent[1]
+
     def to_parameters(self, points: np.ndarray) -> np.ndarray:
         return self.offset + (self.lift @ points.T).T
 

@@ -4,6 +4,7 @@ from functools import partial
 from importlib import import_module
 
 from pyomo_rce._solvers.clock import Clock
+from pyomo_rce._solvers.duality import with_proven_bound
 from pyomo_rce._solvers.highs import solve_with_highs
 from pyomo_rce._solvers.integrality import made_whole
 from pyomo_rce._solvers.program import Backend, Program, Solution
@@ -22,8 +23,10 @@ def solve_program(
     """Solve with the given back end, or with the default one for this kind of program."""
     clock = clock or Clock()
     solution = (backend or _default(program))(program, clock, gap)
-    if solution.values is None or not program.integer.any():
+    if solution.values is None:
         return solution
+    if not program.integer.any():
+        return solution if backend or program.cones else with_proven_bound(program, solution, clock)
     if not backend and not program.cones:
         backend = partial(solve_with_highs, mip_feasibility_tolerance=1e-9)
     return made_whole(

@@ -11,11 +11,18 @@ from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.program import Program, Solution
 
 
-def branch_over_cones(program: Program, clock: Clock, gap: float) -> Solution:
-    """Best bound first, on the most fractional column. Each part has its parent's bound."""
+def branch_over_cones(
+    program: Program, clock: Clock, gap: float, start: Solution | None = None
+) -> Solution:
+    """Best bound first, on the most fractional column. Each part has its parent's bound.
+
+    `start` has the best point and bound of an earlier search.
+    """
     relaxed = replace(program, integer=np.zeros_like(program.integer))
     best, count = Solution("infeasible"), 0
-    parts = [(-math.inf, count, relaxed)]
+    if start and start.values is not None:
+        best = replace(start, status="optimal")
+    parts = [(start.bound if start else -math.inf, count, relaxed)]
     while parts and (
         best.values is None or best.objective - parts[0][0] > gap * abs(best.objective)
     ):
@@ -38,7 +45,7 @@ def branch_over_cones(program: Program, clock: Clock, gap: float) -> Solution:
             replace(part, lower=np.where(is_column, np.ceil(answer.values), part.lower)),
         ):
             count += 1
-            heapq.heappush(parts, (answer.bound, count, piece))
+            heapq.heappush(parts, (max(bound, answer.bound), count, piece))
     if best.values is None:
         return best
     return replace(best, bound=min([best.objective, *(part[0] for part in parts)]))

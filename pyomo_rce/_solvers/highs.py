@@ -133,8 +133,9 @@ class HighsModel:
         _accepted(self._highs.setBasis(basis))
 
     def start_from(self, other: "HighsModel") -> None:
-        """Take the basis of a solved model of the same shape."""
-        _accepted(self._highs.setBasis(other._highs.getBasis()))
+        """Take the basis of a solved model of the same shape, if it has one."""
+        if (basis := other._highs.getBasis()).valid:
+            _accepted(self._highs.setBasis(basis))
 
     def finish(self) -> Solution:
         """Solve to the end, or raise `OutOfTime`."""
@@ -242,8 +243,9 @@ class HighsModel:
         status = self._run_afresh(solver=solver, presolve="off")
         if status == _STATUS.kOptimal or status in _STOPPED:
             return self._solution(status == _STATUS.kOptimal)
-        if status == _STATUS.kInfeasible:
-            raise self._failure(_STATUS.kUnknown)
+        # A point is known, so "unbounded or infeasible" can only be the first.
+        if status not in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
+            raise self._failure(_STATUS.kUnknown if status == _STATUS.kInfeasible else status)
         return Solution("unbounded")
 
     def _without_columns(self) -> Solution:

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pyomo_rce._errors import SolverError
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.conic_branching import branch_over_cones
-from pyomo_rce._solvers.program import Program, Solution
+from pyomo_rce._solvers.program import Program, Solution, Status
 
 # SCIP can branch without end on the unbounded columns of a cone. With few integers, that is the
 # likely cause of a long search.
@@ -52,8 +53,10 @@ def solve_with_scip(program: Program, clock: Clock, gap: float) -> Solution:
         status: str = model.getStatus()
     except Exception:  # PySCIPOpt has no narrower class for a numerical failure.
         status = "failed"
-    if status == "failed" or (status == "timelimit" and seconds == _SECONDS_BEFORE_STALL):
+    if status == "failed":
         return branch_over_cones(program, clock, gap)
+    if status == "timelimit" and seconds == _SECONDS_BEFORE_STALL:
+        return branch_over_cones(program, clock, gap, _solution(model, columns, "time_limit"))
     if status == "userinterrupt":
         # SCIP takes Ctrl-C for itself, so the clock has not heard of it.
         clock.run_out()
@@ -66,10 +69,16 @@ def solve_with_scip(program: Program, clock: Clock, gap: float) -> Solution:
         return Solution("unbounded") if feasibility.status == "optimal" else feasibility
     if status not in ("optimal", "gaplimit", "timelimit", "userinterrupt"):
         raise SolverError(f"SCIP stopped with '{status}'. Try a smaller model or a time_limit.")
+    return _solution(
+        model, columns, "optimal" if status in ("optimal", "gaplimit") else "time_limit"
+    )
+
+
+def _solution(model: Any, columns: list[Any], status: Status) -> Solution:
     found = model.getNSols() > 0
     bound = model.getDualbound()
     return Solution(
-        "optimal" if status in ("optimal", "gaplimit") else "time_limit",
+        status,
         np.array([model.getVal(column) for column in columns]) if found else None,
         model.getObjVal() if found else math.inf,
         -math.inf if model.isInfinity(-bound) else bound,

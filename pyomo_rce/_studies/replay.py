@@ -11,11 +11,11 @@ from scipy import sparse
 
 from pyomo_rce._errors import ModelError, RCEWarning, listing
 from pyomo_rce._policy.policy import Policy
-from pyomo_rce._policy.verification import TOLERANCE
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.problem import Link, Network, Problem
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._sets.parameters import flattened
+from pyomo_rce._tolerances import TOLERANCE
 
 # Bounds the memory that the values of every variable at many times take.
 _CELLS_AT_ONCE = 2_000_000
@@ -153,9 +153,10 @@ def _follow_rule(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rule's flows and cost at each point, and whether every constraint holds there."""
     problem, rule = policy._plan.problem, policy._plan.rule
-    step = max(1, _CELLS_AT_ONCE // len(policy._needs.forms))
+    step = max(1, _CELLS_AT_ONCE // len(policy._plan.needs.constraints.forms))
     holds = [
-        policy._needs.relative_violations(rule.at(some), some).max(axis=1) <= TOLERANCE
+        policy._plan.needs.constraints.relative_violations(rule.at(some), some).max(axis=1)
+        <= TOLERANCE
         for some in np.split(points, range(step, len(points), step))
     ]
     constant, slopes = Forms.stack([arc_flows, problem.objective]).under(rule)

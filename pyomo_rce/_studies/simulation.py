@@ -11,11 +11,11 @@ from pyomo_rce._errors import ModelError
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.scenario import scenario_values
-from pyomo_rce._policy.verification import TOLERANCE, requirements
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._sets.parameters import Parameters
 from pyomo_rce._sets.sampling import sample
 from pyomo_rce._studies.optima import optima
+from pyomo_rce._tolerances import TOLERANCE
 
 _BATCH_ENTRIES = 1_000_000
 
@@ -96,14 +96,12 @@ def hindsight_costs(plan: Plan, points: np.ndarray) -> np.ndarray:
 
 
 def _holds(plan: Plan, points: np.ndarray, first_stage_only: bool) -> np.ndarray:
-    needs = requirements(plan.problem, plan.scaling)
-    checked = np.ones(len(needs.forms), bool)
+    needs = plan.needs.constraints
     if first_stage_only:
-        sizes = needs.forms.absolute().at(np.ones(points.shape[1]))[1]
-        checked = sizes @ plan.problem.variables.adjustable == 0
-    batches = np.array_split(points, 1 + len(points) * len(checked) // _BATCH_ENTRIES)
+        needs = needs.without(plan.problem.variables.adjustable)
+    batches = np.array_split(points, 1 + len(points) * len(needs.forms) // _BATCH_ENTRIES)
     misses = (needs.relative_violations(plan.rule.at(batch), batch) for batch in batches)
-    return np.concatenate([(miss[:, checked] <= TOLERANCE).all(axis=1) for miss in misses])
+    return np.concatenate([(miss <= TOLERANCE).all(axis=1) for miss in misses])
 
 
 def _given_points(scenarios: Any, parameters: Parameters) -> np.ndarray:

@@ -1,0 +1,139 @@
+"""One run of the algorithms, on one version of the problem in one scaling, and its checks."""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_rce._algorithms.optimise import optimise
+from pyomo_rce._algorithms.run import NoOptimum, Run
+from pyomo_rce._certificate.violations import Violation
+from pyomo_rce._errors import ModelError, RCEError, SizeError, SolverError
+from pyomo_rce._policy.plan import Plan, plan_of
+from pyomo_rce._policy.verification import plan_violation
+from pyomo_rce._problem.far_limits import FAR
+from pyomo_rce._problem.problem import Problem
+from pyomo_rce._problem.scaling import TYPICAL
+from pyomo_rce._problem.standard import Standard
+from pyomo_rce._problem.switches import GIANT
+from pyomo_rce._solvers.clock import Clock, OutOfTime
+from pyomo_rce._solvers.program import Backend
+from pyomo_rce._tolerances import TOLERANCE
+
+
+@dataclass(frozen=True)
+class Job:
+    """What the user asked for. `watching` shows the progress of a run."""
+
+    problem: Problem
+    method: str
+    refine: bool
+    clock: Clock
+    gap: float
+    backend: Backend | None
+    size_limit: float
+    watching: Callable[[Run], AbstractContextManager[None]]
+
+    def is_met(self, plan: Plan, bound: float) -> bool:
+        """Whether a bound shows that the plan is within the gap."""
+        slack = self.gap * abs(plan.guarantee) + TOLERANCE * plan.needs.cost_size
+        return plan.guarantee - bound <= slack
+
+
+@dataclass
+class Attempt:
+    """`plan` is for the job's own problem, and `violation` is the worst that it does there.
+
+    `ending` is what stopped the run, if anything did. `is_sound` says that the run's numbers
+    were within a solver's reach, so that its bounds and its verdict count.
+    """
+
+    run: Run
+    ending: Exception | None = None
+    plan: Plan | None = None
+    violation: Violation | None = None
+    is_sound: bool = False
+    is_refined: bool = True
+
+    @property
+    def is_certified(self) -> bool:
+        return self.violation is not None and self.violation.is_tolerable
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """On every policy, and on those of the kind that is sought, in the user's units."""
+        run = self.run
+        if not self.is_sound:
+            return np.full(2, -math.inf)
+        return (
+            np.array([run.bound, max(run.bound, run.kind_bound)]) * run.problem.scaling.columns[-1]
+        )
+
+    @property
+    def is_refused(self) -> bool:
+        """Whether the method cannot take the model at all."""
+        return isinstance(self.ending, ModelError | SizeError)
+
+    @property
+    def verdict(self) -> str | None:
+        return self.ending.status if isinstance(self.ending, NoOptimum) else None
+
+
+def attempt(job: Job, version: Problem, standard: Standard, is_fitted: bool) -> Attempt:
+    """`standard` is `version`, scaled. That has the rows and columns of the job's problem."""
+    run = Run(standard, version.resting_point, job.clock, job.gap, job.backend, job.size_limit)
+    made = Attempt(run, is_sound=not is_fitted and standard.is_balanced)
+    try:
+        with job.watching(run):
+            optimise(run, job.method, job.refine)
+    except (OutOfTime, NoOptimum, RCEError) as ending:
+        made.ending, made.is_refined = ending, run.stage != "refinement"
+    if isinstance(made.ending, OutOfTime):
+        # A solver's own time limit ends the whole search too.
+        job.clock.run_out()
+    if run.rule is None:
+        return made
+    is_plain = made.is_sound and version is job.problem
+    _check(job, made, run, is_plain)
+    if run.unrefined and made.plan:
+        held = run.unrefined.value * standard.scaling.columns[-1]
+        # A plan that a relaxation lets cheat has no better version.
+        if not (made.is_certified and job.is_met(made.plan, held)):
+            plain = replace(made, is_refined=False)
+            _check(job, plain, run.unrefined, is_plain)
+            made = plain if plain.is_certified else made
+    made.is_sound = (
+        (made.is_sound or is_fitted) and made.plan is not None and _fits(standard, made.plan)
+    )
+    return made
+
+
+def _check(job: Job, made: Attempt, run: Run, is_plain: bool) -> None:
+    try:
+        made.plan = plan_of(run, job.problem, job.method)
+        # The clock does not stop a check: without it, the plan would be lost.
+        made.violation = plan_violation(
+            made.plan, is_searched=is_plain and _is_strict(run, made.plan)
+        )
+    except SolverError as error:
+        made.ending, made.violation = made.ending or error, None
+
+
+def _is_strict(run: Run, plan: Plan) -> bool:
+    """Whether the run kept each row at least as closely as the certificate asks."""
+    sizes = plan.needs.typical[np.r_[np.arange(len(plan.problem.rows)), -1]]
+    return bool((sizes * run.problem.scaling.rows >= 1).all())
+
+
+def _fits(standard: Standard, plan: Plan) -> bool:
+    """Whether the plan is of the size that the scaling expected."""
+    needs, units, integer = plan.needs, standard.scaling.columns, standard.variables.integer
+    cost_size = needs.cost_size / units[-1]
+    charges = abs(standard.epigraph.linear).toarray()[0][integer]
+    return bool(
+        cost_size >= 1
+        and charges.max(initial=0) <= GIANT * cost_size
+        and (needs.amounts <= FAR * TYPICAL * units[:-1])[~integer[:-1]].all()
+    )

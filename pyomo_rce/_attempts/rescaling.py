@@ -1,0 +1,143 @@
+"""Solve one problem in one scaling after another, until an attempt can be believed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_rce._attempts.attempt import Attempt, Job, attempt
+from pyomo_rce._attempts.findings import Findings
+from pyomo_rce._certificate.requirements import Requirements
+from pyomo_rce._policy.fitted import fitted_scaling
+from pyomo_rce._problem.far_limits import without_far_limits
+from pyomo_rce._problem.problem import Problem
+from pyomo_rce._problem.scaling import Scaling
+from pyomo_rce._problem.standard import Standard, standardise
+from pyomo_rce._problem.switches import GIANT, capped, giants, tightened, without_rows
+
+_MOST_REFITS = 5
+
+
+class BigM(Enum):
+    """What to do with a big-M that tightening leaves giant."""
+
+    SHRINK = auto()  # Any plan is valid, but no bound is.
+    DROP = auto()  # Its row is left out: any bound is valid, but a plan may not be.
+    KEEP = auto()
+
+
+@dataclass(frozen=True)
+class Version:
+    """A problem as a solver gets it. `giants` are the big-Ms that it had after tightening."""
+
+    problem: Problem
+    standard: Standard
+    giants: sparse.csr_array
+    has_far_limits: bool
+
+    @property
+    def switched_rows(self) -> np.ndarray:
+        return np.diff(self.giants.indptr)[:-1] > 0
+
+
+def best_attempt(
+    job: Job, part: Problem, big_m: BigM, findings: Findings
+) -> tuple[Attempt, Version]:
+    """The first attempt that can be believed, or else the last. `findings` hears of every plan."""
+    verdicts: set[str] = set()
+    for guide in _first_guides(job, part, big_m, findings, verdicts):
+        for _ in range(_MOST_REFITS):
+            made, version = _attempt(job, part, big_m, guide, findings)
+            if made.verdict and not findings.refutes(made, part):
+                # Units fitted to the best plan hide only what is too dear to beat it.
+                is_beaten = made.verdict == "infeasible" and findings.is_guide(guide)
+                made.is_sound |= is_beaten or made.verdict in verdicts
+                verdicts.add(made.verdict)
+            if job.clock.expired or _is_final(job, made, version, findings):
+                return made, version
+            if made.plan is None:
+                break
+            guide = made.plan.needs
+    # A second solve, without the costs, has found no plan either.
+    made.is_sound |= made.verdict == "infeasible" and "no plan" in verdicts
+    return made, version
+
+
+def _first_guides(
+    job: Job, part: Problem, big_m: BigM, findings: Findings, verdicts: set[str]
+) -> Iterator[Requirements | None]:
+    """What to take the units from: the best plan; the data; and last, a plan at any cost."""
+    if findings.plan:
+        yield findings.plan.needs
+    yield None
+    free = part.changed(objective=part.objective.scaled(np.zeros(1)))
+    version = _version(free, big_m, None, np.inf, keeps_far=False)
+    made = attempt(replace(job, refine=False), version.problem, version.standard, False)
+    made.is_sound = False
+    findings.hear(made, part)
+    if made.plan:
+        yield made.plan.needs
+    elif made.verdict == "infeasible" and not findings.refutes(made, part):
+        verdicts.add("no plan")
+
+
+def _attempt(
+    job: Job, part: Problem, big_m: BigM, guide: Requirements | None, findings: Findings
+) -> tuple[Attempt, Version]:
+    """Without the far limits, unless it is they that stop the cost from falling."""
+    for keeps_far in (False, True):
+        version = _version(part, big_m, guide, findings.cutoff, keeps_far)
+        made = attempt(job, version.problem, version.standard, guide is not None)
+        findings.hear(made, part)
+        if made.verdict != "unbounded" or not version.has_far_limits:
+            break
+    return made, version
+
+
+def _is_final(job: Job, made: Attempt, version: Version, findings: Findings) -> bool:
+    """Whether other units could add nothing."""
+    if not made.is_sound:
+        return False
+    if made.verdict or made.is_refused or findings.is_met(made.bounds[1]):
+        return True
+    if made.violation is None:
+        return False
+    if not made.is_certified:
+        return made.violation.source in np.flatnonzero(version.switched_rows)
+    # Only branching, or a smaller gap in the user's own solver, could close these.
+    has_own_gap = job.backend is not None and version.problem.variables.integer.any()
+    return made.ending is None and bool(has_own_gap or version.giants.nnz)
+
+
+def _version(
+    part: Problem, big_m: BigM, guide: Requirements | None, cutoff: float, keeps_far: bool
+) -> Version:
+    """In the units of the data or, with a `guide`, in those of its plan."""
+
+    def scaled(problem: Problem) -> Standard:
+        return standardise(problem, guide and fitted_scaling(problem, guide))
+
+    def sizes(scaling: Scaling) -> np.ndarray:
+        # Before there is a plan, the objective's size is unknown.
+        return scaling.row_sizes * np.r_[np.ones(len(part.rows)), 1.0 if guide else np.inf]
+
+    problem, standard = part, scaled(part)
+    found = giants(problem, sizes(standard.scaling))
+    if found.nnz:
+        problem = tightened(problem, sizes(standard.scaling), cutoff)
+        standard = scaled(problem)
+        found = giants(problem, sizes(standard.scaling))
+    exact, caps = problem, GIANT / 100 * sizes(standard.scaling)
+    if found.nnz:
+        problem = capped(
+            problem, np.r_[np.where(big_m is BigM.SHRINK, caps[:-1], np.inf), caps[-1]]
+        )
+    if big_m is BigM.DROP:
+        problem = without_rows(problem, np.diff(found.indptr)[:-1] > 0)
+    near = without_far_limits(problem, standard.scaling)
+    chosen = problem if keeps_far else near
+    return Version(
+        chosen, standard if chosen is exact else scaled(chosen), found, near is not problem
+    )

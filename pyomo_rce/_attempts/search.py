@@ -1,0 +1,135 @@
+"""From a job to a plan and a bound that both hold.
+
+A tidy model needs one attempt. Where big-Ms remain that nothing can shrink, a search branches on
+their switches: once a switch is fixed, its big-M either cancels or frees the row.
+"""
+
+import heapq
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_rce._attempts.attempt import Attempt, Job
+from pyomo_rce._attempts.findings import Findings
+from pyomo_rce._attempts.rescaling import BigM, Version, best_attempt
+from pyomo_rce._errors import SolverError
+from pyomo_rce._problem.problem import Problem
+
+# With more switches than this, the solver's own search is tried before ours.
+_FEW_SWITCHES = 6
+_MOST_PARTS = 300
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """`status` is a result's, or "failed". `witness` is the attempt that ended the search."""
+
+    status: str
+    findings: Findings
+    bound: float
+    witness: Attempt
+
+
+def conclude(job: Job) -> Conclusion:
+    findings, root = Findings(job), _with_fixed_integers_out(job.problem)
+    first, version = best_attempt(job, root, BigM.SHRINK, findings)
+    made, bounds = first, _bounds(first, findings)
+    if version.switched_rows.any():
+        bounds = np.full(2, -math.inf)
+    if (
+        version.giants.nnz
+        and _is_open(job, findings, first, bounds)
+        and first.verdict != "unbounded"
+    ):
+        made, bounds = _branch(job, root, findings)
+    # On a tidy model, an error that leaves no plan has nothing to do with the numbers.
+    is_broken = made.is_sound and not findings.plan and isinstance(made.ending, SolverError)
+    if made.ending and (is_broken or made.is_refused) and not findings.is_met(bounds[1]):
+        raise made.ending
+    if made.is_sound and made.verdict == "unbounded" and bounds[1] == -math.inf:
+        return Conclusion("unbounded", findings, -math.inf, made)
+    if findings.is_passed(bounds[1]):
+        status, bounds = "failed", np.full(2, -math.inf)
+    elif bounds[1] == math.inf:
+        return Conclusion("infeasible", findings, math.inf, first if first.verdict else made)
+    elif findings.is_met(bounds[1]):
+        status = "optimal"
+    else:
+        is_solvers_gap = (
+            job.backend and made.is_sound and made.is_certified and not version.giants.nnz
+        )
+        status = "feasible" if is_solvers_gap and root.variables.integer.any() else "failed"
+    if status != "optimal" and job.clock.expired:
+        status = "time_limit"
+    return Conclusion(status, findings, float(bounds[0]), made)
+
+
+def _is_open(job: Job, findings: Findings, made: Attempt, bounds: np.ndarray) -> bool:
+    is_over = job.clock.expired or made.is_refused
+    return not (is_over or bounds[1] == math.inf or findings.is_met(bounds[1]))
+
+
+def _bounds(made: Attempt, findings: Findings) -> np.ndarray:
+    """Big-Ms were tightened for plans up to the cutoff, so no bound can pass that."""
+    bounds = made.bounds
+    if made.is_sound and made.verdict == "infeasible":
+        bounds = np.array(
+            [math.inf if getattr(made.ending, "scenarios", None) else bounds[0], math.inf]
+        )
+    return bounds.clip(max=findings.cutoff)
+
+
+def _branch(job: Job, root: Problem, findings: Findings) -> tuple[Attempt, np.ndarray]:
+    """Best bound first. Returns the last attempt, and the bounds over all parts."""
+    order = itertools.count(1)
+    parts = [(-math.inf, 0, root, np.full(2, -math.inf))]
+    closed: list[np.ndarray] = []
+    for count in range(_MOST_PARTS):
+        _, _, part, bounds = heapq.heappop(parts)
+        made, version = best_attempt(job, part, BigM.DROP, findings)
+        bounds = np.maximum(bounds, _bounds(made, findings))
+        is_wide = len(np.unique(version.giants.indices)) > _FEW_SWITCHES
+        if not count and is_wide and _is_open(job, findings, made, bounds):
+            # The bound counts only if it meets a plan, which then has been found in two ways.
+            kept = _bounds(best_attempt(job, part, BigM.KEEP, findings)[0], findings)
+            bounds = np.maximum(bounds, kept) if findings.is_met(kept[1]) else bounds
+        if version.giants.nnz and _is_open(job, findings, made, bounds):
+            for piece in _pieces(part, made, version):
+                heapq.heappush(parts, (bounds[1], -next(order), piece, bounds))
+        else:
+            closed.append(bounds)
+            if made.verdict == "unbounded" or made.is_refused:
+                break
+        if not parts or job.clock.expired or findings.is_met(parts[0][0]):
+            break
+    else:
+        findings.trouble = "The big-Ms are too large for the solver to prove any plan the best"
+    if version.giants.nnz and made.verdict == "unbounded":
+        made.is_sound = False
+    return made, np.min([*closed, *(part[-1] for part in parts)], axis=0)
+
+
+def _pieces(part: Problem, made: Attempt, version: Version) -> list[Problem]:
+    """Split on the largest switch of the row that the plan misses."""
+    giants, variables = version.giants, part.variables
+    source = made.violation.source if made.violation else -1
+    if source in np.flatnonzero(version.switched_rows):
+        giants = giants[[source]]
+    column = giants.indices[giants.data.argmax()]
+    low, high = variables.lower[column], variables.upper[column]
+    value = np.clip(made.plan.rule.intercept[column] if made.plan else 0, low, high)
+    is_column = np.arange(len(variables)) == column
+    pieces = []
+    for ends in ((value, value), (low, value - 1), (value + 1, high)):
+        if ends[0] <= ends[1]:
+            lower, upper = np.where(is_column, np.c_[ends].T, [variables.lower, variables.upper])
+            piece = part.changed(variables=replace(variables, lower=lower, upper=upper))
+            pieces.append(_with_fixed_integers_out(piece))
+    return pieces
+
+
+def _with_fixed_integers_out(problem: Problem) -> Problem:
+    variables = problem.variables
+    return problem.given(variables.integer & (variables.lower == variables.upper), variables.lower)
