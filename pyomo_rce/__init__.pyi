@@ -7,9 +7,9 @@ from ._errors import RCEWarning as RCEWarning
 from ._errors import SetError as SetError
 from ._errors import SizeError as SizeError
 from ._errors import SolverError as SolverError
+from ._frontends.read_back import policy as policy
 from ._frontends.record import source_of as source_of
 from ._frontends.solve import solve as solve
-from ._frontends.transformation import policy as policy
 from ._model.as_pyros import to_pyros as to_pyros
 from ._model.declarations import Adjustable as Adjustable
 from ._model.declarations import Uncertainty as Uncertainty

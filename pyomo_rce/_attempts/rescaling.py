@@ -12,12 +12,14 @@ from pyomo_rce._attempts.findings import Findings
 from pyomo_rce._certificate.requirements import Requirements
 from pyomo_rce._policy.fitted import fitted_scaling
 from pyomo_rce._problem.far_limits import without_far_limits
+from pyomo_rce._problem.implied import implied_bounds
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.scaling import Scaling
 from pyomo_rce._problem.standard import Standard, standardise
 from pyomo_rce._problem.switches import GIANT, capped, giants, tightened, without_rows
 
 _MOST_REFITS = 5
+_NEGLIGIBLE = 1e-10
 
 
 class BigM(Enum):
@@ -117,7 +119,14 @@ def _version(
     """In the units of the data or, with a `guide`, in those of its plan."""
 
     def scaled(problem: Problem) -> Standard:
-        return standardise(problem, guide and fitted_scaling(problem, guide))
+        if guide is None:
+            return standardise(problem)
+        standard = standardise(problem, fitted_scaling(problem, guide))
+        # What a penalised variable can do to a row is nil, and dividing by it upsets a solver.
+        linear = standard.rows.linear
+        linear.data[: linear.indptr[-2]] *= np.abs(linear.data[: linear.indptr[-2]]) > _NEGLIGIBLE
+        linear.eliminate_zeros()
+        return standard
 
     def sizes(scaling: Scaling) -> np.ndarray:
         # Before there is a plan, the objective's size is unknown.
@@ -126,7 +135,9 @@ def _version(
     problem, standard = part, scaled(part)
     found = giants(problem, sizes(standard.scaling))
     if found.nnz:
-        problem = tightened(problem, sizes(standard.scaling), cutoff)
+        lower, upper = implied_bounds(problem, cutoff)
+        problem = problem.given(problem.variables.integer & (lower == upper), lower)
+        problem = tightened(problem, sizes(standard.scaling), lower, upper)
         standard = scaled(problem)
         found = giants(problem, sizes(standard.scaling))
     exact, caps = problem, GIANT / 100 * sizes(standard.scaling)

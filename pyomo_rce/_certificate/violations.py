@@ -71,6 +71,8 @@ def _peeking(problem: Problem, rule: Rule) -> Iterator[int]:
 def _worst_miss(problem: Problem, needs: Requirements, rule: Rule) -> Violation:
     region = problem.region
     constant, slopes = _under(problem, needs, rule)
+    # A guarantee of infinity is refused like any other that is not a number.
+    constant[np.isinf(constant)] = np.nan
     least = constant + floor_within_bounds(region.stated, slopes)
     doubtful = np.flatnonzero(~(least >= -1e-6 * TOLERANCE * needs.typical))
     if not len(doubtful):

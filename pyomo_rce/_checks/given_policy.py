@@ -11,9 +11,7 @@ from pyomo_rce._checks.subject import Row, Subject
 from pyomo_rce._errors import listing
 from pyomo_rce._policy.summary import number
 from pyomo_rce._solvers.clock import Clock
-
-# The share of a row's size by which it may be missed: ours, and as much again for PyROS's solvers.
-TOLERANCE = 2e-6
+from pyomo_rce._tolerances import TOLERANCE
 
 
 def check_stages(subject: Subject, evidence: Evidence) -> None:

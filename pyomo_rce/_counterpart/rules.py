@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from pyomo_rce._problem.far_limits import FAR
 from pyomo_rce._problem.forms import Rule
+from pyomo_rce._problem.scaling import TYPICAL
 from pyomo_rce._problem.standard import Standard, is_selection
 from pyomo_rce._sets.form import homogeneous
 from pyomo_rce._sets.region import INEQUALITY, Region, pattern
@@ -59,7 +61,7 @@ class Rules:
 
 def families(problem: Standard) -> list[Family]:
     variables, region = problem.variables, problem.region
-    bounded = np.isfinite(variables.lower) | np.isfinite(variables.upper)
+    bounded = _is_anchor(variables.lower, problem) | _is_anchor(-variables.upper, problem)
     found = []
     for number in np.unique(variables.view[variables.adjustable]):
         view, members = variables.views[number], variables.view == number
@@ -69,6 +71,11 @@ def families(problem: Standard) -> list[Family]:
             members &= ~bounded
         found.append(Family(np.flatnonzero(members), _with_one(0 * view.sum(axis=1), view), False))
     return found
+
+
+def _is_anchor(floors: np.ndarray, problem: Standard) -> np.ndarray:
+    """A rule that starts from a bound of −1e12 would have no digits left for its value."""
+    return floors > -FAR * np.abs(problem.rows.shift.data).max(initial=TYPICAL)
 
 
 def farkas_generators(view: sparse.csr_array, region: Region) -> sparse.csr_array | None:
@@ -106,7 +113,7 @@ def add_rules(builder: ProgramBuilder, problem: Standard, groups: list[Family]) 
         weights = builder.columns(len(members) * count, 0.0 if family.non_negative else -np.inf)
         sign = np.ones(len(members))
         if family.non_negative:
-            rises = np.isfinite(variables.lower[members])
+            rises = _is_anchor(variables.lower[members], problem)
             floored[members], capped[members] = rises, ~rises
             base[members] = np.where(rises, variables.lower[members], variables.upper[members])
             sign[~rises] = -1.0

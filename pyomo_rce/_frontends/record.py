@@ -13,6 +13,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_rce._counterpart.rules import Rules
 from pyomo_rce._errors import ModelError
+from pyomo_rce._frontends.changes import Snapshot
 from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._problem.scaling import Scaling
 
@@ -36,6 +37,7 @@ class Record(AutoSlots.Mixin):
     deactivated: list[Any]
     bounds: ComponentMap
     sources: dict[str | None, Any] = field(default_factory=dict)
+    snapshot: Snapshot | None = None
 
 
 def generated_block(model: Any) -> Any | None:

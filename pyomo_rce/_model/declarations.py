@@ -1,7 +1,7 @@
 """The components by which a model says what is uncertain and what may wait."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyomo.environ as pyo
@@ -23,10 +23,10 @@ class Declared:
 
     members: list[Any]
     detail: Any
-    kind: str = ""
+    kind: str = "Uncertainty"
     overridable: bool = False
     is_attached: bool = False
-    complete: list[Any] = field(default_factory=list)
+    complete: tuple[Any, ...] = ()
 
 
 class _Declaration(ScalarBlock):
@@ -45,11 +45,12 @@ class _Declaration(ScalarBlock):
             parent = own[0].parent_component()
             vars(parent).setdefault("_rce_declared", []).append(declared)
             if own[0] is not parent and parent.is_constructed() and len(own) == len(parent):
-                declared.complete.append(parent)
+                declared.complete += (parent,)
 
-    def construct(self, data: Any = None) -> None:
-        super().construct(data)
-        if self.parent_block() is not None:
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Notes that the block joins a model, so that it is not missed once it is deleted."""
+        super().__setattr__(name, value)
+        if name == "_parent" and value is not None and "_declared" in vars(self):
             self._declared.is_attached = True
 
 
@@ -89,14 +90,21 @@ class Adjustable(_Declaration):
 
 def declared_in(model: Any, kind: str) -> list[Declared]:
     """The declarations that count."""
-    found = (block._declared for block, counts in declaring_blocks(model) if counts)
+    found = (declared for _, declared, counts in all_declared(model) if counts)
     return [declared for declared in found if declared.kind == kind]
 
 
-def declaring_blocks(model: Any) -> Iterator[tuple[Any, bool]]:
-    """Each block that holds a declaration, and whether that counts."""
-    pairs = blocks_of(model)
-    return (pair for pair in pairs if isinstance(vars(pair[0]).get("_declared"), Declared))
+def all_declared(model: Any) -> Iterator[tuple[Any, Declared, bool]]:
+    """Each declaration, with its block and whether it counts."""
+    for block, counts in blocks_of(model):
+        declared = vars(block).get("_declared")
+        if isinstance(declared, Declared):
+            yield block, declared, counts
+        elif isinstance(block, Adjustable):
+            # In a model that release 1 pickled, it is a list.
+            yield from (
+                (block, replace(each, kind="Adjustable"), counts) for each in declared or ()
+            )
 
 
 def blocks_of(block: Any, counts: bool = True) -> Iterator[tuple[Any, bool]]:

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.piecewise import PiecewiseData
 
 from pyomo_rce._errors import RCEError, listing
-from pyomo_rce._model.declarations import Declared, declaring_blocks
+from pyomo_rce._model.declarations import Declared, all_declared
 from pyomo_rce._model.extraction import Extraction
 from pyomo_rce._model.listing import members
 
@@ -37,8 +37,7 @@ def lost_declarations(model: Any, extraction: Extraction) -> Iterator[str]:
 
 def _doubtful(model: Any) -> Iterator[tuple[Declared, list[Any], str]]:
     seen = set()
-    for block, counts in declaring_blocks(model):
-        declared = block._declared
+    for block, declared, counts in all_declared(model):
         seen.add(id(declared))
         if not counts:
             cause = (
@@ -51,7 +50,7 @@ def _doubtful(model: Any) -> Iterator[tuple[Declared, list[Any], str]]:
                 f"it was added after {block.name} had listed the other members. Declare the whole "
                 "component or a slice, or declare it later"
             )
-            yield declared, declared.complete, cause
+            yield declared, list(declared.complete), cause
     for component in model.component_objects((pyo.Param, pyo.Var)):
         for declared in vars(component).get("_rce_declared", ()):
             if not declared.is_attached and id(declared) not in seen:

@@ -101,7 +101,9 @@ def _state(model: Any) -> _State | None:
         return None  # It is refused when the model is read.
     if not uncertain and not waiting:
         return None
-    uses, watched_variables, in_use = [], {}, {}
+    uses = []
+    watched_variables: dict[int, Any] = {}
+    in_use: dict[int, Any] = {}
     for source in _sources(model):
         found = {id(leaf): leaf for leaf in leaves(source)}
         own = [leaf for key, leaf in found.items() if key in uncertain]

@@ -77,7 +77,7 @@ def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
 
 def _check_expressions(problem: Problem) -> None:
     ones = np.ones(len(problem.variables)), np.ones(len(problem.parameters))
-    for row in np.flatnonzero(~np.isfinite(problem.expressions.absolute().values(*ones))):
+    for row in np.flatnonzero(~np.isfinite(problem.expressions.absolute().values(*ones))).tolist():
         raise FileError(
             f"The plan cannot be saved, as Expression {problem.expression_names[row]} holds NaN or "
             "an infinite number. Correct its data or delete it, and solve again."

@@ -129,6 +129,10 @@ class Problem:
     networks: Sequence[Network] = field(default_factory=list)
     residue: np.ndarray | None = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A region that another release pickled may lack parts, so it is worked out again."""
+        vars(self).update({name: part for name, part in state.items() if name != "region"})
+
     @property
     def has_fixed_splits(self) -> bool:
         """Split ratios are first-stage, so a bound or a conflict says nothing of other routings."""

@@ -52,18 +52,23 @@ class Standard:
         """The rows with an adjustable variable."""
         return self.rows.holds(self.variables.adjustable)
 
-    @cached_property
+    @property
     def is_balanced(self) -> bool:
-        """Whether the continuous coefficients are so alike that a solver's tolerances hide none.
+        """Whether the coefficients are so alike that a solver's tolerances hide none."""
+        return self.spread <= SPAN
 
-        A cost may be far below the usual ones, but not far above.
+    @cached_property
+    def spread(self) -> float:
+        """The largest continuous coefficient over the smallest; or the largest cost, if more.
+
+        The usual cost is 1. One that is far below it does no harm.
         """
         row, column, value = entries_of(self.rows.absolute().at(np.ones(self.region.size))[1])
         is_counted = ~self.variables.integer[column] & (value > 0)
         is_cost = row == len(self.rows) - 1
         sizes = value[is_counted & ~is_cost]
-        is_even = sizes.max(initial=0) <= SPAN * sizes.min(initial=np.inf)
-        return bool(is_even and value[is_counted & is_cost].max(initial=0) <= SPAN)
+        ratio = sizes.max(initial=0) / sizes.min(initial=np.inf)
+        return float(max(ratio, value[is_counted & is_cost].max(initial=0)))
 
     def static(self) -> "Standard":
         view = np.full(len(self.variables), STATIC)

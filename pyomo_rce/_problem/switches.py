@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pyomo_rce._entries import entries_of
 from pyomo_rce._problem.forms import ROUNDING, Forms
-from pyomo_rce._problem.implied import implied_bounds, least_data, least_terms
+from pyomo_rce._problem.implied import least_data, least_terms
 from pyomo_rce._problem.problem import Problem
 
 # Up to this many times the size of its row, a coefficient is left to the solver.
@@ -28,13 +28,8 @@ def giants(problem: Problem, sizes: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array(((value / sizes[row])[chosen], (row[chosen], column[chosen])), shape)
 
 
-def tightened(problem: Problem, sizes: np.ndarray, cutoff: float = np.inf) -> Problem:
-    """With big-Ms no larger than they need be, for all policies that cost at most `cutoff`.
-
-    Integers that can take only one value are fixed at it.
-    """
-    lower, upper = implied_bounds(problem, cutoff)
-    problem = problem.given(problem.variables.integer & (lower == upper), lower)
+def tightened(problem: Problem, sizes: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Problem:
+    """With big-Ms no larger than they need be, for the policies that keep within these bounds."""
     rows, variables = problem.rows, problem.variables
     lower = np.where(variables.integer, variables.lower, lower)
     upper = np.where(variables.integer, variables.upper, upper)

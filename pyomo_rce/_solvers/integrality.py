@@ -11,12 +11,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_rce._entries import entries_of
 from pyomo_rce._errors import SolverError
-from pyomo_rce._solvers.program import Program, Solution, Status
+from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution, Status
 
 Solve = Callable[[Program], Solution]
 
 _MOST_BRANCHES = 300
+# A solver's leak, times this, is still far from a whole number.
+_RUNG = 1e4
 
 
 def with_integers_fixed(program: Program, values: np.ndarray) -> Program:
@@ -40,7 +43,9 @@ def made_whole(
     status: Status = solution.status
     while parts and status == "optimal" and _exceeds(best.objective, parts[0][0], gap):
         bound, _, part = heapq.heappop(parts)
-        answer = search(part)
+        answer = search(_with_ladders(part))
+        if answer.values is not None:
+            answer = replace(answer, values=answer.values[: len(part.cost)])
         if answer.status == "infeasible":
             continue
         found, leak = _rounded(part, answer, gap, polish)
@@ -62,6 +67,36 @@ def made_whole(
         return Solution("infeasible")
     bound = min(settled, best.objective, *(part[0] for part in parts))
     return replace(best, status=status, bound=bound)
+
+
+def _with_ladders(program: Program) -> Program:
+    """The same program, with new integers that share out each huge coefficient of a switch.
+
+    `x ≤ 1e12·y` becomes `x ≤ 1e4·w`, `w ≤ 1e4·z` and `z ≤ 1e4·y`. If `y` is nearly 0, then `z`
+    and `w` are 0, and nothing leaks.
+    """
+    row, column, value = entries_of(program.matrix)
+    has_floor, has_cap = np.isfinite(program.row_lower), np.isfinite(program.row_upper)
+    rises = (value > 0) == has_floor[row]
+    base = np.where(rises, program.lower[column], program.upper[column])
+    rungs = np.log(np.abs(value).clip(1) / _RUNG) // np.log(_RUNG)
+    chosen = program.integer[column] & (has_floor != has_cap)[row] & np.isfinite(base) & (rungs > 0)
+    shift = np.bincount(row[chosen], value[chosen] * base[chosen], len(has_floor))
+    matrix = program.matrix.copy()
+    matrix.data[chosen] = 0.0
+    sides = {"row_lower": program.row_lower - shift, "row_upper": program.row_upper - shift}
+    builder = ProgramBuilder.around(replace(program, matrix=matrix, **sides))
+    ladders: dict[tuple[int, bool], list[int]] = {}
+    for at in np.flatnonzero(chosen):
+        sign, height = 1 if rises[at] else -1, int(rungs[at])
+        ladder = ladders.setdefault((column[at], rises[at]), [column[at]])
+        while len(ladder) <= height:
+            weight, start = (sign, base[at]) if len(ladder) == 1 else (1, 0.0)
+            ladder.append(builder.columns(1, integer=True)[0])
+            step = builder.rows(1, lower=_RUNG * weight * start)
+            builder.entries(step, ladder[-2:], [_RUNG * weight, -1.0])
+        builder.entries(row[at], ladder[height], sign * value[at] / _RUNG**height)
+    return builder.build()
 
 
 def _rounded(

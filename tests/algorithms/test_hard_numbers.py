@@ -9,7 +9,6 @@ from pyomo_rce._algorithms import compact
 from pyomo_rce._algorithms.generation import Generation
 from pyomo_rce._algorithms.master import Master
 from pyomo_rce._errors import SolverError
-from pyomo_rce._solvers import integrality
 from pyomo_rce._solvers.program import Solution
 from tests.networks import EXPECTED, instance
 
@@ -42,12 +41,6 @@ def test_a_needlessly_big_m_changes_nothing(big_m, penalty, method):
     result = rce.solve(depots(big_m, penalty), method, refine=False)
     assert result.status == "optimal" and result.policy.verify().ok
     assert result.objective == pytest.approx(rce.solve(depots(1e3, penalty), method).objective)
-
-
-def test_a_big_m_past_repair_is_an_error(monkeypatch):
-    monkeypatch.setattr(integrality, "_MOST_BRANCHES", 0)
-    with pytest.raises(rce.RCEError, match="big-M"):
-        rce.solve(depots(1e13, 200), "rc")
 
 
 @pytest.mark.parametrize("status", ["infeasible", "unbounded"])
