@@ -1,7 +1,9 @@
 """Compare rce.solve, the transformations, vertex enumeration and RSOME on random models.
 
     python -m tests.differential 2200
+    python -m tests.differential 10000 --untidy
 
+Untidy models have big-Ms, penalties and loose boxes, and are compared with exact arithmetic.
 The tests run a few seeds of this; the long run is for after a change to the mathematics.
 """
 
@@ -10,12 +12,15 @@ import contextlib
 import io
 import warnings
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 import pyomo_rce as rce
+from tests import untidy_comparison
 from tests.random_models import (
     CURVED,
     POLYTOPES,
@@ -117,19 +122,28 @@ def compare(seed, with_rsome=False):
     return made
 
 
+def counted(seed, is_untidy):
+    def report(text):
+        print(f"seed {seed}: {text}", flush=True)
+
+    try:
+        return untidy_comparison.compare(seed, report) if is_untidy else compare(seed, True)
+    except Exception as error:
+        report(f"{type(error).__name__}: {error}")
+        return Counter(disagreements=1)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", type=int)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--untidy", action="store_true")
+    parser.add_argument("--workers", type=int)
     given = parser.parse_args()
-    totals = Counter()
-    for seed in range(given.first, given.first + given.count):
-        try:
-            totals += compare(seed, with_rsome=True)
-        except Exception as error:
-            totals["disagreements"] += 1
-            print(f"seed {seed}: {type(error).__name__}: {error}", flush=True)
-    print(f"{given.count} models:", dict(totals))
+    seeds = range(given.first, given.first + given.count)
+    with ProcessPoolExecutor(given.workers) as pool:
+        totals = sum(pool.map(partial(counted, is_untidy=given.untidy), seeds), Counter())
+    print(f"{given.count} models:", dict(sorted(totals.items())))
     return 1 if totals["disagreements"] else 0
 
 

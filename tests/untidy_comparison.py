@@ -2,17 +2,20 @@
 
 import warnings
 from collections import Counter
+from dataclasses import replace
 from math import inf, isinf
 
 import pyomo.environ as pyo
 
 import pyomo_rce as rce
-from tests.untidy_models import changed, dear_variable, larger_big_m, random_sketch
+from tests.untidy_models import changed, corners, dear_variable, larger_big_m, random_sketch
 from tests.untidy_reference import audit, optimum
-from tests.untidy_writing import pyomo_model, unit
+from tests.untidy_writing import in_units, pyomo_model, unit
 
 # The solver's gap and the certificate's tolerance are each 1e-6.
 CLOSE = 1e-5
+METHODS = ("rc", "aarc", "arc", "aarc", "nominal", "arc", "aarc")
+ROUTES = ("twin", "transformation", "twin", "simulation", "twin", "transformation", "PyROS")
 
 
 def _cost(sketch, value):
@@ -33,16 +36,14 @@ def _check_plan(sketch, policy):
     )
 
 
-def by_solve(sketch, method, right, refine=True):
-    """Returns how it ended. `right` has the exact optimum of each method."""
-    try:
-        result = rce.solve(pyomo_model(sketch), method, refine=refine)
-    except rce.SolverError as error:
-        return "refused", str(error)
+def by_solve(sketch, method, refine):
+    """The result, which agrees with the exact optimum. Raises `SolverError` if it is refused."""
+    right = {name: optimum(sketch, name) for name in {method, "arc"}}
+    result = rce.solve(pyomo_model(sketch), method, refine=refine)
     expected = {inf: "infeasible", -inf: "unbounded"}.get(right[method], "optimal")
     assert result.status == expected, f"{result.status}, not {expected}"
     if result.policy is None:
-        return expected, ""
+        return result
     value, best = _cost(sketch, result.objective), float(right[method])
     assert abs(value - best) <= _slack(best), f"optimal at {value}, not {best}"
     bound, least = _cost(sketch, result.bound), float(right["arc"])
@@ -51,7 +52,24 @@ def by_solve(sketch, method, right, refine=True):
     assert is_verified or method == "nominal", "the plan fails verify()"
     if is_verified:
         _check_plan(sketch, result.policy)
-    return expected, ""
+    return result
+
+
+def by_simulation(sketch, policy):
+    """The hindsight costs are exact, and the others are those of the policy's own methods."""
+    points = corners(sketch)[:2]
+    table = rce.simulate(policy, scenarios=[in_units(sketch, point) for point in points])
+    for point, row in zip(points, table.itertuples(), strict=True):
+        scenario = dict(enumerate(in_units(sketch, point)))
+        expected = {
+            "cost": _cost(sketch, policy.evaluate(scenario).objective),
+            "reoptimized_cost": _cost(sketch, policy.reoptimize(scenario).objective),
+            "hindsight_cost": float(optimum(replace(sketch, nominal=point), "nominal")),
+        }
+        for name, right in expected.items():
+            found = _cost(sketch, getattr(row, name))
+            is_close = not isinf(right) and abs(found - right) <= _slack(right)
+            assert found == right or is_close, f"{name} is {found}, not {right}"
 
 
 def by_transformation(sketch, method, right):
@@ -78,27 +96,43 @@ def by_transformation(sketch, method, right):
 
 
 def compare(seed, report=lambda text: None):
-    """Raise `AssertionError` at a wrong answer. Returns how the solves ended."""
-    sketch = random_sketch(seed)
-    twin, change = changed(sketch, seed)
-    methods = ("nominal", "rc", "aarc", "arc")
-    right = {method: optimum(sketch, method) for method in methods}
-    chosen = methods[1 + seed // 6 % 3]
-    cases = [(sketch, method, right, "") for method in methods]
-    if change in (larger_big_m, dear_variable):
-        right = {method: optimum(twin, method) for method in {chosen, "arc"}}
-    cases.append((twin, chosen, right, f" after {change.__name__}"))
-    made = Counter()
+    """Raise `AssertionError` at a wrong answer. Returns how the solves ended.
+
+    Each seed takes one method, and one more route: a changed twin, a transformation, a
+    simulation or PyROS.
+    """
+    sketch, made = random_sketch(seed), Counter()
+    method = METHODS[seed // 6 % len(METHODS)]
+    route = ROUTES[seed // 42 % len(ROUTES)]
+
+    def solved(case, label):
+        try:
+            result = by_solve(case, method, refine=seed % 5 > 0)
+        except AssertionError as error:
+            raise AssertionError(f"{label}: {error}") from None
+        except rce.SolverError as error:
+            made.update(["refused", *["refused up to 1e9"] * (case.largest <= 10**9)])
+            report(f"{label}, constants up to {case.largest:.0e}: {error}")
+            return None
+        made[result.status] += 1
+        return result.policy
+
     with warnings.catch_warnings(action="ignore", category=rce.RCEWarning):
-        for case, method, known, label in cases:
-            try:
-                ending, why = by_solve(case, method, known, refine=seed % 5 > 0)
-            except AssertionError as error:
-                raise AssertionError(f"{method}{label}: {error}") from None
-            made[ending] += 1
-            if ending == "refused":
-                made["refused, with constants up to 1e9"] += sketch.largest <= 10**9
-                report(f"{method}{label}, constants up to {sketch.largest:.0e}: {why}")
-        if chosen != "arc" and not isinf(cases[0][2][chosen]):
-            made[f"transformed: {by_transformation(sketch, chosen, cases[0][2][chosen])}"] += 1
+        policy = solved(sketch, method)
+        if route == "twin" or policy is None or method == "nominal":
+            twin, change = changed(sketch, seed)
+            again = solved(twin, f"{method} after {change.__name__}")
+            if policy and again and change not in (larger_big_m, dear_variable):
+                before, after = _cost(sketch, policy.objective), _cost(twin, again.objective)
+                assert abs(before - after) <= 2 * _slack(before), f"{change.__name__} matters"
+        elif route == "transformation" and method != "arc":
+            right = _cost(sketch, policy.objective)
+            made[f"transformed: {by_transformation(sketch, method, right)}"] += 1
+        elif route == "PyROS":
+            verdict = rce.cross_check(pyomo_model(sketch), policy).verdict
+            assert verdict != "refuted", f"PyROS refutes the {method} plan"
+            made[f"PyROS: {verdict}"] += 1
+        else:
+            by_simulation(sketch, policy)
+            made["simulated"] += 1
     return made

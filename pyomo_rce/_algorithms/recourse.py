@@ -81,7 +81,9 @@ class Recourse:
         return twin
 
     def _loaded(self) -> HighsModel:
-        return HighsModel(self.program, self._clock, mip_rel_gap=1e-7)
+        return HighsModel(
+            self.program, self._clock, mip_rel_gap=1e-7, mip_feasibility_tolerance=1e-9
+        )
 
     def _build(self, point: np.ndarray) -> Program:
         free, variables = self.free, self._variables

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pyomo_rce._algorithms.optimise import optimise
 from pyomo_rce._algorithms.run import NoOptimum, Run
 from pyomo_rce._certificate.violations import Violation
+from pyomo_rce._counterpart.size import SIZE_LIMIT
 from pyomo_rce._errors import ModelError, RCEError, SizeError, SolverError
 from pyomo_rce._policy.plan import Plan, plan_of
 from pyomo_rce._policy.verification import plan_violation
@@ -30,11 +31,11 @@ class Job:
     problem: Problem
     method: str
     refine: bool
-    clock: Clock
-    gap: float
-    backend: Backend | None
-    size_limit: float
-    watching: Callable[[Run], AbstractContextManager[None]]
+    clock: Clock = field(default_factory=Clock)
+    gap: float = TOLERANCE
+    backend: Backend | None = None
+    size_limit: float = SIZE_LIMIT
+    watching: Callable[[Run], AbstractContextManager[object]] = nullcontext
 
     def is_met(self, plan: Plan, bound: float) -> bool:
         """Whether a bound shows that the plan is within the gap."""
@@ -105,7 +106,7 @@ def attempt(job: Job, version: Problem, standard: Standard, is_fitted: bool) -> 
             _check(job, plain, run.unrefined, is_plain)
             made = plain if plain.is_certified else made
     made.is_sound = (
-        (made.is_sound or is_fitted) and made.plan is not None and _fits(standard, made.plan)
+        (made.is_sound or is_fitted) and made.plan is not None and fits(standard, made.plan)
     )
     return made
 
@@ -127,7 +128,7 @@ def _is_strict(run: Run, plan: Plan) -> bool:
     return bool((sizes * run.problem.scaling.rows >= 1).all())
 
 
-def _fits(standard: Standard, plan: Plan) -> bool:
+def fits(standard: Standard, plan: Plan) -> bool:
     """Whether the plan is of the size that the scaling expected."""
     needs, units, integer = plan.needs, standard.scaling.columns, standard.variables.integer
     cost_size = needs.cost_size / units[-1]

@@ -16,7 +16,7 @@ from pyomo_rce._problem.implied import implied_bounds
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.scaling import Scaling
 from pyomo_rce._problem.standard import Standard, standardise
-from pyomo_rce._problem.switches import GIANT, capped, giants, tightened, without_rows
+from pyomo_rce._problem.switches import LARGE, capped, giants, tightened, without_rows
 
 _MOST_REFITS = 5
 _NEGLIGIBLE = 1e-10
@@ -75,7 +75,7 @@ def _first_guides(
         yield findings.plan.needs
     yield None
     free = part.changed(objective=part.objective.scaled(np.zeros(1)))
-    version = _version(free, big_m, None, np.inf, keeps_far=False)
+    version = version_of(free, big_m, None, np.inf, keeps_far=False)
     made = attempt(replace(job, refine=False), version.problem, version.standard, False)
     made.is_sound = False
     findings.hear(made, part)
@@ -90,7 +90,7 @@ def _attempt(
 ) -> tuple[Attempt, Version]:
     """Without the far limits, unless it is they that stop the cost from falling."""
     for keeps_far in (False, True):
-        version = _version(part, big_m, guide, findings.cutoff, keeps_far)
+        version = version_of(part, big_m, guide, findings.cutoff, keeps_far)
         made = attempt(job, version.problem, version.standard, guide is not None)
         findings.hear(made, part)
         if made.verdict != "unbounded" or not version.has_far_limits:
@@ -113,7 +113,7 @@ def _is_final(job: Job, made: Attempt, version: Version, findings: Findings) -> 
     return made.ending is None and bool(has_own_gap or version.giants.nnz)
 
 
-def _version(
+def version_of(
     part: Problem, big_m: BigM, guide: Requirements | None, cutoff: float, keeps_far: bool
 ) -> Version:
     """In the units of the data or, with a `guide`, in those of its plan."""
@@ -133,14 +133,14 @@ def _version(
         return scaling.row_sizes * np.r_[np.ones(len(part.rows)), 1.0 if guide else np.inf]
 
     problem, standard = part, scaled(part)
-    found = giants(problem, sizes(standard.scaling))
+    found = giants(problem, sizes(standard.scaling), LARGE)
     if found.nnz:
         lower, upper = implied_bounds(problem, cutoff)
         problem = problem.given(problem.variables.integer & (lower == upper), lower)
         problem = tightened(problem, sizes(standard.scaling), lower, upper)
-        standard = scaled(problem)
+        standard = standard if problem is part else scaled(problem)
         found = giants(problem, sizes(standard.scaling))
-    exact, caps = problem, GIANT / 100 * sizes(standard.scaling)
+    exact, caps = problem, LARGE * sizes(standard.scaling)
     if found.nnz:
         problem = capped(
             problem, np.r_[np.where(big_m is BigM.SHRINK, caps[:-1], np.inf), caps[-1]]

@@ -15,16 +15,18 @@ from pyomo_rce._problem.problem import Problem
 
 # Up to this many times the size of its row, a coefficient is left to the solver.
 GIANT = 1e5
+# From this many times on, it is worth trying to shrink it.
+LARGE = 1e3
 
 
-def giants(problem: Problem, sizes: np.ndarray) -> sparse.csr_array:
+def giants(problem: Problem, sizes: np.ndarray, times: float = GIANT) -> sparse.csr_array:
     """Each giant coefficient over the size of its row. The objective is the last row."""
     shape = (len(sizes), len(problem.variables))
     if not problem.variables.integer.any():
         return sparse.csr_array(shape)
     matrix = Forms.stack([problem.rows, problem.objective]).absolute().at(problem.region.reach)[1]
     row, column, value = entries_of(matrix)
-    chosen = problem.variables.integer[column] & (value > GIANT * sizes[row])
+    chosen = problem.variables.integer[column] & (value > times * sizes[row])
     return sparse.csr_array(((value / sizes[row])[chosen], (row[chosen], column[chosen])), shape)
 
 

@@ -14,7 +14,7 @@ from pyomo_rce._policy.scenario import scenario_values
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._sets.parameters import Parameters
 from pyomo_rce._sets.sampling import sample
-from pyomo_rce._studies.optima import optima
+from pyomo_rce._studies.optima import hindsight_costs, recourse_costs
 from pyomo_rce._tolerances import TOLERANCE
 
 _BATCH_ENTRIES = 1_000_000
@@ -82,17 +82,13 @@ def draw(plan: Plan, count: int, seed: int) -> np.ndarray:
 
 def rule_costs(plan: Plan, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The minimised objective under the rule, and whether every constraint holds."""
-    constant, slopes = plan.problem.objective.under(plan.rule)
+    constant, slopes = plan.settled.objective.under(plan.rule)
     return constant[0] + points @ slopes.toarray()[0], _holds(plan, points, first_stage_only=False)
 
 
 def reoptimized_costs(plan: Plan, points: np.ndarray) -> np.ndarray:
-    costs = optima(plan, points, plan.problem.variables.adjustable)
+    costs = recourse_costs(plan, points)
     return np.where(_holds(plan, points, first_stage_only=True), costs, np.inf)
-
-
-def hindsight_costs(plan: Plan, points: np.ndarray) -> np.ndarray:
-    return optima(plan, points, np.ones(len(plan.problem.variables), bool))
 
 
 def _holds(plan: Plan, points: np.ndarray, first_stage_only: bool) -> np.ndarray:
