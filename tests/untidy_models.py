@@ -290,7 +290,8 @@ def larger_big_m(sketch, rng):
 
 
 def dear_variable(sketch, rng):
-    name = sketch.add("dear", sketch.largest, waits=rng.chance(0.5))
+    most = 400 if sketch.gdp == "gdp.hull" else None
+    name = sketch.add("dear", sketch.largest, upper=most, waits=rng.chance(0.5))
     rng.choice(sketch.rows).terms[name, None] = 1
 
 

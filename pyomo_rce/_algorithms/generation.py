@@ -7,7 +7,7 @@ import numpy as np
 
 from pyomo_rce._algorithms.master import Goal, Master
 from pyomo_rce._algorithms.pricing import binding, priced
-from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
+from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run, imprecise
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound, shortfall_price
 from pyomo_rce._algorithms.tableau import make_tableau
 from pyomo_rce._problem.forms import Rule
@@ -22,6 +22,7 @@ _TIE_BREAK = 1e-4
 _REFINEMENT_SHARE = 3
 _REFINEMENT_WORK = 1e7
 _FEW_INTEGERS = 40
+_MOST_IDLE_ROUNDS = 20
 
 
 def suits(problem: Standard) -> bool:
@@ -198,7 +199,7 @@ class Generation:
         self, keep: Callable[[Rule], None], finished: Callable[[Solution], bool]
     ) -> Solution:
         """Add rows until the rule is valid, then columns, until there are none or it is enough."""
-        master, pruned_at = self._master, np.inf
+        master, pruned_at, idle = self._master, np.inf, 0
         while True:
             solution = master.solve()
             if solution.values is None:
@@ -218,6 +219,9 @@ class Generation:
             owners, generators = priced(master, solution.prices, self._run.rest)
             if not len(owners):
                 return solution
+            idle = 0 if master.model.iterations else idle + 1
+            if idle > _MOST_IDLE_ROUNDS:
+                raise imprecise("The solver takes none of the columns that its own prices favour")
             # Pruning only after progress rules out cycling.
             progress = solution.objective < pruned_at - 1e-9 * abs(solution.objective)
             if progress and master.is_bloated(solution.values):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pyomo_rce._algorithms.optimise import optimise
-from pyomo_rce._algorithms.run import NoOptimum, Run
+from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
 from pyomo_rce._certificate.violations import Violation
 from pyomo_rce._counterpart.size import SIZE_LIMIT
 from pyomo_rce._errors import ModelError, RCEError, SizeError, SolverError
@@ -52,6 +52,7 @@ class Attempt:
     """
 
     run: Run
+    is_fitted: bool
     ending: Exception | None = None
     plan: Plan | None = None
     violation: Violation | None = None
@@ -68,9 +69,11 @@ class Attempt:
         run = self.run
         if not self.is_sound:
             return np.full(2, -math.inf)
-        return (
-            np.array([run.bound, max(run.bound, run.kind_bound)]) * run.problem.scaling.columns[-1]
-        )
+        bound = run.bound
+        if self.is_fitted and abs(bound) < 1 and not run.meets(bound):
+            # In units that suit a far dearer plan, the solver's rounding shows.
+            bound -= 10 * NOISE
+        return np.array([bound, max(bound, run.kind_bound)]) * run.problem.scaling.columns[-1]
 
     @property
     def is_refused(self) -> bool:
@@ -85,7 +88,7 @@ class Attempt:
 def attempt(job: Job, version: Problem, standard: Standard, is_fitted: bool) -> Attempt:
     """`standard` is `version`, scaled. That has the rows and columns of the job's problem."""
     run = Run(standard, version.resting_point, job.clock, job.gap, job.backend, job.size_limit)
-    made = Attempt(run, is_sound=not is_fitted and standard.is_balanced)
+    made = Attempt(run, is_fitted, is_sound=not is_fitted and standard.is_balanced)
     try:
         with job.watching(run):
             optimise(run, job.method, job.refine)

@@ -41,7 +41,7 @@ class Findings:
             # Between equals, a sound attempt has the better refinement.
             soundness = made.is_sound - (self.best is not None and self.best.is_sound)
             favour = soundness * TOLERANCE / 10 * plan.needs.cost_size
-            if best is None or plan.guarantee < best.guarantee + favour:
+            if best is None or _at_worst(plan) < _at_worst(best) + favour:
                 self.best = made
         elif made.violation:
             self.trouble = (
@@ -77,3 +77,8 @@ class Findings:
             f"{number(sense * plan.guarantee)}"
         )
         return True
+
+
+def _at_worst(plan: Plan) -> float:
+    """Where large terms cancel in a plan's cost, rounding may flatter it."""
+    return plan.guarantee + TOLERANCE / 10 * plan.needs.cost_size

@@ -49,7 +49,8 @@ def best_attempt(
 ) -> tuple[Attempt, Version]:
     """The first attempt that can be believed, or else the last. `findings` hears of every plan."""
     verdicts: set[str] = set()
-    for guide in _first_guides(job, part, big_m, findings, verdicts):
+
+    def refitted(guide: Requirements | None) -> Iterator[tuple[Attempt, Version]]:
         for _ in range(_MOST_REFITS):
             made, version = _attempt(job, part, big_m, guide, findings)
             if made.verdict and not findings.refutes(made, part):
@@ -57,32 +58,31 @@ def best_attempt(
                 is_beaten = made.verdict == "infeasible" and findings.is_guide(guide)
                 made.is_sound |= is_beaten or made.verdict in verdicts
                 verdicts.add(made.verdict)
-            if job.clock.expired or _is_final(job, made, version, findings):
-                return made, version
+            yield made, version
             if made.plan is None:
-                break
+                return
             guide = made.plan.needs
-    # A second solve, without the costs, has found no plan either.
-    made.is_sound |= made.verdict == "infeasible" and "no plan" in verdicts
+
+    def attempts() -> Iterator[tuple[Attempt, Version]]:
+        """In the units of the best plan; of the data; and last, of a plan at any cost."""
+        if findings.plan:
+            yield from refitted(findings.plan.needs)
+        yield from refitted(None)
+        free = part.changed(objective=part.objective.scaled(np.zeros(1)))
+        version = version_of(free, big_m, None, np.inf, keeps_far=False)
+        made = attempt(replace(job, refine=False), version.problem, version.standard, False)
+        # Without the costs, only "infeasible" says anything of the problem.
+        made.is_sound = made.verdict == "infeasible" and (made.is_sound or "infeasible" in verdicts)
+        findings.hear(made, part)
+        if made.plan:
+            yield from refitted(made.plan.needs)
+        elif made.is_sound:
+            yield made, version
+
+    for made, version in attempts():
+        if job.clock.expired or _is_final(job, made, version, findings):
+            break
     return made, version
-
-
-def _first_guides(
-    job: Job, part: Problem, big_m: BigM, findings: Findings, verdicts: set[str]
-) -> Iterator[Requirements | None]:
-    """What to take the units from: the best plan; the data; and last, a plan at any cost."""
-    if findings.plan:
-        yield findings.plan.needs
-    yield None
-    free = part.changed(objective=part.objective.scaled(np.zeros(1)))
-    version = version_of(free, big_m, None, np.inf, keeps_far=False)
-    made = attempt(replace(job, refine=False), version.problem, version.standard, False)
-    made.is_sound = False
-    findings.hear(made, part)
-    if made.plan:
-        yield made.plan.needs
-    elif made.verdict == "infeasible" and not findings.refutes(made, part):
-        verdicts.add("no plan")
 
 
 def _attempt(

@@ -12,14 +12,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_rce._attempts.attempt import Attempt, Job
+from pyomo_rce._attempts.descent import descended
 from pyomo_rce._attempts.findings import Findings
 from pyomo_rce._attempts.rescaling import BigM, Version, best_attempt
 from pyomo_rce._errors import SolverError
+from pyomo_rce._policy.verification import plan_violation
 from pyomo_rce._problem.problem import Problem
 
 # With more switches than this, the solver's own search is tried before ours.
 _FEW_SWITCHES = 6
 _MOST_PARTS = 300
+_MOST_DESCENTS = 3
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,28 @@ class Conclusion:
 
 
 def conclude(job: Job) -> Conclusion:
-    findings, root = Findings(job), _with_fixed_integers_out(job.problem)
+    """Where the numbers were hard, the best plan must also leave no way down."""
+    findings = Findings(job)
+    for _ in range(_MOST_DESCENTS):
+        ending = _search(job, findings)
+        best, plan = findings.best, findings.plan
+        is_tidy = ending.witness.is_sound and not ending.witness.is_fitted
+        if not best or not plan or is_tidy or ending.status not in ("optimal", "failed"):
+            return ending
+        lower = descended(job, plan)
+        if lower is None:
+            return replace(ending, status="unbounded", bound=-math.inf)
+        if lower is plan:
+            return ending
+        moved = replace(best, plan=lower, violation=plan_violation(lower), is_sound=False)
+        findings.hear(moved, job.problem)
+        if findings.plan is plan:
+            break
+    return replace(ending, status="failed", bound=-math.inf)
+
+
+def _search(job: Job, findings: Findings) -> Conclusion:
+    root = _with_fixed_integers_out(job.problem)
     first, version = best_attempt(job, root, BigM.SHRINK, findings)
     made, bounds = first, _bounds(first, findings)
     if version.switched_rows.any():

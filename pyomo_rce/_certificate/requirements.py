@@ -16,6 +16,9 @@ from pyomo_rce._problem.forms import ROUNDING, Forms, Rule
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._tolerances import ARITHMETIC, SHARE_OF_SWING, TOLERANCE
 
+# A rule that is never negative is taken to be at most this many times its value at the centre.
+_PEAK = 1e3
+
 
 @dataclass(frozen=True)
 class Requirements:
@@ -94,6 +97,9 @@ def requirements(problem: Problem, rule: Rule) -> Requirements:
     centre, radius = problem.region.extent
     reach, slopes = problem.region.reach, abs(rule.slopes)
     amounts = np.nan_to_num(np.abs(rule.at(centre)) + slopes @ radius, posinf=0.0)
+    # In a flat set, a rule may be large in its box and nil in the set itself.
+    inside = np.abs(rule.at(problem.region.to_parameters(problem.region.inside)))
+    amounts = np.where(variables.lower >= 0, np.fmin(amounts, _PEAK * inside), amounts)
     summed = np.nan_to_num(np.abs(values) + slopes @ reach, posinf=0.0)
     absolute = forms.absolute()
     ceiling = swings(forms, problem.region) * SHARE_OF_SWING / TOLERANCE

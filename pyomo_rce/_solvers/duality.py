@@ -34,15 +34,19 @@ def with_proven_bound(program: Program, solution: Solution, clock: Clock) -> Sol
     if solution.duals is None:
         return solution
     solution = replace(solution, bound=proven_bound(program, solution))
-    if _meets(solution.bound, solution):
-        return solution
-    try:
-        again = HighsModel(program, clock, dual_feasibility_tolerance=1e-10).solve()
-    except SolverError:
-        return solution
-    if again.duals is None:
-        return solution
-    return replace(again, bound=max(solution.bound, proven_bound(program, again)))
+    # HiGHS takes no tolerance below 1e-10, so the last try multiplies the costs instead.
+    for factor in (1.0, 1e4):
+        if _meets(solution.bound, solution):
+            break
+        dearer = replace(program, cost=factor * program.cost)
+        try:
+            again = HighsModel(dearer, clock, dual_feasibility_tolerance=1e-10).solve()
+        except SolverError:
+            continue
+        if again.duals is not None:
+            again = replace(again, objective=again.objective / factor, duals=again.duals / factor)
+            solution = replace(again, bound=max(solution.bound, proven_bound(program, again)))
+    return solution
 
 
 def _meets(bound: float, solution: Solution) -> bool:

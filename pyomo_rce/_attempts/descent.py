@@ -1,0 +1,71 @@
+"""Look for a way in which a plan's cost falls for ever, or until a far limit stops it.
+
+Beside a penalty of 1e10 that must be paid, a solver takes a profit of 1 for nothing, though it may
+be had 1e12 times. Among directions no penalty is paid, so there it stands out.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_rce._attempts.attempt import Job
+from pyomo_rce._attempts.findings import Findings
+from pyomo_rce._attempts.rescaling import BigM, best_attempt
+from pyomo_rce._policy.fitted import fitted_scaling
+from pyomo_rce._policy.plan import Plan, valued
+from pyomo_rce._problem.far_limits import without_far_limits
+from pyomo_rce._problem.forms import Forms
+from pyomo_rce._problem.implied import least_terms
+from pyomo_rce._problem.problem import STATIC
+from pyomo_rce._tolerances import TOLERANCE
+
+
+def descended(job: Job, plan: Plan) -> Plan | None:
+    """The plan half of the way to that limit, or `None` if there is none.
+
+    It is the plan itself if no direction pays.
+    """
+    best = _steepest(job, plan)
+    if best is None:
+        return plan
+    direction = best.rule.intercept
+    forms, point = plan.needs.constraints.forms, plan.worst_point
+    matrix = forms.at(point)[1]
+    rates = matrix @ direction
+    falls = rates < -10 * TOLERANCE * (abs(matrix) @ np.maximum(best.needs.units, abs(direction)))
+    room = forms.values(plan.rule.at(point), point)
+    step = (room[falls] / -rates[falls]).min(initial=math.inf) / 2
+    if step == math.inf:
+        return None
+    if -step * best.guarantee < TOLERANCE * plan.needs.cost_size:
+        return plan
+    rule = replace(plan.rule, intercept=plan.rule.intercept + step * direction)
+    moved = replace(plan, rule=rule, guarantee=plan.guarantee + step * best.guarantee)
+    return moved if plan.first_stage_only else valued(moved)
+
+
+def _steepest(job: Job, plan: Plan) -> Plan | None:
+    """The direction that keeps every near limit and saves most, moving each variable by a unit."""
+    near = without_far_limits(plan.settled, fitted_scaling(plan.settled, plan.needs))
+    variables, units = near.variables, plan.needs.units
+    lower = np.where(np.isinf(variables.lower), -units, 0.0)
+    upper = np.where(np.isinf(variables.upper), units, 0.0)
+    if not near.objective.products.nnz and least_terms(near.objective.linear, lower, upper)[0] == 0:
+        return None
+    rays = near.changed(
+        rows=_without_data(near.rows),
+        objective=_without_data(near.objective),
+        variables=replace(variables, lower=lower, upper=upper, view=np.full(len(units), STATIC)),
+        residue=None,
+    )
+    findings = Findings(Job(rays, "rc", refine=False, clock=job.clock, size_limit=job.size_limit))
+    best_attempt(findings.job, rays, BigM.KEEP, findings)
+    best = findings.plan
+    return best if best and best.guarantee < -100 * TOLERANCE * best.needs.cost_size else None
+
+
+def _without_data(forms: Forms) -> Forms:
+    shift = 0 * forms.shift
+    shift.eliminate_zeros()
+    return replace(forms, constant=0 * forms.constant, shift=shift)
