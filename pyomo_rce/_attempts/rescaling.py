@@ -47,7 +47,9 @@ class Version:
 def best_attempt(
     job: Job, part: Problem, big_m: BigM, findings: Findings
 ) -> tuple[Attempt, Version]:
-    """The first attempt that can be believed, or else the last. `findings` hears of every plan."""
+    """The first attempt that can be believed; or else the last, if possible with a switch to
+    branch on. `findings` hears of every plan.
+    """
     verdicts: set[str] = set()
 
     def refitted(guide: Requirements | None) -> Iterator[tuple[Attempt, Version]]:
@@ -79,10 +81,12 @@ def best_attempt(
         elif made.is_sound:
             yield made, version
 
+    doubtful = []
     for made, version in attempts():
         if job.clock.expired or _is_final(job, made, version, findings):
-            break
-    return made, version
+            return made, version
+        doubtful.append((made, version))
+    return max(reversed(doubtful), key=lambda pair: big_m is BigM.DROP and pair[1].giants.nnz > 0)
 
 
 def _attempt(

@@ -15,8 +15,9 @@ from pyomo_rce._attempts.attempt import Attempt, Job
 from pyomo_rce._attempts.descent import descended
 from pyomo_rce._attempts.findings import Findings
 from pyomo_rce._attempts.rescaling import BigM, Version, best_attempt
-from pyomo_rce._errors import SolverError
+from pyomo_rce._errors import RCEError, SolverError
 from pyomo_rce._policy.verification import plan_violation
+from pyomo_rce._problem.extremes import number_range
 from pyomo_rce._problem.problem import Problem
 
 # With more switches than this, the solver's own search is tried before ours.
@@ -34,6 +35,18 @@ class Conclusion:
     bound: float
     witness: Attempt
 
+    def error(self, problem: Problem) -> RCEError:
+        """Why it failed."""
+        made = self.witness
+        # On a tidy model, an error that leaves no plan has nothing to do with the numbers.
+        is_broken = made.is_sound and not self.findings.plan
+        if isinstance(made.ending, RCEError) and (is_broken or made.is_refused):
+            return made.ending
+        return SolverError(
+            f"{self.findings.trouble}. {number_range(problem)} Shrink big-M constants and penalty "
+            "costs, set negligible data to zero, or try another solver=."
+        )
+
 
 def conclude(job: Job) -> Conclusion:
     """Where the numbers were hard, the best plan must also leave no way down."""
@@ -42,7 +55,8 @@ def conclude(job: Job) -> Conclusion:
         ending = _search(job, findings)
         best, plan = findings.best, findings.plan
         is_tidy = ending.witness.is_sound and not ending.witness.is_fitted
-        if not best or not plan or is_tidy or ending.status not in ("optimal", "failed"):
+        is_over = ending.status not in ("optimal", "failed") or ending.witness.is_refused
+        if not best or not plan or is_tidy or is_over:
             return ending
         lower = descended(job, plan)
         if lower is None:
@@ -62,16 +76,9 @@ def _search(job: Job, findings: Findings) -> Conclusion:
     made, bounds = first, _bounds(first, findings)
     if version.switched_rows.any():
         bounds = np.full(2, -math.inf)
-    if (
-        version.giants.nnz
-        and _is_open(job, findings, first, bounds)
-        and first.verdict != "unbounded"
-    ):
+    is_open = first.verdict != "unbounded" and _is_open(job, findings, first, bounds)
+    if version.giants.nnz and is_open:
         made, bounds = _branch(job, root, findings)
-    # On a tidy model, an error that leaves no plan has nothing to do with the numbers.
-    is_broken = made.is_sound and not findings.plan and isinstance(made.ending, SolverError)
-    if made.ending and (is_broken or made.is_refused) and not findings.is_met(bounds[1]):
-        raise made.ending
     if made.is_sound and made.verdict == "unbounded" and bounds[1] == -math.inf:
         return Conclusion("unbounded", findings, -math.inf, made)
     if findings.is_passed(bounds[1]):
@@ -81,10 +88,9 @@ def _search(job: Job, findings: Findings) -> Conclusion:
     elif findings.is_met(bounds[1]):
         status = "optimal"
     else:
-        is_solvers_gap = (
-            job.backend and made.is_sound and made.is_certified and not version.giants.nnz
-        )
-        status = "feasible" if is_solvers_gap and root.variables.integer.any() else "failed"
+        is_solvers_gap = job.backend and root.variables.integer.any() and not made.ending
+        is_plain = made.is_sound and made.is_certified and not version.giants.nnz
+        status = "feasible" if is_solvers_gap and is_plain else "failed"
     if status != "optimal" and job.clock.expired:
         status = "time_limit"
     return Conclusion(status, findings, float(bounds[0]), made)

@@ -14,18 +14,21 @@ def _watch(method: str) -> None:
     plain = getattr(Transformation, method)
 
     @functools.wraps(plain)
-    def apply(self: Any, model: Any, **options: Any) -> Any:
-        if "pyomo_rce._model.declarations" not in sys.modules or not isinstance(model, BlockData):
-            return plain(self, model, **options)
-        from pyomo_rce._model.other_transformations import watched
-
+    def watching(self: Any, model: Any, **options: Any) -> Any:
         kinds = TransformationFactory
         name = next(
             (key for key in kinds if kinds.get_class(key) is type(self)), type(self).__name__
         )
-        return watched(name, model, lambda: plain(self, model, **options), method == "apply_to")
+        is_presolve = type(self).__module__.startswith("pyomo.contrib.preprocessing")
+        may_declare = "pyomo_rce._model.declarations" in sys.modules
+        if not (may_declare or is_presolve) or not isinstance(model, BlockData):
+            return plain(self, model, **options)
+        from pyomo_rce._model.other_transformations import watched
 
-    setattr(Transformation, method, apply)
+        apply = functools.partial(plain, self, model, **options)
+        return watched(name, model, apply, method == "apply_to", is_presolve)
+
+    setattr(Transformation, method, watching)
 
 
 _watch("apply_to")

@@ -21,7 +21,8 @@ from pyomo_rce._solvers.choice import solve_program
 
 def warn_of_slips(model: Any, extraction: Extraction, keywords: Keywords) -> None:
     """Warn of declarations that are valid, but can hardly be meant. Refuse one that is lost."""
-    slips = gdp_slips(model, extraction.uncertain.components) + transformation_slips(model)
+    parameters = extraction.uncertain.components
+    slips = gdp_slips(model, parameters) + transformation_slips(model, parameters)
     for slip in dict.fromkeys([*slips, *lost_declarations(model, extraction)]):
         warnings.warn(slip, RCEWarning, stacklevel=3)
     if keywords.first_stage_variables is not None:

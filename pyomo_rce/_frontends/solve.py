@@ -15,7 +15,7 @@ from pyomo_rce._attempts.attempt import Attempt, Job
 from pyomo_rce._attempts.search import Conclusion, conclude
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._counterpart.size import SIZE_LIMIT
-from pyomo_rce._errors import ModelError, RCEWarning, SolverError, listing
+from pyomo_rce._errors import ModelError, RCEWarning, listing
 from pyomo_rce._frontends.explanation import explain
 from pyomo_rce._frontends.progress import showing_progress
 from pyomo_rce._frontends.pyomo_backend import backend_for
@@ -31,7 +31,6 @@ from pyomo_rce._policy.plan import rounded
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result
 from pyomo_rce._policy.summary import METHOD_TITLES, relative_gap
-from pyomo_rce._problem.extremes import number_range
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._solvers.clock import Clock, OutOfTime
 from pyomo_rce._tolerances import CANCELLED
@@ -52,7 +51,8 @@ def solve(
     """Find the policy with the best worst case, and a bound on every other.
 
     Each variable gets its value; an adjustable one, its value at the nominal data. Nothing else in
-    the model changes. A time limit, or Ctrl-C, returns the best valid policy so far.
+    the model changes. A time limit, or Ctrl-C, returns the best valid policy so far. Every policy
+    has passed `Policy.verify`, on the nominal data if that is the method.
 
     Args:
         model: A linear or mixed-integer Pyomo model, not transformed.
@@ -60,7 +60,7 @@ def solve(
             gives adjustable variables affine rules, and `"arc"` re-optimises them.
         solver: `"highs"`, `"clarabel"`, `"ipopt"`, `"scip"`, or any Pyomo solver or its name. By
             default it is HiGHS, or what an ellipsoid needs. Any other gets the whole counterpart,
-            and a Pyomo solver keeps its own setting of the gap.
+            and a Pyomo solver keeps a gap that you have set on it.
         gap: The relative distance from the best policy of this kind at which to stop.
         time_limit: Seconds.
         refine: Among the policies with the best worst case, take one that is cheapest inside the
@@ -92,16 +92,13 @@ def solve(
         return _infeasible(job, conclusion.witness, extraction.uncertain.components)
     if conclusion.status != "failed":
         return _result(conclusion, job, extraction)
-    message = (
-        f"{conclusion.findings.trouble}. {number_range(problem)} Shrink big-M constants and "
-        "penalty costs, set negligible data to zero, or try another solver=."
-    )
+    error = conclusion.error(problem)
     if conclusion.findings.plan is None:
-        raise SolverError(message)
+        raise error
     if time_limit is None:
-        raise SolverError(f"{message} With a time_limit, the best plan is returned all the same.")
+        raise type(error)(f"{error} With a time_limit, the best plan is returned all the same.")
     # Less time would have returned this plan, so more time must not lose it.
-    warnings.warn(f"The plan holds, but may not be the best. {message}", RCEWarning, stacklevel=2)
+    warnings.warn(f"The plan holds, but may not be the best. {error}", RCEWarning, stacklevel=2)
     return _result(replace(conclusion, status="feasible"), job, extraction)
 
 

@@ -6,7 +6,7 @@ the model is looked at before and after, and what is lost is noted on it for whe
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +22,7 @@ _REMEDY = "Leave that transformation out, or apply it after rce.rc or rce.aarc."
 
 @dataclass
 class _State:
-    """`uses` pairs each active source with each uncertain parameter that it holds.
+    """`uses` pairs each active source with each parameter in it that is, or may be, uncertain.
 
     `limits` has the bounds of the variables that are adjustable or stand beside such a parameter.
     """
@@ -42,9 +42,11 @@ class _Note:
     slips: list[str]
 
 
-def watched(name: str, model: Any, apply: Callable[[], Any], in_place: bool) -> Any:
-    """Run a transformation. A model with no declarations is left to it."""
-    before = _state(model)
+def watched(
+    name: str, model: Any, apply: Callable[[], Any], in_place: bool, is_presolve: bool
+) -> Any:
+    """Run a transformation. Any Param that a presolve one meets may be declared later."""
+    before = _state(model, is_presolve)
     if before is None:
         return apply()
     # On the model, the state is cloned with it, and so comes to hold the copy's components.
@@ -57,17 +59,19 @@ def watched(name: str, model: Any, apply: Callable[[], Any], in_place: bool) -> 
     target = model if in_place else result
     if not in_place:
         before = _popped(target) if "_rce_before" in getattr(target, "__dict__", ()) else None
-    if before and (after := _state(target)):
+    if before and (after := _state(target, is_presolve)):
         _compare(name, target, before, after)
     return result
 
 
-def transformation_slips(model: Any) -> list[str]:
+def transformation_slips(model: Any, parameters: Sequence[Any]) -> list[str]:
     """Warnings. Raises `ModelError` where an uncertain Param has become a number."""
     notes = [note for block, _ in blocks_of(model) for note in vars(block).get("_rce_notes", ())]
+    uncertain = set(map(id, parameters))
     for note in notes:
         for source, parameter in note.lost:
-            if not (source.active and held(source, {id(parameter): parameter})):
+            is_back = source.active and held(source, {id(parameter): parameter})
+            if id(parameter) in uncertain and not is_back:
                 raise ModelError(
                     f"{note.transformation} has turned {parameter.name} in {source.name} into a "
                     f"number, so the plan would ignore that uncertainty. {_REMEDY}"
@@ -94,12 +98,12 @@ def _declared(model: Any, kind: str) -> dict[int, Any]:
     return {id(item): item for item in listed if hasattr(item, "parent_component")}
 
 
-def _state(model: Any) -> _State | None:
+def _state(model: Any, with_every_param: bool) -> _State | None:
     try:
         uncertain, waiting = _declared(model, "Uncertainty"), _declared(model, "Adjustable")
     except RCEError:
         return None  # It is refused when the model is read.
-    if not uncertain and not waiting:
+    if not (uncertain or waiting or with_every_param):
         return None
     uses = []
     watched_variables: dict[int, Any] = {}
@@ -107,7 +111,8 @@ def _state(model: Any) -> _State | None:
     for source in _sources(model):
         found = {id(leaf): leaf for leaf in leaves(source)}
         own = [leaf for key, leaf in found.items() if key in uncertain]
-        uses += [(source, parameter) for parameter in own]
+        params = (leaf for leaf in found.values() if with_every_param and leaf.ctype is pyo.Param)
+        uses += [(source, leaf) for leaf in {id(leaf): leaf for leaf in (*own, *params)}.values()]
         in_use |= {key: leaf for key, leaf in found.items() if key in waiting}
         watched_variables |= found if own else {}
     limits = [
@@ -123,7 +128,9 @@ def _compare(name: str, model: Any, before: _State, after: _State) -> None:
     had, has = (Counter(id(parameter) for _, parameter in state.uses) for state in (before, after))
     if any(hasattr(block, "_rce_record") for block, _ in blocks_of(model)):
         old = {(id(source), id(parameter)) for source, parameter in before.uses}
-        if new := [s.name for s, parameter in after.uses if (id(s), id(parameter)) not in old]:
+        declared = {id(parameter) for parameter, _ in after.nominal}
+        added = ((s, p) for s, p in after.uses if (id(s), id(p)) not in old)
+        if new := [source.name for source, parameter in added if id(parameter) in declared]:
             warnings.warn(
                 f"{name} has added {listing(new)} after the model was made robust, so they hold "
                 "only at the nominal data. Apply it before rce.rc or rce.aarc.",

@@ -37,8 +37,8 @@ class Verification:
     """The result of `Policy.verify`.
 
     Attributes:
-        ok: Every constraint, and the guaranteed objective, holds on the whole set to one part in
-            a million of its size.
+        ok: Every constraint, and the guaranteed objective, holds on the whole set, to the
+            tolerance of one part in a million that every check shares.
         max_violation: The most by which any of them is missed, in its own units.
         constraint: The one that is missed worst, if not `ok`.
         scenario: Where it is missed, if not `ok`.

@@ -110,7 +110,7 @@ def rounded(value: float) -> float:
 
 
 def _tidied(rule: Rule, problem: Problem) -> Rule:
-    """Take out the rounding of the change of units: first-stage values keep within their bounds."""
+    """Take out the rounding of the change of units: constant values keep within their bounds."""
     variables = problem.variables
     terms = abs(rule.slopes) @ np.abs(problem.region.offset)
     intercept = np.where(np.abs(rule.intercept) < 1e-12 * terms, 0.0, rule.intercept)
@@ -118,4 +118,4 @@ def _tidied(rule: Rule, problem: Problem) -> Rule:
     intercept[static] = [rounded(value) for value in intercept[static].tolist()]
     intercept = np.where(variables.integer, intercept.round(), intercept)
     clipped = intercept.clip(variables.lower, variables.upper)
-    return Rule(np.where(variables.adjustable, intercept, clipped), rule.slopes)
+    return Rule(np.where(abs(rule.slopes).sum(axis=1) > 0, intercept, clipped), rule.slopes)

@@ -32,7 +32,8 @@ class Result:
 
     Attributes:
         status: `"optimal"` (no policy of the method's kind is better by more than the `gap`
-            argument), `"time_limit"`, `"infeasible"` or `"unbounded"`.
+            argument), `"feasible"` (the policy holds, but is not proven the best),
+            `"time_limit"`, `"infeasible"` or `"unbounded"`.
         objective: The worst-case value of the policy; `None` without one.
         bound: A proven bound on what any policy, affine or not, can guarantee. With
             `routing="static"` it covers fixed split ratios only.

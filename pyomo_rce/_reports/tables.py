@@ -122,6 +122,8 @@ def comparison_table(results: Mapping[str, Result], shown: Policy | None) -> Tab
             name, note = FIXED_SPLITS
         if result.status == "time_limit":
             note += " Stopped at its time limit."
+        elif result.status == "feasible":
+            note += " Not proven the best."
         cells = [name + (": this plan" if policy is shown else "")]
         cells += [amount(_all_added(policy))] if builds else []
         cells += [] if base is None else [change(policy.objective, base)]

@@ -8,6 +8,10 @@ from pyomo_rce._policy.summary import number, printable, relative_gap
 from pyomo_rce._problem.problem import Problem
 
 _CLOSED = 1e-6
+_STOPPED = {
+    "time_limit": "The search stopped at its time limit.",
+    "feasible": "The search stopped before it had proven this plan the best.",
+}
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,7 @@ def distance_from_best(policy: Policy, status: str | None) -> tuple[str, list[st
     """A short figure, and the sentences that explain it. `status` is that of the solve."""
     plan = policy._plan
     gap = relative_gap(plan.guarantee, plan.bound)
-    stopped = ["The search stopped at its time limit."] if status == "time_limit" else []
+    stopped = [_STOPPED[status]] if status in _STOPPED else []
     if not math.isfinite(gap):
         return "not known", [*stopped, "No bound was proven, so a better plan may exist."]
     rival = no_rival(plan.problem.has_fixed_splits)

@@ -12,7 +12,6 @@ from pyomo_rce._attempts.search import conclude
 from pyomo_rce._errors import SolverError
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.policy import Policy
-from pyomo_rce._problem.extremes import number_range
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.problem import Problem, Variables
 from pyomo_rce._problem.standard import scaled_rows
@@ -47,10 +46,7 @@ def hindsight_costs(plan: Plan, points: np.ndarray) -> np.ndarray:
         known = replace(plan.problem, uncertainty=SetForm.box(points[at], points[at]))
         ending = conclude(Job(known, "nominal", refine=False))
         if ending.status == "failed":
-            raise SolverError(
-                f"Scenario {at + 1} has no proven hindsight cost. {ending.findings.trouble}. "
-                f"{number_range(known)} Shrink big-M constants and penalty costs."
-            )
+            raise SolverError(f"Scenario {at + 1} has no hindsight cost. {ending.error(known)}")
         best = ending.findings.plan
         costs[at] = best.guarantee if best and ending.status == "optimal" else ending.bound
     return costs

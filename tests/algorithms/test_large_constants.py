@@ -180,6 +180,30 @@ def test_a_schedule_with_a_big_m_for_each_pair(big_m):
     assert_optimal(rce.solve(m), 1.1 * np.cumsum(sorted(lengths)).sum())
 
 
+@pytest.mark.parametrize("far", [None, 1e8, 1e12])
+def test_a_profit_beside_a_penalty_that_must_be_paid(far):
+    """Up to 12 is short whatever is done, and each unit that is made earns 1.5."""
+    m = pyo.ConcreteModel()
+    m.d = pyo.Param(initialize=30, mutable=True)
+    m.made, m.sold, m.short = (pyo.Var(bounds=(0, most)) for most in (far, None, None))
+    m.mix = pyo.Constraint(expr=m.made - 2 * m.sold == 20)
+    m.meet = pyo.Constraint(expr=m.made - 2 * m.sold + m.short == m.d)
+    m.cost = pyo.Objective(expr=1e10 * m.short - m.made - m.sold)
+    m.swing = rce.Uncertainty(m.d, within=rce.Box(bounds=(28, 32)))
+    m.later = rce.Adjustable([m.sold, m.short])
+    result = rce.solve(m)
+    if far is None:
+        assert result.status == "unbounded"
+    else:
+        assert_optimal(result, 12e10 - 1.5 * far + 10)
+
+
+@pytest.mark.parametrize("big_m", HUGE)
+def test_hindsight_does_not_leak_through_a_big_m(big_m):
+    table = rce.simulate(rce.solve(switch(big_m)).policy, scenarios=[[3], [7], [60]])
+    assert table.hindsight_cost.tolist() == pytest.approx([6, 14, 100])
+
+
 def test_the_nominal_optimum_is_no_bound_outside_the_set():
     m = switch(1e3)
     m.del_component(m.swing)

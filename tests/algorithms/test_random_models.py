@@ -3,6 +3,7 @@ import itertools
 import pytest
 
 import pyomo_rce as rce
+from tests import untidy_comparison
 from tests.differential import compare
 from tests.random_models import CURVED, POLYTOPES, pyomo_model, random_case
 
@@ -10,6 +11,16 @@ from tests.random_models import CURVED, POLYTOPES, pyomo_model, random_case
 @pytest.mark.parametrize("seed", range(85))
 def test_routes_agree_with_vertex_enumeration_and_rsome(seed):
     assert compare(seed, with_rsome=seed % 4 == 0)["transformation"] == 2
+
+
+# Rare kinds: a profit beside a paid penalty, a rule that is wild off a flat set, noisy duals.
+HARD_SEEDS = [163, 574, 745, 756, 1217, 1367, 1387, 1448, 1459, 1671, 1859]
+
+
+@pytest.mark.parametrize("seed", [*range(0, 294, 5), *HARD_SEEDS])
+def test_untidy_models_agree_with_exact_arithmetic(seed):
+    endings = untidy_comparison.compare(seed)
+    assert endings and not endings["refused"]
 
 
 @pytest.mark.parametrize("seed", [509, 560])

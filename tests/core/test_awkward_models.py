@@ -253,7 +253,8 @@ def test_blocks():
     m.never.deactivate()
     m.bought = pyo.Reference(m.site[:].shop.x)
     m.cost = pyo.Objective(expr=sum(m.bought.values()) + 3 * sum(m.site[:].shop.y))
-    assert_optimum(m, 11.5)
+    with pytest.warns(rce.RCEWarning, match=r"site\[3\].shop.later is deactivated"):
+        assert_optimum(m, 11.5)
     assert m.site[3].shop.x.value == pytest.approx(1.5)
 
 

@@ -243,6 +243,17 @@ def test_presolve_turns_a_param_into_a_number(name, in_place):
             rce.solve(copy(m))
 
 
+def test_presolve_before_anything_is_declared():
+    m = shops()
+    m.other = pyo.Param(initialize=1, mutable=True)
+    m.joint = pyo.Constraint(expr=total(m) >= m.other * sum(m.demand.values()))
+    apply("contrib.constraints_to_var_bounds", m)
+    within = {"uncertainty_set": rce.Box(deviation=0.2)}
+    assert rce.solve(m, uncertain_params=m.other, **within).objective == pytest.approx(24)
+    with pytest.raises(rce.ModelError, match=r"turned demand\[1\] in cover\[1\]"):
+        rce.solve(m, uncertain_params=m.demand, **within)
+
+
 def test_presolve_replaces_an_adjustable_variable():
     m = declared_shops()
     m.sent = pyo.Var(bounds=(0, 50))

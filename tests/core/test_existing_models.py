@@ -71,7 +71,7 @@ def test_stock_that_is_fixed_in_advance_is_named(capsys):
 
 def test_nothing_is_called_guaranteed_without_uncertainty():
     m = supply_chain()
-    m.swing.deactivate()
+    m.del_component(m.swing)
     text = str(rce.solve(m))
     assert "no rce.Uncertainty" in text
     assert "Guaranteed" not in text

@@ -1,14 +1,17 @@
 import copy
 import json
+import math
 import random
 import warnings
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 
 import pyomo_rce as rce
 from tests.core import published
 from tests.core.routes import by_solve, by_transformation
+from tests.large_constants import switch
 from tests.networks import polska, worked_example
 
 # These files stand for users' saved plans. Every release must open them; never write them again.
@@ -30,6 +33,23 @@ def test_version_1_of_an_exact_plan():
     policy = rce.load_policy(PLANS / "version-1-lot-sizing.json")
     assert policy.evaluate(policy.worst_case).objective == pytest.approx(1148.959484)
     assert policy.verify().ok
+
+
+def test_version_2_keeps_a_small_constant_beside_a_big_m(tmp_path):
+    policy = rce.load_policy(PLANS / "version-2-switch.json")
+    assert policy.objective == pytest.approx(16.6, rel=1e-12)
+    with pytest.warns(rce.RCEWarning, match="outside"):
+        assert policy.evaluate({"d": 9}).violations == {"cover": pytest.approx(1, rel=1e-12)}
+    assert policy.verify().ok
+    policy.save(tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_bytes() == (PLANS / "version-2-switch.json").read_bytes()
+
+
+def test_an_infinite_expression_is_named(tmp_path):
+    m = switch(1e3)
+    m.spare = pyo.Expression(expr=math.inf - m.x)
+    with pytest.raises(rce.FileError, match="Expression spare"):
+        rce.solve(m).policy.save(tmp_path / "plan.json")
 
 
 @pytest.mark.parametrize(
