@@ -51,9 +51,11 @@ class _Tableau:
         for column in range(1, self.cells.shape[1]):
             rows = np.flatnonzero(self.cells[:-1, column])
             if len(rows):
-                self.pivot(rows[-1], column)
-                self.cells = np.delete(self.cells, rows[-1], axis=0)
-                del self.basic[rows[-1]]
+                # A small pivot keeps the whole numbers short.
+                row = rows[abs(self.cells[rows, column]).argmin()]
+                self.pivot(row, column)
+                self.cells = np.delete(self.cells, row, axis=0)
+                del self.basic[row]
             else:
                 is_endless |= self.cells[-1, column] != 0
         return is_endless
