@@ -19,7 +19,8 @@ from pyomo_rce._problem.standard import Standard, standardise
 from pyomo_rce._problem.switches import LARGE, capped, giants, tightened, without_rows
 
 _MOST_REFITS = 5
-_NEGLIGIBLE = 1e-10
+# Coefficients in fitted units. HiGHS itself drops a cost this small.
+_NEGLIGIBLE, _NEGLIGIBLE_COST = 1e-10, 1e-12
 
 
 class BigM(Enum):
@@ -128,7 +129,8 @@ def version_of(
         standard = standardise(problem, fitted_scaling(problem, guide))
         # What a penalised variable can do to a row is nil, and dividing by it upsets a solver.
         linear = standard.rows.linear
-        linear.data[: linear.indptr[-2]] *= np.abs(linear.data[: linear.indptr[-2]]) > _NEGLIGIBLE
+        is_cost = np.arange(linear.nnz) >= linear.indptr[-2]
+        linear.data *= np.abs(linear.data) > np.where(is_cost, _NEGLIGIBLE_COST, _NEGLIGIBLE)
         linear.eliminate_zeros()
         return standard
 

@@ -1,15 +1,20 @@
 """What is checked: the user's own expressions, and the policy's rule for each variable."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import (
     ExpressionReplacementVisitor,
+    NegationExpression,
+    SumExpression,
     identify_mutable_parameters,
     identify_variables,
+    is_constant,
 )
 
 from pyomo_rce._certificate.requirements import requirements
@@ -72,7 +77,7 @@ class Subject:
         swaps = dict(self._data)
         swaps.update(zip(map(id, self.extraction.variables), variables, strict=True))
         swaps.update(zip(map(id, self.extraction.uncertain.components), parameters, strict=True))
-        return ExpressionReplacementVisitor(substitute=swaps).walk_expression
+        return partial(_rewritten, ExpressionReplacementVisitor(substitute=swaps).walk_expression)
 
     def decisions(self, parameters: Sequence[Any]) -> list[Any]:
         """Each variable's rule, as an expression in these parameters."""
@@ -113,6 +118,22 @@ class Subject:
         found = (data for entry in expressions for data in identify_mutable_parameters(entry))
         values = {id(data): pyo.value(data) for data in found}
         return values | {id(ceiling): value for ceiling, value in self.extraction.ceilings}
+
+
+def _rewritten(replaced: Callable[[Any], Any], expression: Any) -> Any:
+    """Term by term: added from left to right, `x + 1e12 − 1e12` would lose most digits of `x`."""
+    numbers, others, stack = [], [], [(1.0, expression)]
+    while stack:
+        sign, term = stack.pop()
+        if isinstance(term, SumExpression):
+            stack += [(sign, part) for part in term.args]
+        elif isinstance(term, NegationExpression):
+            stack.append((-sign, term.arg(0)))
+        elif is_constant(term := replaced(term)):
+            numbers.append(sign * pyo.value(term))
+        else:
+            others.append(sign * term)
+    return pyo.quicksum(reversed(others), math.fsum(numbers))
 
 
 def _sides(name: str, low: Any, body: Any, high: Any, size: float) -> Iterator[Row]:

@@ -24,6 +24,7 @@ from pyomo_rce._problem.standard import scaled_rows, standardise
 from pyomo_rce._tolerances import TOLERANCE
 
 _MOST_REFITS = 3
+_DUST = 1e-10
 
 
 class Reoptimiser:
@@ -36,16 +37,23 @@ class Reoptimiser:
         """Where no recourse meets the rows, the one that misses them by least."""
         found = []
         for stage, values in self._tries(point):
-            if self._needs.relative_violations(values, point).max(initial=0) <= TOLERANCE:
+            # A penalty would turn a solver's 1e-12 into a cost.
+            is_dust = np.abs(values) < _DUST * self._needs.units
+            swept = np.where(is_dust & self._problem.variables.adjustable, 0.0, values)
+            served = next((each for each in (swept, values) if self._holds(each, point)), None)
+            if served is not None:
                 if stage.is_reliable:
-                    return values
-                found.append(values)
+                    return served
+                found.append(served)
         if found:
             return min(found, key=lambda values: self._problem.objective.values(values, point)[0])
         response = self._whole.solve(point, lenient=True)
         if response.cost == -math.inf:
             raise ModelError("The recourse is unbounded in this scenario. Bound its variables.")
         return self._whole.values(response)
+
+    def _holds(self, values: np.ndarray, point: np.ndarray) -> bool:
+        return bool(self._needs.relative_violations(values, point).max(initial=0) <= TOLERANCE)
 
     def _tries(self, point: np.ndarray) -> Iterator[tuple["_SecondStage", np.ndarray]]:
         """An untidy model is solved again in the units that the last answer suggests."""

@@ -78,6 +78,16 @@ def test_the_other_checks_agree(case):
     assert rce.cross_check(build(), bad).violated == name
 
 
+def test_a_big_m_that_is_multiplied_out():
+    m = switch(1e12)
+    m.cover.set_value(m.x + 1e12 - 1e12 * m.on >= 1.00001 * m.d)
+    m.cost.set_value(2.00001 * m.x + 1e12 - 1e12 * m.on)
+    policy = rce.solve(m).policy
+    assert policy.objective == pytest.approx(2.00001 * 8.00008, rel=1e-9)
+    assert rce.cross_check(m, policy).verdict == "confirmed"
+    assert rce.cross_check(m, spoiled(policy, "x", by=-4e-5)).violated == "cover"
+
+
 @pytest.mark.parametrize(("share", "passes"), [(0.7e-6, True), (1.5e-6, False)])
 def test_all_checks_have_one_tolerance(share, passes):
     policy = spoiled(rce.solve(switch(1e9)).policy, "x", by=-8 * share)
