@@ -16,7 +16,7 @@ from pyomo_rce._policy.plan import Plan, plan_of
 from pyomo_rce._policy.verification import plan_violation
 from pyomo_rce._problem.far_limits import FAR
 from pyomo_rce._problem.problem import Problem
-from pyomo_rce._problem.scaling import TYPICAL
+from pyomo_rce._problem.scaling import SPAN, TYPICAL
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._problem.switches import GIANT
 from pyomo_rce._solvers.clock import Clock, OutOfTime
@@ -74,6 +74,12 @@ class Attempt:
             # In units that suit a far dearer plan, the solver's rounding shows.
             bound -= 10 * NOISE
         return np.array([bound, max(bound, run.kind_bound)]) * run.problem.scaling.columns[-1]
+
+    @property
+    def is_tidy(self) -> bool:
+        """Whether the data's own units served, and showed the solver every cost."""
+        costs = np.abs(self.run.problem.epigraph.linear.data)
+        return self.is_sound and not self.is_fitted and bool((costs * SPAN >= 1).all())
 
     @property
     def is_refused(self) -> bool:

@@ -54,9 +54,8 @@ def conclude(job: Job) -> Conclusion:
     for _ in range(_MOST_DESCENTS):
         ending = _search(job, findings)
         best, plan = findings.best, findings.plan
-        is_tidy = ending.witness.is_sound and not ending.witness.is_fitted
         is_over = ending.status not in ("optimal", "failed") or ending.witness.is_refused
-        if not best or not plan or is_tidy or is_over:
+        if not best or not plan or is_over or ending.witness.is_tidy:
             return ending
         lower = descended(job, plan)
         if lower is None:

@@ -78,6 +78,11 @@ def _solved_block(model: Any) -> Any:
             f"Only the block {block.parent_block().name} was transformed, so the rest of the model "
             "is not robust. Pass that block, or transform the whole model."
         )
+    if hasattr(model, "component_scaling_factor_map") and not hasattr(block, "worst_case"):
+        raise ModelError(
+            "core.scale_model has renamed the counterpart. Give the solution back to the unscaled "
+            "model with its propagate_solution, and pass that model."
+        )
     if block.worst_case.value is None:
         raise ModelError(
             f"The model has not been solved: {block.worst_case.name} has no value. Solve it, and "

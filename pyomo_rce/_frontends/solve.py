@@ -137,7 +137,7 @@ def _result(conclusion: Conclusion, job: Job, extraction: Extraction) -> Result:
 
 def _warn_of_refinement(best: Attempt) -> None:
     cause = (
-        "Time ran out while refining. The worst case is optimal"
+        "Time ran out while refining. The guarantee holds"
         if isinstance(best.ending, OutOfTime)
         else "The refined policy failed its check, and is left out. The guarantee holds"
     )

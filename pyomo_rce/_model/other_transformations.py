@@ -150,7 +150,7 @@ def _compare(name: str, model: Any, before: _State, after: _State) -> None:
         "fixed or bounded {} by what holds at the nominal data": [
             variable
             for variable, ends in before.limits
-            if (variable.fixed, *variable.bounds) != ends and not _is_rescaled(name)
+            if _is_narrower(variable, *ends) and name != "core.scale_model"
         ],
         "replaced the adjustable {} by variables that are decided in advance": [
             variable
@@ -167,8 +167,10 @@ def _compare(name: str, model: Any, before: _State, after: _State) -> None:
         vars(model).setdefault("_rce_notes", []).append(_Note(name, lost, slips))
 
 
-def _is_rescaled(name: str) -> bool:
-    return name == "core.scale_model"
+def _is_narrower(variable: Any, was_fixed: bool, lower: Any, upper: Any) -> bool:
+    has_risen = variable.has_lb() and (lower is None or variable.lb > lower)
+    has_fallen = variable.has_ub() and (upper is None or variable.ub < upper)
+    return bool(variable.fixed > was_fixed or has_risen or has_fallen)
 
 
 def _is_not_chosen(source: Any) -> bool:

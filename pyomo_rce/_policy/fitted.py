@@ -48,6 +48,10 @@ def fitted_scaling(problem: Problem, needs: Requirements) -> Scaling:
         (sides > 0).all(axis=0) | (asked > 0), sides.min(axis=0), sides.max(axis=0)
     )
     sizes = np.where(asked + exchanged > 0, asked + exchanged, 1.0)
+    # Where only integers take from a row, as in n ≤ 1e9·y, one step of the smallest must show.
+    steps = np.full(len(forms), np.inf)
+    np.minimum.at(steps, row[is_whole], value[is_whole])
+    sizes = np.where(sides[1] > 0, sizes, np.minimum(sizes, asked + TYPICAL * steps))
     rows = np.minimum(sizes[:count], TYPICAL * needs.ceiling[:count])
     rows[problem.equality] = np.minimum(rows[problem.equality], sizes[count:-1])
     columns = np.r_[np.where(variables.integer, TYPICAL, units), needs.cost_size]

@@ -29,11 +29,22 @@ def analyse(form: SetForm, parameters: Parameters) -> Region:
     region = tightened(form, parameters)
     if form.cones:
         tight = region.stated
+        binding = [cone for cone in form.cones if _may_bind(cone, tight)]
+        if len(binding) < len(form.cones):
+            return analyse(replace(form, cones=binding, spread=None), parameters)
         region = normalised(_without_idle_limits(form, tight, parameters), parameters)
         region = replace(
             region, stated=replace(region.stated, lower=tight.lower, upper=tight.upper)
         )
     return _with_interior(region, parameters)
+
+
+def _may_bind(cone: sparse.csr_array, tight: SetForm) -> bool:
+    """An ellipsoid around the whole of the set's tight box does not change it."""
+    low, high = np.r_[1.0, tight.lower], np.r_[1.0, tight.upper]
+    least = cone.maximum(0) @ low + cone.minimum(0) @ high
+    most = cone.maximum(0) @ high + cone.minimum(0) @ low
+    return not np.linalg.norm(np.maximum(-least, most)[1:]) < least[0]
 
 
 def _without_idle_limits(form: SetForm, tight: SetForm, parameters: Parameters) -> SetForm:

@@ -69,7 +69,8 @@ def _suspects(region: Region) -> np.ndarray:
 def _narrowed(region: Region, loose: np.ndarray) -> tuple[SetForm, np.ndarray]:
     """The set with new bounds on the `loose` coordinates, and which of those are final.
 
-    A bound that the old bounds' size has blurred is widened by that blur, for another pass.
+    A bound that the old bounds' size has blurred is widened well beyond that blur. The next pass
+    then finds the set's own rows, and not this bound.
     """
     form = region.stated
     axes = sparse.eye_array(form.size, format="csr")[loose]
@@ -84,7 +85,9 @@ def _narrowed(region: Region, loose: np.ndarray) -> tuple[SetForm, np.ndarray]:
     size = np.where(is_finite, np.abs(ends), 0.0).max(axis=0) + constants.max(axis=0)
     blur = rounding + np.abs(np.subtract(reached, ends, out=0 * rounding, where=is_finite))
     is_sharp = (blur <= 100 * ARITHMETIC * size) | (size == 0)
-    ends = np.where(is_sharp, ends * (np.abs(ends) > ARITHMETIC * size), ends - rounding)
+    ends = np.where(
+        is_sharp, ends * (np.abs(ends) > ARITHMETIC * size), ends - rounding - size / 100
+    )
     # A bound that moves by no more than rounding stays as it was stated.
     lower, upper = np.where(ends - ARITHMETIC * size > old[:, loose], ends, old[:, loose])
     is_point = is_sharp.all(axis=0) & (np.abs(lower + upper) <= 10 * ARITHMETIC * size)

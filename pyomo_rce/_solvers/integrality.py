@@ -117,7 +117,10 @@ def _rounded(
         values = np.where(program.integer, whole, values)
     rounded = replace(solution, values=values, objective=polished.objective)
     leaks[program.lower == program.upper] = 0.0
-    if leaks.max() > 1e-6 and _exceeds(polished.objective, solution.objective, gap):
+    rows = program.matrix @ whole
+    # An exact tie may be missed by a hair, and then the rounded point is as good as any.
+    miss = np.r_[program.row_lower - rows, rows - program.row_upper].max(initial=0)
+    if min(leaks.max(), miss) > 1e-6 and _exceeds(polished.objective, solution.objective, gap):
         return rounded, int(leaks.argmax())
     return replace(solution, values=whole) if values is None else rounded, None
 

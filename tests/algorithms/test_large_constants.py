@@ -204,6 +204,48 @@ def test_hindsight_does_not_leak_through_a_big_m(big_m):
     assert table.hindsight_cost.tolist() == pytest.approx([6, 14, 100])
 
 
+@pytest.mark.parametrize("top", [1e4, 1e6, 3e6, 1e9])
+def test_whole_numbers_that_fill_a_row_exactly_in_a_loose_box(top):
+    """d[0] is at most 22 − 5, so 12 units fit in 204."""
+    m = pyo.ConcreteModel()
+    m.d = pyo.Param([0, 1], initialize=11, mutable=True)
+    m.n = pyo.Var(domain=pyo.NonNegativeIntegers)
+    m.room = pyo.Constraint(expr=m.d[0] * m.n + m.d[1] <= 204 + 5)
+    m.gain = pyo.Objective(expr=m.n, sense=pyo.maximize)
+    m.swing = rce.Uncertainty(m.d, within=rce.CoupledBox(bounds=(5, top), pairs=[(0, 1)]))
+    result = rce.solve(m)
+    assert_optimal(result, 12)
+    assert result.policy._plan.problem.region.stated.upper == pytest.approx([17, 17], rel=1e-13)
+
+
+@pytest.mark.parametrize("big_m", HUGE)
+def test_a_big_m_on_an_integer_beside_a_penalty(big_m):
+    """Two batches of 30 cover the 55, at 7 each and a fee of 5."""
+    m = shortage(1e6)
+    m.batches, m.on = pyo.Var(domain=pyo.NonNegativeIntegers), pyo.Var(domain=pyo.Binary)
+    m.fits = pyo.Constraint(expr=m.capacity <= 30 * m.batches)
+    m.switch = pyo.Constraint(expr=m.batches <= big_m * m.on)
+    m.cost.expr += 7 * m.batches + 5 * m.on
+    assert_optimal(rce.solve(m), 110 + 14 + 5)
+
+
+@pytest.mark.parametrize("radius", [1e4, 1e7, 1e12])
+def test_a_loose_ellipsoid_around_a_polyhedron(radius):
+    m = triangle((0, 1e6))
+    within = m.swing._declared.detail & rce.Ellipsoid(deviation=1, radius=radius)
+    m.del_component(m.swing)
+    assert_optimal(rce.solve(m, "arc", uncertain_params=m.d, uncertainty_set=within), 20)
+
+
+@pytest.mark.parametrize("solver", [None, "glpk"])
+def test_a_small_profit_without_end_beside_a_penalty(solver):
+    m = switch(1e9)
+    m.sold, m.late = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, 1))
+    m.cover.set_value(m.x + m.late >= m.d - 1e9 * (1 - m.on))
+    m.cost.expr += 1e9 * m.late - 1e-7 * m.sold
+    assert rce.solve(m, solver=solver).status == "unbounded"
+
+
 def test_the_nominal_optimum_is_no_bound_outside_the_set():
     m = switch(1e3)
     m.del_component(m.swing)

@@ -271,6 +271,7 @@ HARMLESS = [
     "contrib.propagate_eq_var_bounds",
     "contrib.propagate_fixed_vars",
     "contrib.propagate_zero_sum",
+    "contrib.strip_var_bounds",
     "core.relax_integer_vars",
 ]
 
@@ -280,7 +281,9 @@ def test_presolve_that_loses_nothing_is_silent(name):
     assert value(apply(name, declared_shops())) == 22
 
 
-@pytest.mark.parametrize("name", [*HARMLESS, "contrib.constraints_to_var_bounds"])
+@pytest.mark.parametrize(
+    "name", sorted({*HARMLESS, "contrib.constraints_to_var_bounds"} - {"contrib.strip_var_bounds"})
+)
 def test_presolve_after_the_counterpart(name):
     m = apply(name, apply("rce.aarc", declared_shops()))
     pyo.SolverFactory("highs").solve(m)
@@ -295,6 +298,8 @@ def test_scaling_before_and_after_the_counterpart():
     assert value(scaling.create_using(m)) == 22
     scaled = scaling.create_using(apply("rce.aarc", m))
     pyo.SolverFactory("highs").solve(scaled)
+    with pytest.raises(rce.ModelError, match="propagate_solution"):
+        rce.policy(scaled)
     scaling.propagate_solution(scaled, m)
     assert rce.policy(m).objective == pytest.approx(22)
 
