@@ -330,7 +330,7 @@ def corners(sketch):
         steps = [
             step
             for step in itertools.product(values, repeat=count)
-            if sum(map(abs, step)) == min(gamma, count)
+            if (sum(map(abs, step)) == min(gamma, count) and sum(part % 1 > 0 for part in step) < 2)
             or (kind == "one_sided" and sum(step) < gamma and set(step) <= {0, 1})
         ]
     moves = {tuple(step) for step in steps}

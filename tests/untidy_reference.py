@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from collections import Counter
 from fractions import Fraction
 from math import inf
 
@@ -69,11 +70,11 @@ def _requirements(sketch, known):
 def audit(sketch, policy):
     """The largest miss of any row at any corner, as a share of the row's size; the worst cost.
 
-    A size is at least 10, which is about that of the sketch's data. It counts a huge term for
-    little, and an integer's not at all. The cost takes each value back within its bounds, so that
-    a penalty cannot turn into a reward.
+    A row's size is its largest at any corner, and at least 10, which is about that of the data. It
+    counts a huge term for little, and an integer's not at all. The cost takes each value back
+    within its bounds, so that a penalty cannot turn into a reward.
     """
-    miss, worst = 0, -inf
+    miss, worst, lacks, sizes = 0, -inf, Counter(), Counter()
     for point in corners(sketch):
         with warnings.catch_warnings(action="ignore"):
             outcome = policy.evaluate(dict(enumerate(in_units(sketch, point))))
@@ -88,15 +89,15 @@ def audit(sketch, policy):
                 for (name, at), value in terms.items()
             }
 
-        for terms, extra in _requirements(sketch, whole):
+        for row, (terms, extra) in enumerate(_requirements(sketch, whole)):
             parts = amounts(terms)
             size = sum(
                 abs(part) for (name, at), part in parts.items() if name and name not in whole
             )
-            size = 10 + min(size, max(10**4, size / 10**5))
-            miss = max(miss, -(sum(parts.values()) + extra.get(None, 0)) / size)
+            sizes[row] = max(sizes[row], 10 + min(size, max(10**4, size / 10**5)))
+            lacks[row] = max(lacks[row], -(sum(parts.values()) + extra.get(None, 0)))
         for name, given in sketch.variables.items():
             if given.lower is not None:
                 values[name] = max(values[name], given.lower)
         worst = max(worst, sum(amounts(sketch.cost).values()))
-    return miss, worst
+    return max(miss, *(lacks[row] / sizes[row] for row in sizes)), worst

@@ -19,21 +19,31 @@ from pyomo_rce._solvers.clock import OutOfTime
 
 # With fewer variables, generation has a policy before anyone could press Ctrl-C.
 _QUICK_SIZE = 1_000
+_ROUGH_GAP = 0.05
 
 
-def optimise(run: Run, method: str, refine: bool) -> None:
+def optimise(run: Run, method: str) -> None:
     """Leave the best policy of the method's kind in `run`. Raises `NoOptimum` or `OutOfTime`."""
     if method == "rc" or not run.problem.variables.adjustable.any():
-        _static(run, refine)
+        _static(run)
     elif method == "arc":
-        _exact(run, refine)
+        _exact(run)
     else:
         generation = _affine(run, _first_policy_and_bound(run), to_the_end=True)
-        if refine:
+        if run.is_worth_refining:
             refine_rule(run, run.problem, generation)
 
 
-def _static(run: Run, refine: bool) -> None:
+def scout(run: Run, method: str) -> None:
+    """Leave any fair policy in `run`, as quickly as may be."""
+    if run.problem.variables.adjustable.any() and method != "rc":
+        _offer_static_plan(run)
+    if run.rule is None:
+        run.gap, run.to_beat = max(run.gap, _ROUGH_GAP), -np.inf
+        optimise(run, method)
+
+
+def _static(run: Run) -> None:
     static, has_recourse = run.problem.static(), run.problem.variables.adjustable.any()
     run.report("static plan")
     try:
@@ -41,7 +51,7 @@ def _static(run: Run, refine: bool) -> None:
     finally:
         if not has_recourse:
             run.raise_bound(run.kind_bound)
-    if refine:
+    if run.is_worth_refining:
         refine_rule(run, static)
     if has_recourse:
         _scenario_bound(run)
@@ -52,13 +62,17 @@ def _first_policy_and_bound(run: Run) -> ScenarioBound:
     variables = run.problem.variables
     is_quick = _generates(run) and len(variables) < _QUICK_SIZE and not variables.integer.any()
     if not is_quick or np.isfinite(run.clock.remaining):
-        run.report("static plan")
-        side = replace(run, gap=0.05, listener=None)
-        with contextlib.suppress(NoOptimum, OutOfTime, SizeError, SolverError):
-            solve_static(side, run.problem.static())
-        if side.rule is not None:
-            run.offer(side.rule)
+        _offer_static_plan(run)
     return _scenario_bound(run)
+
+
+def _offer_static_plan(run: Run) -> None:
+    run.report("static plan")
+    side = replace(run, gap=_ROUGH_GAP, listener=None)
+    with contextlib.suppress(NoOptimum, OutOfTime, SizeError, SolverError):
+        solve_static(side, run.problem.static())
+    if side.rule is not None:
+        run.offer(side.rule)
 
 
 def _scenario_bound(run: Run) -> ScenarioBound:
@@ -95,7 +109,7 @@ def _affine(run: Run, scenarios: ScenarioBound, to_the_end: bool) -> Generation 
     return generation
 
 
-def _exact(run: Run, refine: bool) -> None:
+def _exact(run: Run) -> None:
     """An affine rule that meets the bound is exactly optimal, and saves the search."""
     scenarios, generation = _first_policy_and_bound(run), None
     try:
@@ -108,10 +122,10 @@ def _exact(run: Run, refine: bool) -> None:
         run.kind_bound = -np.inf
     run.report("exact search")
     solve_exact(run, scenarios)
-    if refine and run.first_stage_only:
+    if run.is_worth_refining and run.first_stage_only:
         run.begin_refinement()
         refine_exact(run, scenarios)
-    elif refine:
+    elif run.is_worth_refining:
         refine_rule(run, run.problem, generation)
     run.worst_point = scenarios.dearest_for(run.best.intercept)
 

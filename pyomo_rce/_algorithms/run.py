@@ -40,7 +40,7 @@ class Run:
     `rest` is the point that a scenario takes where it has no say. `rule` is feasible on the whole
     set, and its last entry is its worst-case value. If `first_stage_only`, the rest of it is void,
     and the value is that of re-optimising the recourse, which is reached at `worst_point`.
-    `unrefined` is the run as it stood before refinement.
+    `unrefined` is the run as it stood before refinement, which only a value below `to_beat` gets.
     """
 
     problem: Standard
@@ -57,6 +57,7 @@ class Run:
     bound: float = -math.inf
     kind_bound: float = -math.inf
     unrefined: "Run | None" = None
+    to_beat: float = math.inf
 
     @property
     def value(self) -> float:
@@ -70,6 +71,10 @@ class Run:
     @property
     def finished(self) -> bool:
         return self.meets(max(self.bound, self.kind_bound))
+
+    @property
+    def is_worth_refining(self) -> bool:
+        return self.value < self.to_beat
 
     def meets(self, bound: float) -> bool:
         return self.rule is not None and self.value - bound <= self.gap * abs(self.value) + NOISE

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pyomo_rce._algorithms.optimise import optimise
+from pyomo_rce._algorithms.optimise import optimise, scout
 from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
 from pyomo_rce._certificate.violations import Violation
 from pyomo_rce._counterpart.size import SIZE_LIMIT
@@ -48,7 +48,8 @@ class Attempt:
     """`plan` is for the job's own problem, and `violation` is the worst that it does there.
 
     `ending` is what stopped the run, if anything did. `is_sound` says that the run's numbers
-    were within a solver's reach, so that its bounds and its verdict count.
+    were within a solver's reach, so that its bounds and its verdict count. `is_polished` says
+    that such a run has also done all the refining that was asked for.
     """
 
     run: Run
@@ -58,6 +59,7 @@ class Attempt:
     violation: Violation | None = None
     is_sound: bool = False
     is_refined: bool = True
+    is_polished: bool = False
 
     @property
     def is_certified(self) -> bool:
@@ -79,7 +81,8 @@ class Attempt:
     def is_tidy(self) -> bool:
         """Whether the data's own units served, and showed the solver every cost."""
         costs = np.abs(self.run.problem.epigraph.linear.data)
-        return self.is_sound and not self.is_fitted and bool((costs * SPAN >= 1).all())
+        is_even = self.run.problem.is_balanced and bool((costs * SPAN >= 1).all())
+        return self.is_sound and not self.is_fitted and is_even
 
     @property
     def is_refused(self) -> bool:
@@ -91,13 +94,24 @@ class Attempt:
         return self.ending.status if isinstance(self.ending, NoOptimum) else None
 
 
-def attempt(job: Job, version: Problem, standard: Standard, is_fitted: bool) -> Attempt:
-    """`standard` is `version`, scaled. That has the rows and columns of the job's problem."""
+def attempt(
+    job: Job, version: Problem, standard: Standard, is_fitted: bool, to_beat: float
+) -> Attempt:
+    """`standard` is `version`, scaled. That has the rows and columns of the job's problem.
+
+    A plan is refined only if it costs less than `to_beat`.
+    """
+    is_scout = not (is_fitted or standard.is_balanced)
     run = Run(standard, version.resting_point, job.clock, job.gap, job.backend, job.size_limit)
-    made = Attempt(run, is_fitted, is_sound=not is_fitted and standard.is_balanced)
+    run.to_beat = to_beat / standard.scaling.columns[-1] if job.refine else -math.inf
+    made = Attempt(run, is_fitted, is_sound=not (is_fitted or is_scout))
     try:
         with job.watching(run):
-            optimise(run, job.method, job.refine)
+            if is_scout:
+                # Its bound would not count, and its plan serves mainly to choose better units.
+                scout(run, job.method)
+            else:
+                optimise(run, job.method)
     except (OutOfTime, NoOptimum, RCEError) as ending:
         made.ending, made.is_refined = ending, run.stage != "refinement"
     if isinstance(made.ending, OutOfTime):
@@ -117,6 +131,7 @@ def attempt(job: Job, version: Problem, standard: Standard, is_fitted: bool) -> 
     made.is_sound = (
         (made.is_sound or is_fitted) and made.plan is not None and fits(standard, made.plan)
     )
+    made.is_polished = made.is_sound and made.is_refined and (bool(run.unrefined) or not job.refine)
     return made
 
 

@@ -28,6 +28,12 @@ class Findings:
         """A cost that no better plan comes near."""
         return self.plan.guarantee + self.plan.needs.cost_size if self.plan else math.inf
 
+    @property
+    def to_beat(self) -> float:
+        """What a plan must cost less than, to take the place of the best."""
+        is_polished = self.best is not None and self.best.is_polished
+        return self.plan.guarantee - _margin(self.plan) if self.plan and is_polished else math.inf
+
     def is_guide(self, needs: Requirements | None) -> bool:
         return self.plan is not None and needs is self.plan.needs
 
@@ -38,9 +44,8 @@ class Findings:
         """Keep the attempt's plan if it is the best, and disbelieve what that plan refutes."""
         plan, best = made.plan, self.plan
         if plan and made.is_certified:
-            # Between equals, a sound attempt has the better refinement.
-            soundness = made.is_sound - (self.best is not None and self.best.is_sound)
-            favour = soundness * TOLERANCE / 10 * plan.needs.cost_size
+            polish = made.is_polished - (self.best is not None and self.best.is_polished)
+            favour = polish * _margin(plan)
             if best is None or _at_worst(plan) < _at_worst(best) + favour:
                 self.best = made
         elif made.violation:
@@ -77,6 +82,11 @@ class Findings:
             f"{number(sense * plan.guarantee)}"
         )
         return True
+
+
+def _margin(plan: Plan) -> float:
+    """Between plans that are this close, the polished one is the better."""
+    return TOLERANCE / 2 * plan.needs.cost_size
 
 
 def _at_worst(plan: Plan) -> float:

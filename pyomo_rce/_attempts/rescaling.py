@@ -13,14 +13,15 @@ from pyomo_rce._certificate.requirements import Requirements
 from pyomo_rce._policy.fitted import fitted_scaling
 from pyomo_rce._problem.far_limits import without_far_limits
 from pyomo_rce._problem.implied import implied_bounds
+from pyomo_rce._problem.penalties import without_penalties
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.scaling import Scaling
 from pyomo_rce._problem.standard import Standard, standardise
 from pyomo_rce._problem.switches import LARGE, capped, giants, tightened, without_rows
 
 _MOST_REFITS = 5
-# Coefficients in fitted units. HiGHS itself drops a cost this small.
-_NEGLIGIBLE, _NEGLIGIBLE_COST = 1e-10, 1e-12
+# Coefficients in fitted units. A good plan has little of a dear variable; HiGHS drops such a cost.
+_NEGLIGIBLE, _NEGLIGIBLE_IF_DEAR, _NEGLIGIBLE_COST = 1e-10, 1e-7, 1e-12
 
 
 class BigM(Enum):
@@ -68,12 +69,17 @@ def best_attempt(
 
     def attempts() -> Iterator[tuple[Attempt, Version]]:
         """In the units of the best plan; of the data; and last, of a plan at any cost."""
+        if not findings.plan and (unpaid := without_penalties(part)) is not part:
+            # The best plan seldom pays a penalty, and without them the model is tidy and quick.
+            version = version_of(unpaid, big_m, None, np.inf, keeps_far=False)
+            made = attempt(job, version.problem, version.standard, False, np.inf)
+            findings.hear(replace(made, is_sound=False), part)
         if findings.plan:
             yield from refitted(findings.plan.needs)
         yield from refitted(None)
         free = part.changed(objective=part.objective.scaled(np.zeros(1)))
         version = version_of(free, big_m, None, np.inf, keeps_far=False)
-        made = attempt(replace(job, refine=False), version.problem, version.standard, False)
+        made = attempt(job, version.problem, version.standard, False, -np.inf)
         # Without the costs, only "infeasible" says anything of the problem.
         made.is_sound = made.verdict == "infeasible" and (made.is_sound or "infeasible" in verdicts)
         findings.hear(made, part)
@@ -96,7 +102,7 @@ def _attempt(
     """Without the far limits, unless it is they that stop the cost from falling."""
     for keeps_far in (False, True):
         version = version_of(part, big_m, guide, findings.cutoff, keeps_far)
-        made = attempt(job, version.problem, version.standard, guide is not None)
+        made = attempt(job, version.problem, version.standard, guide is not None, findings.to_beat)
         findings.hear(made, part)
         if made.verdict != "unbounded" or not version.has_far_limits:
             break
@@ -129,8 +135,10 @@ def version_of(
         standard = standardise(problem, fitted_scaling(problem, guide))
         # What a penalised variable can do to a row is nil, and dividing by it upsets a solver.
         linear = standard.rows.linear
-        is_cost = np.arange(linear.nnz) >= linear.indptr[-2]
-        linear.data *= np.abs(linear.data) > np.where(is_cost, _NEGLIGIBLE_COST, _NEGLIGIBLE)
+        is_dear = (linear[[-1]].toarray()[0] < -0.1) & (standard.variables.lower >= 0)
+        least = np.where(is_dear[linear.indices], _NEGLIGIBLE_IF_DEAR, _NEGLIGIBLE)
+        least[linear.indptr[-2] :] = _NEGLIGIBLE_COST
+        linear.data *= np.abs(linear.data) > least
         linear.eliminate_zeros()
         return standard
 

@@ -55,7 +55,7 @@ def conclude(job: Job) -> Conclusion:
         ending = _search(job, findings)
         best, plan = findings.best, findings.plan
         is_over = ending.status not in ("optimal", "failed") or ending.witness.is_refused
-        if not best or not plan or is_over or ending.witness.is_tidy:
+        if not best or not plan or is_over or (best.is_tidy and ending.witness.is_tidy):
             return ending
         lower = descended(job, plan)
         if lower is None:
