@@ -49,6 +49,13 @@ def _coupled_set(graph):
     )
 
 
+def worst_cost(graph, rule):
+    """The most that `intercept + Σ coefficient·demand` reaches in the graph's set, by SciPy."""
+    nodes, rows, limits = _coupled_set(graph)
+    slopes = np.array([rule.coefficients[node] for node in nodes])
+    return rule.intercept - linprog(-slopes, rows, limits, bounds=(None, None)).fun
+
+
 def rsome_solve(graph):
     """Affine rules in RSOME, vectorised, with its default solver."""
     from rsome import ro

@@ -3,7 +3,7 @@
 import pytest
 
 import pyomo_rce as rce
-from benchmarks.baselines import nominal_solve
+from benchmarks.baselines import nominal_solve, worst_cost
 from benchmarks.measuring import in_fresh_process, timed
 from tests.networks import EXPECTED, load_graph, thesis_model
 
@@ -61,4 +61,7 @@ def test_reference_instance(benchmark, name, gap):
 def test_other_topology(benchmark, topology, seed):
     graph = rce.random_instance(rce.read_network(f"topohub:{topology}"), seed=seed, deviation=0.15)
     objective, bound = measure(benchmark, graph, 1e-6)
-    assert nominal_solve(graph) <= bound <= objective
+    model = thesis_model(graph)
+    reached = worst_cost(graph, rce.solve(model).policy.rule(model.net.total_cost))
+    assert objective == pytest.approx(reached, rel=2e-6)
+    assert nominal_solve(graph) <= bound <= reached * (1 + 1e-9)
