@@ -14,7 +14,7 @@ from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import OutOfTime
-from pyomo_rce._solvers.duality import proven_bound
+from pyomo_rce._solvers.duality import with_proven_bound
 from pyomo_rce._solvers.program import Program, Solution
 
 _TIE_BREAK = 1e-4
@@ -112,7 +112,8 @@ class Generation:
         solution = self._descend(scenarios)
         if run.finished or solution.values is None:
             return
-        run.kind_bound = max(run.kind_bound, proven_bound(master.model.program(), solution))
+        proven = with_proven_bound(master.model.program(), solution, run.clock).bound
+        run.kind_bound = max(run.kind_bound, proven)
         self._tighten(scenarios, solution, rounds=10)
         if run.rule is None and master.shortfall(solution.values) > NOISE:
             master.aim(Goal(0 * goal.first_stage, 0.0, 0.0, 1.0))

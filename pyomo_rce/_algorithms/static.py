@@ -123,7 +123,8 @@ def _relaxation(run: Run, problem: Standard, points: np.ndarray) -> HighsModel:
     added = builder.rows(len(certain), levels, np.where(problem.equality[certain], levels, np.inf))
     builder.block(added, columns, rows.linear[certain])
     _impose(builder, rows.take(np.flatnonzero(rows.uncertain)), points)
-    return HighsModel(builder.build(), run.clock)
+    # At HiGHS's usual tolerance the duals are too rough to prove a bound.
+    return HighsModel(builder.build(), run.clock, dual_feasibility_tolerance=1e-10)
 
 
 def _impose(builder: ProgramBuilder, rows: Forms, points: np.ndarray) -> None:
