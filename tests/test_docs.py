@@ -14,20 +14,24 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
+def run_examples(text, name):
+    namespace = {"__name__": "example"}
+    for block in BLOCK.finditer(text):
+        language, body = block.groups()
+        if language == "python":
+            padding = "\n" * text.count("\n", 0, block.start(2))
+            exec(compile(padding + body, name, "exec"), namespace)
+        for command in re.findall(r"^\$ pyomo-rce (.*)", body.replace("\\\n", " "), re.MULTILINE):
+            assert main(shlex.split(command)) == 0, command
+
+
 @pytest.mark.filterwarnings("ignore::pyomo_rce.RCEWarning")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text, namespace = page.read_text(), {"__name__": "example"}
-    for block in BLOCK.finditer(text):
-        language, body = block.groups()
-        if language == "python":
-            padding = "\n" * text.count("\n", 0, block.start(2))
-            exec(compile(padding + body, str(page), "exec"), namespace)
-        for command in re.findall(r"^\$ pyomo-rce (.*)", body.replace("\\\n", " "), re.MULTILINE):
-            assert main(shlex.split(command)) == 0, command
+    run_examples(page.read_text(), str(page))
 
 
 def test_the_reference_lists_every_public_name():

@@ -16,7 +16,8 @@ from tests.networks import polska, worked_example
 
 # These files stand for users' saved plans. Every release must open them; never write them again.
 PLANS = Path(__file__).parent / "plans"
-EXAMPLE = PLANS / "version-1-worked-example.json"
+RELEASED = Path(__file__).parents[1] / "released" / "1"
+EXAMPLE = RELEASED / "version-1-worked-example.json"
 
 
 def test_version_1_of_a_network_plan():
@@ -30,7 +31,7 @@ def test_version_1_of_a_network_plan():
 
 
 def test_version_1_of_an_exact_plan():
-    policy = rce.load_policy(PLANS / "version-1-lot-sizing.json")
+    policy = rce.load_policy(RELEASED / "version-1-lot-sizing.json")
     assert policy.evaluate(policy.worst_case).objective == pytest.approx(1148.959484)
     assert policy.verify().ok
 
