@@ -17,7 +17,9 @@ from pyomo_rce._policy.plan import Plan, valued
 from pyomo_rce._problem.far_limits import without_far_limits
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.implied import least_terms
-from pyomo_rce._problem.problem import STATIC
+from pyomo_rce._problem.problem import STATIC, Problem
+from pyomo_rce._problem.scaling import TYPICAL
+from pyomo_rce._problem.standard import standardise
 from pyomo_rce._tolerances import TOLERANCE
 
 
@@ -45,21 +47,34 @@ def descended(job: Job, plan: Plan) -> Plan | None:
     return moved if plan.first_stage_only else valued(moved)
 
 
+def falls_for_ever(job: Job) -> bool:
+    """Whether some direction keeps every row and saves, as one must if the cost is unbounded."""
+    units = TYPICAL * standardise(job.problem).scaling.columns[:-1]
+    return _saving_direction(job, job.problem, units, job.method) is not None
+
+
 def _steepest(job: Job, plan: Plan) -> Plan | None:
-    """The direction that keeps every near limit and saves most, moving each variable by a unit."""
+    """The direction that keeps every near limit and saves most, and is the same in every case."""
     near = without_far_limits(plan.settled, fitted_scaling(plan.settled, plan.needs))
-    variables, units = near.variables, plan.needs.units
+    fixed = replace(near.variables, view=np.full(len(near.variables), STATIC))
+    return _saving_direction(job, near.changed(variables=fixed), plan.needs.units, "rc")
+
+
+def _saving_direction(job: Job, problem: Problem, units: np.ndarray, method: str) -> Plan | None:
+    """The best that moves each variable by at most its unit, if it saves anything."""
+    variables, objective = problem.variables, problem.objective
     lower = np.where(np.isinf(variables.lower), -units, 0.0)
     upper = np.where(np.isinf(variables.upper), units, 0.0)
-    if not near.objective.products.nnz and least_terms(near.objective.linear, lower, upper)[0] == 0:
+    if not objective.products.nnz and least_terms(objective.linear, lower, upper)[0] == 0:
         return None
-    rays = near.changed(
-        rows=_without_data(near.rows),
-        objective=_without_data(near.objective),
-        variables=replace(variables, lower=lower, upper=upper, view=np.full(len(units), STATIC)),
+    rays = problem.changed(
+        rows=_without_data(problem.rows),
+        objective=_without_data(objective),
+        variables=replace(variables, lower=lower, upper=upper, integer=np.zeros(len(units), bool)),
         residue=None,
     )
-    findings = Findings(Job(rays, "rc", refine=False, clock=job.clock, size_limit=job.size_limit))
+    rays = rays.given(lower == upper, lower)
+    findings = Findings(Job(rays, method, refine=False, clock=job.clock, size_limit=job.size_limit))
     best_attempt(findings.job, rays, BigM.KEEP, findings)
     best = findings.plan
     return best if best and best.guarantee < -100 * TOLERANCE * best.needs.cost_size else None

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_rce._attempts.attempt import Attempt, Job
-from pyomo_rce._attempts.descent import descended
+from pyomo_rce._attempts.descent import descended, falls_for_ever
 from pyomo_rce._attempts.findings import Findings
 from pyomo_rce._attempts.rescaling import BigM, Version, best_attempt
 from pyomo_rce._errors import RCEError, SolverError
@@ -71,12 +71,12 @@ def conclude(job: Job) -> Conclusion:
 
 def _search(job: Job, findings: Findings) -> Conclusion:
     root = _with_fixed_integers_out(job.problem)
-    first, version = best_attempt(job, root, BigM.SHRINK, findings)
+    first, version = _tried(job, root, BigM.SHRINK, findings)
     made, bounds = first, _bounds(first, findings)
     if version.switched_rows.any():
         bounds = np.full(2, -math.inf)
-    is_open = first.verdict != "unbounded" and _is_open(job, findings, first, bounds)
-    if version.giants.nnz and is_open:
+    is_endless = first.is_sound and first.verdict == "unbounded"
+    if version.giants.nnz and not is_endless and _is_open(job, findings, first, bounds):
         made, bounds = _branch(job, root, findings)
     if made.is_sound and made.verdict == "unbounded" and bounds[1] == -math.inf:
         return Conclusion("unbounded", findings, -math.inf, made)
@@ -93,6 +93,14 @@ def _search(job: Job, findings: Findings) -> Conclusion:
     if status != "optimal" and job.clock.expired:
         status = "time_limit"
     return Conclusion(status, findings, float(bounds[0]), made)
+
+
+def _tried(job: Job, part: Problem, big_m: BigM, findings: Findings) -> tuple[Attempt, Version]:
+    """Beside hard numbers, "unbounded" is believed only with a direction that passes the checks."""
+    made, version = best_attempt(job, part, big_m, findings)
+    if made.verdict == "unbounded" and made.is_sound and not made.is_tidy:
+        made.is_sound = falls_for_ever(job)
+    return made, version
 
 
 def _is_open(job: Job, findings: Findings, made: Attempt, bounds: np.ndarray) -> bool:
@@ -117,7 +125,7 @@ def _branch(job: Job, root: Problem, findings: Findings) -> tuple[Attempt, np.nd
     closed: list[np.ndarray] = []
     for count in range(_MOST_PARTS):
         _, _, part, bounds = heapq.heappop(parts)
-        made, version = best_attempt(job, part, BigM.DROP, findings)
+        made, version = _tried(job, part, BigM.DROP, findings)
         bounds = np.maximum(bounds, _bounds(made, findings))
         is_wide = len(np.unique(version.giants.indices)) > _FEW_SWITCHES
         if not count and is_wide and _is_open(job, findings, made, bounds):

@@ -35,6 +35,19 @@ class Reoptimiser:
 
     def values(self, point: np.ndarray) -> np.ndarray:
         """Where no recourse meets the rows, the one that misses them by least."""
+        plan, best = self._plan, self._solved(point)
+        if plan.first_stage_only:
+            return best
+        # A solver pays a penalty to mend a miss of rounding size, which the rule may leave.
+        ruled = plan.rule.at(point)
+        saving = np.subtract(*(self._cost(values, point) for values in (best, ruled)))
+        is_better = saving > TOLERANCE * plan.needs.cost_size and self._holds(ruled, point)
+        return ruled if is_better else best
+
+    def _cost(self, values: np.ndarray, point: np.ndarray) -> float:
+        return float(self._problem.objective.values(values, point)[0])
+
+    def _solved(self, point: np.ndarray) -> np.ndarray:
         found = []
         for stage, values in self._tries(point):
             # A penalty would turn a solver's 1e-12 into a cost.
@@ -46,7 +59,7 @@ class Reoptimiser:
                     return served
                 found.append(served)
         if found:
-            return min(found, key=lambda values: self._problem.objective.values(values, point)[0])
+            return min(found, key=lambda values: self._cost(values, point))
         response = self._whole.solve(point, lenient=True)
         if response.cost == -math.inf:
             raise ModelError("The recourse is unbounded in this scenario. Bound its variables.")

@@ -16,8 +16,10 @@ from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.problem import Problem, Variables
 from pyomo_rce._problem.standard import scaled_rows
 from pyomo_rce._sets.form import SetForm
+from pyomo_rce._sets.membership import contains
 from pyomo_rce._studies.bunching import solve_in_bunches
 from pyomo_rce._studies.dictionary import Dictionary
+from pyomo_rce._tolerances import TOLERANCE
 
 # A dense dictionary with more entries is slower than a warm solve for each scenario.
 _MOST_ENTRIES = 2_000_000
@@ -33,6 +35,10 @@ _ALIKE = 10
 def recourse_costs(plan: Plan, points: np.ndarray) -> np.ndarray:
     """With the first stage as planned; `inf` where the rows with a recourse cannot be met."""
     costs = _optima(plan, plan.settled, points, plan.problem.variables.adjustable)
+    if plan.method != "nominal":
+        # Within the set no cost passes the guarantee, unless rounding has misled the solver.
+        dear = np.flatnonzero(costs > plan.guarantee + TOLERANCE * plan.needs.cost_size)
+        costs[dear[contains(plan.problem.region, points[dear])]] = np.nan
     policy = Policy(plan)
     for at in np.flatnonzero(np.isnan(costs)):
         costs[at] = plan.problem.sense * policy._reoptimized(points[at]).objective

@@ -15,12 +15,19 @@ def test_routes_agree_with_vertex_enumeration_and_rsome(seed):
 
 # Rare kinds: a profit beside a paid penalty, a rule that is wild off a flat set, noisy duals.
 HARD_SEEDS = [163, 574, 745, 756, 1217, 1367, 1387, 1448, 1459, 1671, 1859, 3164, 3645, 3796]
+HARD_SEEDS += [7719, 7762]
 
 
 @pytest.mark.parametrize("seed", [*range(0, 294, 5), *HARD_SEEDS])
 def test_untidy_models_agree_with_exact_arithmetic(seed):
     endings = untidy_comparison.compare(seed)
     assert endings and not endings["refused"]
+
+
+@pytest.mark.parametrize("seed", [6862, 7276])
+def test_a_cost_in_a_row_of_1e12_is_not_taken_for_unbounded(seed):
+    endings = untidy_comparison.compare(seed)
+    assert endings and not endings["unbounded"] and not endings["refused up to 1e9"]
 
 
 @pytest.mark.parametrize("seed", [509, 560])
