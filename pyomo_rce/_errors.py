@@ -6,6 +6,11 @@ from collections.abc import Iterable
 class RCEError(Exception):
     """Base of every error that pyomo-rce raises."""
 
+    def __init__(self, *sentences: object) -> None:
+        """The cause may be given apart from the remedy, for a caller that has a better remedy."""
+        super().__init__(*([". ".join(map(str, sentences))] if len(sentences) > 1 else sentences))
+        self.cause = str(sentences[0]).removesuffix(".") if sentences else ""
+
 
 class ModelError(RCEError):
     """The model, the network or an argument cannot be handled as it stands."""

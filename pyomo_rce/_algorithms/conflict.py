@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound, add_scenario
 from pyomo_rce._counterpart.counterpart import build_counterpart
-from pyomo_rce._problem.problem import STATIC
+from pyomo_rce._problem.problem import FIRST_STAGE
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import Clock, OutOfTime
@@ -29,12 +29,12 @@ class Conflict:
     integer: bool = False
 
 
-def find_conflict(run: Run, sought: Standard, scenarios: list[np.ndarray]) -> Conflict:
-    """`sought` is the run's problem with the views of the policy that does not exist."""
-    problem = run.problem
+def find_conflict(run: Run, scenarios: list[np.ndarray]) -> Conflict:
+    """`scenarios` are any that the run has found it cannot serve."""
+    problem, sought = run.problem, run.sought
     # A conflict that is not the smallest is still true, so shrinking it gets little time.
     patience = max(min(run.clock.elapsed, run.clock.remaining), 2.0)
-    run = replace(run, rule=None, clock=Clock(60), listener=None)
+    run = run.aside(clock=Clock(60))
     if not scenarios:
         try:
             search = ScenarioBound(run)
@@ -44,8 +44,8 @@ def find_conflict(run: Run, sought: Standard, scenarios: list[np.ndarray]) -> Co
             scenarios = verdict.scenarios
         except OutOfTime:
             pass
-    if scenarios and _is_infeasible(problem, [run.rest], run.clock):
-        scenarios = [run.rest]
+    if scenarios and _is_infeasible(problem, [run.default_point], run.clock):
+        scenarios = [run.default_point]
     if scenarios and _is_infeasible(problem, scenarios, run.clock):
         shrinking = Clock(patience)
         for point in list(scenarios):
@@ -58,10 +58,10 @@ def find_conflict(run: Run, sought: Standard, scenarios: list[np.ndarray]) -> Co
 
 def _scenario_program(problem: Standard, scenarios: list[np.ndarray]) -> Program:
     """Every row but the objective's, once for each scenario."""
-    variables, static = problem.variables, ~problem.variables.adjustable
+    variables, in_advance = problem.variables, ~problem.variables.adjustable
     builder = ProgramBuilder()
-    bounds = (variables.lower[static], variables.upper[static])
-    builder.columns(int(static.sum()), *bounds, integer=variables.integer[static])
+    bounds = (variables.lower[in_advance], variables.upper[in_advance])
+    builder.columns(int(in_advance.sum()), *bounds, integer=variables.integer[in_advance])
     for point in scenarios:
         add_scenario(builder, problem, np.arange(len(problem.rows) - 1), point)
     return builder.build()
@@ -76,8 +76,8 @@ def _among_scenarios(
 ) -> Conflict:
     elastic, source = _elastic(problem)
     program = _scenario_program(elastic, scenarios)
-    static = np.flatnonzero(~elastic.variables.adjustable)
-    program.cost[len(static) - 1] = 1.0
+    in_advance = np.flatnonzero(~elastic.variables.adjustable)
+    program.cost[len(in_advance) - 1] = 1.0
     solution = solve_program(program, clock)
     if solution.duals is None or solution.objective <= NOISE / 10:
         program = _scenario_program(problem, scenarios)
@@ -85,10 +85,10 @@ def _among_scenarios(
         rows = _needed_rows(program, np.tile(np.arange(count), len(scenarios)), Clock(patience))
         return Conflict(scenarios, rows, np.empty(0, int), True, integer=True)
     rows = np.tile(source, len(scenarios))[solution.duals > 1e-9]
-    owner = np.r_[static, np.tile(np.flatnonzero(elastic.variables.adjustable), len(scenarios))]
+    owner = np.r_[in_advance, np.tile(np.flatnonzero(elastic.variables.adjustable), len(scenarios))]
     reduced = np.abs(program.matrix.T @ solution.duals) > 1e-9
     columns = np.unique(owner[reduced])
-    return Conflict(scenarios, np.unique(rows), columns[columns < static[-1]], True)
+    return Conflict(scenarios, np.unique(rows), columns[columns < in_advance[-1]], True)
 
 
 def _in_counterpart(run: Run, sought: Standard, patience: float) -> Conflict:
@@ -98,7 +98,7 @@ def _in_counterpart(run: Run, sought: Standard, patience: float) -> Conflict:
     any_policy = not run.problem.variables.adjustable.any()
     if solution.duals is None or solution.objective <= NOISE / 10:
         whole = build_counterpart(sought, run.size_limit)
-        owner = np.r_[np.arange(whole.cells.shape[0]), whole.cells.row]
+        owner = np.r_[whole.dualised.heads, whole.dualised.cells.rows]
         rows = _needed_rows(whole.program, owner, Clock(patience))
         integer = solution.duals is not None and bool(sought.variables.integer.any())
         return Conflict(
@@ -107,7 +107,7 @@ def _in_counterpart(run: Run, sought: Standard, patience: float) -> Conflict:
     prices = solution.duals[: len(source)]
     binding = np.argsort(-prices)[: np.count_nonzero(prices > 1e-7 * prices.max())]
     uncertain = binding[elastic.uncertain_rows[binding]]
-    points = counterpart.dual_scenarios(solution.duals, uncertain, run.rest)
+    points = counterpart.dual_scenarios(solution.duals, uncertain, run.default_point)
     distinct = {point.round(7).tobytes(): point for point in points}
     return Conflict(
         list(distinct.values()), np.unique(source[binding]), np.empty(0, int), any_policy
@@ -126,7 +126,9 @@ def _elastic(problem: Standard) -> tuple[Standard, np.ndarray]:
     variables = problem.variables
     rows = stacked.restricted(np.arange(len(variables)) < len(variables) - 1)
     relaxed = replace(
-        variables, integer=np.zeros(len(variables), bool), view=np.r_[variables.view[:-1], STATIC]
+        variables,
+        integer=np.zeros(len(variables), bool),
+        view=np.r_[variables.view[:-1], FIRST_STAGE],
     )
     relaxed = replace(relaxed, lower=np.r_[variables.lower[:-1], 0.0])
     forms = rows.with_column(np.ones(len(signs)))

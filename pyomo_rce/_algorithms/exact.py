@@ -4,15 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_rce._algorithms.compact import minimise_holding
-from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run, imprecise
-from pyomo_rce._algorithms.scenario_bound import ScenarioBound, add_scenario
+from pyomo_rce._algorithms.run import NOISE, Algorithm, NoOptimum, Run, imprecise
+from pyomo_rce._algorithms.scenario_bound import ScenarioBound
 from pyomo_rce._algorithms.worst_scenario import check_searchable, most_violated
-from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.scaling import TYPICAL
 from pyomo_rce._problem.standard import Standard
-from pyomo_rce._solvers.clock import OutOfTime
-from pyomo_rce._solvers.program import ProgramBuilder
+from pyomo_rce._tolerances import TOLERANCE
+
+
+class ExactSearch(Algorithm):
+    stage = "exact search"
+
+    def accepts(self, run: Run) -> bool:
+        return run.kind.reoptimises and not run.finished
+
+    def improve(self, run: Run) -> None:
+        solve_exact(run, run.kept[ScenarioBound])
+
+
+class DearestScenario(Algorithm):
+    """Once the first stage is final, name the scenario in which re-optimising costs most."""
+
+    def accepts(self, run: Run) -> bool:
+        return run.kind.reoptimises
+
+    def improve(self, run: Run) -> None:
+        run.worst_point = run.kept[ScenarioBound].dearest_for(run.best.intercept)
 
 
 def solve_exact(run: Run, scenarios: ScenarioBound) -> None:
@@ -22,45 +39,15 @@ def solve_exact(run: Run, scenarios: ScenarioBound) -> None:
         if scenarios.first_stage is None:
             _bound_or_give_up(run, scenarios)
             continue
-        worse = _failures(run, scenarios, scenarios.decisions)
+        worse = failures(run, scenarios, scenarios.decisions)
         if worse:
             scenarios.add(worse)
         else:
-            _keep(run, scenarios, scenarios.decisions)
+            run.adopt_first_stage(scenarios.decisions, scenarios.dearest_for(scenarios.decisions))
             return
 
 
-def refine_exact(run: Run, scenarios: ScenarioBound) -> None:
-    """Hold the worst case; minimise the re-optimised cost inside the set, then the expansion."""
-    problem, value = run.problem, run.value
-    static = ~problem.variables.adjustable
-    while True:
-        builder = ProgramBuilder.around(scenarios.program())
-        inside = problem.region.inside
-        columns = add_scenario(builder, problem, np.flatnonzero(problem.recourse_rows), inside)
-        program = builder.build()
-        ordinary, expansion = np.zeros((2, len(program.cost)))
-        ordinary[columns[:-1]] = -problem.epigraph.at(inside)[1].toarray()[0, :-1]
-        expansion[columns[static]] = problem.expansion[static]
-        held, level = program.cost, value
-        for goal in (ordinary, expansion):
-            program, solution = minimise_holding(run, program, held, level, goal)
-            if solution.status == "time_limit":
-                raise OutOfTime
-            if solution.values is None:
-                return
-            held, level = goal, solution.objective
-        decisions = scenarios.decisions_in(solution)
-        decisions[-1] = max(decisions[-1], value)
-        unchanged = np.allclose(decisions[static], run.best.intercept[static], rtol=1e-9, atol=1e-9)
-        worse = [] if unchanged else _failures(run, scenarios, decisions)
-        if not worse:
-            _keep(run, scenarios, decisions)
-            return
-        scenarios.add(worse)
-
-
-def _failures(run: Run, scenarios: ScenarioBound, decisions: np.ndarray) -> list[np.ndarray]:
+def failures(run: Run, scenarios: ScenarioBound, decisions: np.ndarray) -> list[np.ndarray]:
     """Scenarios that the decisions do not serve at their cost. There are none only if proven."""
     worse = scenarios.worse_scenarios(scenarios.scenarios[-8:], decisions)
     if worse:
@@ -71,13 +58,6 @@ def _failures(run: Run, scenarios: ScenarioBound, decisions: np.ndarray) -> list
     if violation > TYPICAL * NOISE:
         raise imprecise("The solver's decisions fail in a scenario that they were chosen for")
     return []
-
-
-def _keep(run: Run, scenarios: ScenarioBound, decisions: np.ndarray) -> None:
-    run.worst_point = scenarios.dearest_for(decisions)
-    run.rule = Rule.constant(decisions, run.problem.region.size)
-    run.first_stage_only = True
-    run.report()
 
 
 def _bound_or_give_up(run: Run, scenarios: ScenarioBound) -> None:
@@ -115,7 +95,7 @@ def _solved(
     run: Run, problem: Standard, points: list[np.ndarray]
 ) -> tuple[float, list[np.ndarray]]:
     """The exact optimum of a related problem, and the scenarios that prove it."""
-    side = Run(problem, run.rest, run.clock, size_limit=run.size_limit)
+    side = run.aside(problem=problem, allowed_gap=TOLERANCE)
     scenarios = ScenarioBound(side)
     scenarios.add(points)
     solve_exact(side, scenarios)

@@ -1,5 +1,6 @@
 """The best affine rule by row and column generation, with a valid policy and a gap on the way."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from pyomo_rce._algorithms.master import Goal, Master
 from pyomo_rce._algorithms.pricing import binding, priced
-from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run, imprecise
+from pyomo_rce._algorithms.run import NOISE, Algorithm, NoOptimum, Run, imprecise
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound, shortfall_price
 from pyomo_rce._algorithms.tableau import make_tableau
+from pyomo_rce._errors import SolverError
 from pyomo_rce._problem.forms import Rule
-from pyomo_rce._problem.standard import Standard
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import OutOfTime
 from pyomo_rce._solvers.duality import with_proven_bound
@@ -25,22 +27,43 @@ _FEW_INTEGERS = 40
 _MOST_IDLE_ROUNDS = 20
 
 
-def suits(problem: Standard) -> bool:
-    """Whether the basis can be eliminated: that mixes the variables, so all must see the same."""
-    return bool(
-        problem.variables.adjustable.any()
+def can_generate(run: Run) -> bool:
+    """Eliminating a basis mixes the adjustable variables, so all must see the same."""
+    problem = run.problem
+    return (
+        run.kind.adapts
+        and run.backend is None
         and problem.region.is_polytope
         and problem.fixed_recourse
         and problem.full_information
     )
 
 
+class RuleGeneration(Algorithm):
+    stage = "affine rule"
+
+    def accepts(self, run: Run) -> bool:
+        return can_generate(run) and run.kept[ScenarioBound].first_stage is not None
+
+    def improve(self, run: Run) -> None:
+        scenarios = run.kept[ScenarioBound]
+        generation = Generation.start(run, scenarios.base, scenarios.decisions, scenarios.dearest)
+        if generation is None:
+            return
+        run.kept[Generation] = None
+        # The artificials' price on top of huge costs can defeat HiGHS. What follows has none.
+        with contextlib.suppress(SolverError):
+            if not run.finished:
+                generation.minimise_worst_case(scenarios)
+            run.kept[Generation] = generation
+
+
 class Generation:
     def __init__(self, run: Run, master: Master) -> None:
         self._run = run
         self._master = master
-        self._static = ~run.problem.variables.adjustable
-        first_stage = run.problem.variables.restricted(self._static)
+        self._in_advance = ~run.problem.variables.adjustable
+        first_stage = run.problem.variables.restricted(self._in_advance)
         self._integers = np.flatnonzero(first_stage.integer)
         self._range = np.array([first_stage.lower, first_stage.upper])[:, self._integers]
         self._worst = len(first_stage) - 1
@@ -69,13 +92,13 @@ class Generation:
             tried.append(whole)
             self._fix_integers(whole)
             self._tighten(scenarios, self._descend(scenarios))
-            if run.finished:
+            if run.has_best(Method.AARC):
                 return
         self._fix_integers(None)
         self._descend(scenarios)
-        if not run.finished:
+        if not run.has_best(Method.AARC):
             self._prove(scenarios)
-        if len(self._integers) and not run.finished and self._branch():
+        if len(self._integers) and not run.has_best(Method.AARC) and self._branch():
             self._descend(scenarios)
 
     def _descend(self, scenarios: ScenarioBound) -> Solution:
@@ -89,7 +112,7 @@ class Generation:
             last = solution.objective
             if stalled >= patience:
                 patience, stalled = 1 if self._tighten(scenarios, solution) else 2 * patience, 0
-            return run.finished
+            return run.has_best(Method.AARC)
 
         self._master.set_bounds(self._worst, run.bound, np.inf)
         return self._generate(run.offer, finished)
@@ -99,7 +122,7 @@ class Generation:
         run, before = self._run, self._run.bound
         if solution.duals is None or run.meets(before):
             return False
-        rows = binding(self._master, solution.duals, run.rest)
+        rows = binding(self._master, solution.duals, run.default_point)
         scenarios.tighten(rows.points[np.argsort(-rows.prices)[:12]], rounds)
         self._master.set_bounds(self._worst, run.bound, np.inf)
         return run.bound - before > 0.02 * (solution.objective - before)
@@ -110,19 +133,19 @@ class Generation:
         goal = replace(master.goal, tie_break=0.0)
         master.aim(goal)
         solution = self._descend(scenarios)
-        if run.finished or solution.values is None:
+        if run.has_best(Method.AARC) or solution.values is None:
             return
         proven = with_proven_bound(master.model.program(), solution, run.clock).bound
-        run.kind_bound = max(run.kind_bound, proven)
+        run.offer_bound(proven, Method.AARC)
         self._tighten(scenarios, solution, rounds=10)
         if run.rule is None and master.shortfall(solution.values) > NOISE:
             master.aim(Goal(0 * goal.first_stage, 0.0, 0.0, 1.0))
             if self._add_while_it_pays(run.offer, lambda _: False).objective > 100 * NOISE:
-                raise NoOptimum("infeasible")
+                raise NoOptimum("infeasible", Method.AARC)
             master.aim(goal)
 
     def refine(self, inside_floor: float) -> bool:
-        """Hold the worst case; minimise the cost at the interior point, then the expansion.
+        """Hold the worst case; minimise the cost at the interior point, then what is kept small.
 
         `inside_floor` is the hindsight cost there, which keeps the LP bounded while rows are
         missing. On a large model the search ends with its allowance of work, and keeps its best.
@@ -141,10 +164,10 @@ class Generation:
         if run.problem.uncertain_rows[-1]:
             limit = master.work + 0.75 * allowance
             found.append(self._improve(0 * master.goal.first_stage, 1.0, limit))
-        expansion = run.problem.expansion[self._static]
-        if expansion @ (run.best.intercept - run.problem.variables.lower.clip(0))[self._static] > 0:
+        size = run.problem.size_weights[self._in_advance]
+        if size @ (run.best.intercept - run.problem.variables.lower.clip(0))[self._in_advance] > 0:
             master.set_bounds(master.inside_column, inside_floor, self._inside_cost(run.best))
-            found.append(self._improve(expansion, 0.0, master.work + 0.25 * allowance))
+            found.append(self._improve(size, 0.0, master.work + 0.25 * allowance))
         return not found or found[0]
 
     def _improve(self, first_stage: np.ndarray, inside: float, work_limit: float) -> bool:
@@ -152,13 +175,13 @@ class Generation:
         found = False
 
         def score(rule: Rule) -> float:
-            return first_stage @ rule.intercept[self._static] + inside * self._inside_cost(rule)
+            return first_stage @ rule.intercept[self._in_advance] + inside * self._inside_cost(rule)
 
         def keep(rule: Rule) -> None:
             nonlocal found
             found = True
             if score(rule) < score(run.best):
-                run.rule = run.valued(rule)
+                run.adopt(rule)
 
         def spent(_: Solution) -> bool:
             return found and master.work > work_limit
@@ -169,7 +192,7 @@ class Generation:
             self._generate(keep, spent)
             self._fix_integers(None)
         relaxed = self._generate(keep, spent).objective
-        short = score(run.best) - relaxed > run.gap * abs(relaxed) / 4 + NOISE
+        short = score(run.best) - relaxed > run.allowed_gap * abs(relaxed) / 4 + NOISE
         if len(self._integers) and short and self._branch():
             self._generate(keep, spent)
         return found
@@ -217,7 +240,7 @@ class Generation:
                 keep(master.tableau.rule(x, slacks))
             if finished(solution):
                 return solution
-            owners, generators = priced(master, solution.prices, self._run.rest)
+            owners, generators = priced(master, solution.prices, self._run.default_point)
             if not len(owners):
                 return solution
             idle = 0 if master.model.iterations else idle + 1
@@ -231,7 +254,7 @@ class Generation:
             master.grow(rows, owners, generators)
 
     def _whole(self, decisions: np.ndarray) -> np.ndarray:
-        return decisions[self._static][self._integers]
+        return decisions[self._in_advance][self._integers]
 
     def _fix_integers(self, values: np.ndarray | None) -> None:
         bounds = self._range if values is None else (values, values)
@@ -244,7 +267,7 @@ class Generation:
         while True:
             program = master.model.program()
             program.integer[self._integers] = True
-            solution = solve_program(program, run.clock, run.gap / 4)
+            solution = solve_program(program, run.clock, run.allowed_gap / 4)
             if solution.status == "time_limit":
                 raise OutOfTime
             if solution.values is None:

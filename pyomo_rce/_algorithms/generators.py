@@ -54,7 +54,7 @@ class Generators:
             solution = self._separator.finish()
             if solution.values is not None:
                 return solution.values @ self._lifted
-        raise SolverError("The search for a face of the set failed. Change the model's units.")
+        raise SolverError("The search for a face of the set failed", "Change the model's units.")
 
     def separate(self, moments: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
         """For up to `most` rows `m`, add a generator `g` with `m·g < 0`. Returns both indices."""

@@ -5,7 +5,6 @@ A row of the tableau enters once it is violated, dualised over the coordinates t
 with an artificial slack at a high price, so that the LP is always feasible.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,14 +14,14 @@ from scipy import sparse
 from pyomo_rce._algorithms.generators import Generators
 from pyomo_rce._algorithms.run import NOISE, Run
 from pyomo_rce._algorithms.tableau import Tableau
-from pyomo_rce._entries import entries_of, from_sorted
-from pyomo_rce._sets.region import INEQUALITY
+from pyomo_rce._counterpart.cells import Cells
+from pyomo_rce._counterpart.dualisation import ABSENT, Dualisation
+from pyomo_rce._entries import entries_of
 from pyomo_rce._sets.search import lowest, quick_floor
 from pyomo_rce._solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, HighsModel
 from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
 
 _NONE = np.empty(0, int)
-_ABSENT = -1
 
 
 @dataclass(frozen=True)
@@ -42,9 +41,8 @@ class Goal:
 class Master:
     """Its first columns are the first-stage variables, which `base` constrains.
 
-    Weight `k` is that of generator `generator[k]` in quantity `owner[k]`. For each of the `active`
-    rows, of which the objective's is the first, `cells` has the LP row of its constant and of each
-    coordinate.
+    Weight `k` is that of generator `generator[k]` in quantity `owner[k]`. The `active` rows of the
+    tableau, of which the objective's is the first, are those of `dualised`, in order.
     """
 
     def __init__(self, run: Run, tableau: Tableau, base: Program, goal: Goal) -> None:
@@ -57,6 +55,7 @@ class Master:
         self.tie_weight = np.abs(self.cost_of_slack) + 0.1
         self._clock = run.clock
         self._count = int((~tableau.adjustable).sum())
+        self._no_rows = tableau.rows.take(_NONE)
         self._effects_by_column = tableau.effects.T.tocsr()
 
         builder = ProgramBuilder.around(base)
@@ -71,12 +70,8 @@ class Master:
         self._start(np.array([len(tableau.rows) - 1]), _NONE, _NONE)
 
     def _start(self, rows: np.ndarray, owners: np.ndarray, generators: np.ndarray) -> None:
-        size = self.region.size
         self.active = self.owner = self.generator = self._weight = self._artificial = _NONE
-        self.cells = np.empty((0, 1 + size), np.int32)
-        self.shift = np.empty((0, size))
-        self._multipliers = np.empty((0, len(self.region.levels)), np.int32)
-        self._touched = np.empty((0, size), bool)
+        self.dualised = Dualisation(self.region)
         # Devex pricing, as steepest edge would spend each warm start on its weights.
         options = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
         self.model = HighsModel(self._base, self._clock, **options)
@@ -130,18 +125,25 @@ class Master:
         """Drop the weights that are not basic, with the cells that only they touch."""
         columns, rows = self.model.basic()
         kept = columns[self._weight]
-        old_columns = (self._weight[kept], self._artificial, self._multipliers)
-        old_cells = self.cells
+        old, old_columns = self.dualised, np.r_[self._weight[kept], self._artificial]
         self._start(self.active, self.owner[kept], self.generator[kept])
-        new_columns = (self._weight, self._artificial, self._multipliers)
-        self.model.set_basic(
-            _carried(
-                columns, len(self._base.cost), self.model.column_count, old_columns, new_columns
-            ),
-            _carried(
-                rows, len(self._base.row_lower), self.model.row_count, [old_cells], [self.cells]
-            ),
+        new = self.dualised
+        # The two LPs start alike. After that, the tables say what has become of what.
+        is_column, is_row = (
+            np.zeros(self.model.column_count, bool),
+            np.zeros(self.model.row_count, bool),
         )
+        width, height = len(self._base.cost), len(self._base.row_lower)
+        is_column[:width], is_row[:height] = columns[:width], rows[:height]
+        is_column[np.r_[self._weight, self._artificial]] = columns[old_columns]
+        is_row[new.heads] = rows[old.heads]
+        for basic, was_basic, table, before in (
+            (is_column, columns, new.multipliers, old.multipliers),
+            (is_row, rows, new.cells, old.cells),
+        ):
+            places = before.get(table.keys)
+            basic[table.values] = was_basic[places] & (places != ABSENT)
+        self.model.set_basic(is_column, is_row)
 
     def grow(
         self, rows: np.ndarray, owners: np.ndarray = _NONE, generators: np.ndarray = _NONE
@@ -155,13 +157,20 @@ class Master:
         inside = self.cost_of_slack[owners] * self.generators.heights[generators]
         builder.entries(self.inside_row, weights, -inside)
 
-        parts = [self._weight_entries(first_row, first_column)]
-        if len(rows):
-            parts += self._add_heads(builder, rows, first_row)
-        place, term, column, value = (np.concatenate(part) for part in zip(*parts, strict=True))
-        self._touched[place[term > 0], term[term > 0] - 1] = True
-        self._add_cells(builder)
-        builder.entries(self.cells[place, term], column, value)
+        artificial = builder.columns(len(rows), cost=self.goal.artificial)
+        self._artificial = np.r_[self._artificial, artificial]
+        forms = self.tableau.rows.take(rows) if len(rows) else self._no_rows
+        own, variable, coefficient = entries_of(forms.linear)
+        row, column, coordinate, value = forms.product_entries()
+        parts = [
+            self._weight_entries(first_row, first_column),
+            (first_row + own, 0 * own, variable, coefficient),
+            (first_row + row, 1 + coordinate, column, value),
+        ]
+        entries = (np.concatenate(part) for part in zip(*parts, strict=True))
+        cells = Cells(forms.constant, forms.shift, *entries)
+        self.dualised.add(builder, cells, equality=np.zeros(len(rows), bool))
+        builder.entries(self.dualised.heads[first_row:], artificial, 1.0)
         self.model.extend(builder)
         # New rows leave the basis dual feasible, and new columns leave it primal feasible.
         self.model.configure(simplex_strategy=DUAL_SIMPLEX if len(rows) else PRIMAL_SIMPLEX)
@@ -172,71 +181,10 @@ class Master:
     def _weight_entries(self, first_row: int, first_column: int) -> tuple[np.ndarray, ...]:
         """The active row, term, column and value of each weight's entry that is new."""
         weight, row, effect = entries_of(self._effects_by_column, self.owner)
-        place = np.full(len(self.tableau.rows), _ABSENT)
+        place = np.full(len(self.tableau.rows), ABSENT)
         place[self.active] = np.arange(len(self.active))
         place = place[row]
-        new = (place >= first_row) | ((weight >= first_column) & (place != _ABSENT))
+        new = (place >= first_row) | ((weight >= first_column) & (place != ABSENT))
         weight, place, effect = weight[new], place[new], effect[new]
         at, term, value = entries_of(self.generators.matrix, self.generator[weight])
         return place[at], term, self._weight[weight[at]], effect[at] * value
-
-    def _add_heads(
-        self, builder: ProgramBuilder, rows: np.ndarray, first: int
-    ) -> list[tuple[np.ndarray, ...]]:
-        """Make room for new active rows. Returns the entries of the first-stage variables."""
-        region, forms = self.region, self.tableau.rows.take(rows)
-        heads = builder.rows(len(rows), -forms.constant)
-        artificial = builder.columns(len(rows), cost=self.goal.artificial)
-        builder.entries(heads, artificial, 1.0)
-        self._artificial = np.r_[self._artificial, artificial]
-        more = ((0, len(rows)), (0, 0))
-        self.cells = np.pad(self.cells, more, constant_values=_ABSENT)
-        self.cells[first:, 0] = heads
-        self._multipliers = np.pad(self._multipliers, more, constant_values=_ABSENT)
-        shift = forms.shift.toarray()
-        self.shift = np.vstack([self.shift, shift])
-        matters = np.where(region.down_closed[region.component], shift < 0, shift != 0)
-        self._touched = np.vstack([self._touched, matters])
-        own, variable, coefficient = entries_of(forms.linear)
-        row, column, coordinate, value = forms.product_entries()
-        return [
-            (first + own, 0 * own, variable, coefficient),
-            (first + row, 1 + coordinate, column, value),
-        ]
-
-    def _add_cells(self, builder: ProgramBuilder) -> None:
-        """Add the rows and multipliers that the active rows need, now that they touch more."""
-        region = self.region
-        changed = np.flatnonzero((self._touched & (self.cells[:, 1:] == _ABSENT)).any(axis=1))
-        if not len(changed):
-            return
-        at, coordinate = np.nonzero(self._touched[changed])
-        shape = (len(changed), region.size)
-        support = region.support(from_sorted(at, coordinate, np.ones(len(at)), shape))
-        coordinates, limits = (part.toarray() > 0 for part in support)
-        at, coordinate = np.nonzero(coordinates & (self.cells[changed, 1:] == _ABSENT))
-        levels = -self.shift[changed[at], coordinate]
-        self.cells[changed[at], 1 + coordinate] = builder.rows(len(at), levels)
-
-        at, limit = np.nonzero(limits & (self._multipliers[changed] == _ABSENT))
-        columns = builder.columns(len(at), np.where(region.kind[limit] == INEQUALITY, 0, -np.inf))
-        self._multipliers[changed[at], limit] = columns
-        builder.entries(self.cells[changed[at], 0], columns, -region.levels[limit])
-        at, limit = np.nonzero(limits)
-        which, coordinate, slope = entries_of(region.limits, limit)
-        place = changed[at[which]]
-        rows, columns = self.cells[place, 1 + coordinate], self._multipliers[place, limit[which]]
-        present = rows != _ABSENT
-        builder.entries(rows[present], columns[present], -slope[present])
-
-
-def _carried(
-    basic: np.ndarray, shared: int, count: int, old: Sequence[np.ndarray], new: Sequence[np.ndarray]
-) -> np.ndarray:
-    """A mask over the old LP as one over the new. They start alike, and tables pair the rest."""
-    carried = np.zeros(count, bool)
-    carried[:shared] = basic[:shared]
-    for before, after in zip(old, new, strict=True):
-        both = (before != _ABSENT) & (after != _ABSENT)
-        carried[after[both]] = basic[before[both]]
-    return carried

@@ -26,17 +26,18 @@ class Binding:
     common: np.ndarray
 
 
-def binding(master: Master, duals: np.ndarray, rest: np.ndarray) -> Binding:
-    places = np.flatnonzero(duals[master.cells[:, 0]] > 1e-10)
-    cells = master.cells[places]
-    prices = duals[cells[:, 0]]
-    present = cells[:, 1:] >= 0
-    points = np.where(present, duals[cells[:, 1:]] / prices[:, None], 0.0).clip(0, 1)
-    # Where a row has no say, any value will do. The objective's makes the fewest columns look good.
-    is_open = ~present & (master.shift[places] == 0)
-    common = rest
+def binding(master: Master, duals: np.ndarray, default_point: np.ndarray) -> Binding:
+    dualised = master.dualised
+    places = np.flatnonzero(duals[dualised.heads] > 1e-10)
+    prices = duals[dualised.heads[places]]
+    points, is_decided = dualised.scenarios(duals, places)
+    points = points.clip(0, 1)
+    # A coordinate that is not in a row may take any value in that row's scenario. With its value in
+    # the objective's scenario, the fewest columns look good.
+    is_open = ~is_decided & (dualised.shift.dense(places, master.region.size, 0.0) == 0)
+    common = default_point
     if len(places) and places[0] == 0:
-        common = _filled(master.region, points[:1], is_open[:1] * rest)[0]
+        common = _filled(master.region, points[:1], is_open[:1] * default_point)[0]
     return Binding(
         master.active[places], prices, _filled(master.region, points, is_open * common), common
     )
@@ -55,9 +56,11 @@ def _filled(region: Region, points: np.ndarray, extra: np.ndarray) -> np.ndarray
     return points + extra * share
 
 
-def priced(master: Master, duals: np.ndarray, rest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def priced(
+    master: Master, duals: np.ndarray, default_point: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The quantity and the generator of some weights of negative reduced cost, if there are any."""
-    rows = binding(master, duals, rest)
+    rows = binding(master, duals, default_point)
     effects = master.tableau.effects[rows.rows].tocoo()
     inside = duals[master.inside_row] * master.cost_of_slack
     helps = inside < 0

@@ -9,8 +9,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from pyomo_rce._algorithms.recourse import Recourse
-from pyomo_rce._algorithms.run import NOISE, Run
+from pyomo_rce._algorithms.run import NOISE, Algorithm, Run
 from pyomo_rce._counterpart.counterpart import build_counterpart
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._solvers.choice import solve_program
@@ -55,6 +56,23 @@ def shortfall_price(problem: Standard) -> float:
     return 1e3 * max(float(np.abs(problem.epigraph.linear.data).max()), 1.0)
 
 
+class FewScenarios(Algorithm):
+    """The bound, for a run that seeks one of these kinds of policy."""
+
+    stage = "bound"
+
+    def __init__(self, *kinds: Method) -> None:
+        self._kinds = kinds
+
+    def accepts(self, run: Run) -> bool:
+        return run.has_recourse and run.kind in self._kinds
+
+    def improve(self, run: Run) -> None:
+        scenarios = run.kept[ScenarioBound] = ScenarioBound(run)
+        scenarios.start()
+        scenarios.tighten()
+
+
 class ScenarioBound:
     """`first_stage` holds the best decisions for the `scenarios`, and their cost comes last."""
 
@@ -68,7 +86,7 @@ class ScenarioBound:
         self._recourse = Recourse.of(problem, run.clock, shortfall_price(problem))
         self.scenarios: list[np.ndarray] = []
         self.first_stage: np.ndarray | None = None
-        self.dearest = run.rest
+        self.dearest = run.default_point
 
     @property
     def decisions(self) -> np.ndarray:
@@ -80,7 +98,7 @@ class ScenarioBound:
         problem, run = self._problem, self._run
         hindsight = Recourse.in_hindsight(problem, run.clock)
         _, self.dearest = hindsight.climb(
-            np.zeros(len(problem.variables)), run.rest, problem.region
+            np.zeros(len(problem.variables)), run.default_point, problem.region
         )
         self.add([self.dearest])
 
@@ -127,8 +145,8 @@ class ScenarioBound:
                 self._model.extend(extension)
         solution = self._solve()
         if solution.status == "infeasible":
-            raise self._run.verdict("infeasible", self.scenarios)
-        self._run.raise_bound(solution.bound)
+            raise self._run.verdict("infeasible", Method.ARC, self.scenarios)
+        self._run.offer_bound(solution.bound, Method.ARC)
         if solution.status == "time_limit":
             raise OutOfTime
         self.first_stage = None if solution.values is None else self.decisions_in(solution)
@@ -137,15 +155,15 @@ class ScenarioBound:
         return self._builder.build()
 
     def decisions_in(self, solution: Solution) -> np.ndarray:
-        static = ~self._problem.variables.adjustable
-        decisions = np.zeros(len(static))
-        decisions[static] = solution.point[: static.sum()]
+        in_advance = ~self._problem.variables.adjustable
+        decisions = np.zeros(len(in_advance))
+        decisions[in_advance] = solution.point[: in_advance.sum()]
         return decisions
 
     def _solve(self) -> Solution:
         run = self._run
         if self.base.cones or self.base.integer.any():
-            return solve_program(self.program(), run.clock, run.gap / 4)
+            return solve_program(self.program(), run.clock, run.allowed_gap / 4)
         program = self.program()
         self._model = self._model or HighsModel(program, run.clock)
         return with_proven_bound(program, self._model.solve(), run.clock)

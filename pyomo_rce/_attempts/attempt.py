@@ -12,9 +12,11 @@ from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
 from pyomo_rce._certificate.violations import Violation
 from pyomo_rce._counterpart.size import SIZE_LIMIT
 from pyomo_rce._errors import ModelError, RCEError, SizeError, SolverError
-from pyomo_rce._policy.plan import Plan, plan_of
+from pyomo_rce._policy.from_run import plan_from
+from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.verification import plan_violation
 from pyomo_rce._problem.far_limits import FAR
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.scaling import SPAN, TYPICAL
 from pyomo_rce._problem.standard import Standard
@@ -29,17 +31,17 @@ class Job:
     """What the user asked for. `watching` shows the progress of a run."""
 
     problem: Problem
-    method: str
+    method: Method
     refine: bool
     clock: Clock = field(default_factory=Clock)
-    gap: float = TOLERANCE
+    allowed_gap: float = TOLERANCE
     backend: Backend | None = None
     size_limit: float = SIZE_LIMIT
     watching: Callable[[Run], AbstractContextManager[object]] = nullcontext
 
     def is_met(self, plan: Plan, bound: float) -> bool:
         """Whether a bound shows that the plan is within the gap."""
-        slack = self.gap * abs(plan.guarantee) + TOLERANCE * plan.needs.cost_size
+        slack = self.allowed_gap * abs(plan.guarantee) + TOLERANCE * plan.needs.cost_size
         return plan.guarantee - bound <= slack
 
 
@@ -75,7 +77,9 @@ class Attempt:
         if self.is_fitted and abs(bound) < 1 and not run.meets(bound):
             # In units that suit a far dearer plan, the solver's rounding shows.
             bound -= 10 * NOISE
-        return np.array([bound, max(bound, run.kind_bound)]) * run.problem.scaling.columns[-1]
+        return (
+            np.array([bound, max(bound, run.bound_on(run.kind))]) * run.problem.scaling.columns[-1]
+        )
 
     @property
     def is_tidy(self) -> bool:
@@ -102,18 +106,19 @@ def attempt(
     A plan is refined only if it costs less than `to_beat`.
     """
     is_scout = not (is_fitted or standard.is_balanced)
-    run = Run(standard, version.resting_point, job.clock, job.gap, job.backend, job.size_limit)
+    settings = (job.clock, job.allowed_gap, job.backend, job.size_limit)
+    run = Run(standard, job.method, version.default_point, *settings)
     run.to_beat = to_beat / standard.scaling.columns[-1] if job.refine else -math.inf
     made = Attempt(run, is_fitted, is_sound=not (is_fitted or is_scout))
     try:
         with job.watching(run):
             if is_scout:
                 # Its bound would not count, and its plan serves mainly to choose better units.
-                scout(run, job.method)
+                scout(run)
             else:
-                optimise(run, job.method)
+                optimise(run)
     except (OutOfTime, NoOptimum, RCEError) as ending:
-        made.ending, made.is_refined = ending, run.stage != "refinement"
+        made.ending, made.is_refined = ending, run.is_refined or not run.unrefined
     if isinstance(made.ending, OutOfTime):
         # A solver's own time limit ends the whole search too.
         job.clock.run_out()
@@ -137,7 +142,7 @@ def attempt(
 
 def _check(job: Job, made: Attempt, run: Run, is_plain: bool) -> None:
     try:
-        made.plan = plan_of(run, job.problem, job.method)
+        made.plan = plan_from(run, job.problem)
         # The clock does not stop a check: without it, the plan would be lost.
         made.violation = plan_violation(
             made.plan, is_searched=is_plain and _is_strict(run, made.plan)

@@ -17,7 +17,8 @@ from pyomo_rce._policy.plan import Plan, valued
 from pyomo_rce._problem.far_limits import without_far_limits
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.implied import least_terms
-from pyomo_rce._problem.problem import STATIC, Problem
+from pyomo_rce._problem.methods import Method
+from pyomo_rce._problem.problem import FIRST_STAGE, Problem
 from pyomo_rce._problem.scaling import TYPICAL
 from pyomo_rce._problem.standard import standardise
 from pyomo_rce._tolerances import TOLERANCE
@@ -56,11 +57,11 @@ def falls_for_ever(job: Job) -> bool:
 def _steepest(job: Job, plan: Plan) -> Plan | None:
     """The direction that keeps every near limit and saves most, and is the same in every case."""
     near = without_far_limits(plan.settled, fitted_scaling(plan.settled, plan.needs))
-    fixed = replace(near.variables, view=np.full(len(near.variables), STATIC))
-    return _saving_direction(job, near.changed(variables=fixed), plan.needs.units, "rc")
+    fixed = replace(near.variables, view=np.full(len(near.variables), FIRST_STAGE))
+    return _saving_direction(job, near.changed(variables=fixed), plan.needs.units, Method.RC)
 
 
-def _saving_direction(job: Job, problem: Problem, units: np.ndarray, method: str) -> Plan | None:
+def _saving_direction(job: Job, problem: Problem, units: np.ndarray, method: Method) -> Plan | None:
     """The best that moves each variable by at most its unit, if it saves anything."""
     variables, objective = problem.variables, problem.objective
     lower = np.where(np.isinf(variables.lower), -units, 0.0)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pyomo_rce._attempts.attempt import Attempt, Job
 from pyomo_rce._certificate.requirements import Requirements
 from pyomo_rce._policy.plan import Plan
-from pyomo_rce._policy.summary import number
 from pyomo_rce._problem.problem import Problem
+from pyomo_rce._text.numbers import number
 from pyomo_rce._tolerances import TOLERANCE
 
 
@@ -54,7 +54,7 @@ class Findings:
                 f"{made.violation.largest:.3g}, so it is not returned"
             )
         elif made.ending and not made.verdict:
-            self.trouble = str(made.ending).split(". ")[0] or self.trouble
+            self.trouble = getattr(made.ending, "cause", self.trouble)
         if self.refutes(made, part):
             made.is_sound = False
 

@@ -124,5 +124,5 @@ def _drop(problem: Problem, slopes: sparse.csr_array, chosen: np.ndarray) -> np.
 def _scenario(problem: Problem, point: sparse.csr_array, slopes: sparse.csr_array) -> np.ndarray:
     """Parameters that do not matter to the row keep their nominal values."""
     region = problem.region
-    whole = region.completed(point.toarray(), slopes @ region.lift, problem.resting_point)
+    whole = region.completed(point.toarray(), slopes @ region.lift, problem.default_point)
     return region.to_parameters(whole[0])

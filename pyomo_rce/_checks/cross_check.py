@@ -14,7 +14,8 @@ from pyomo_rce._frontends.record import as_written, generated_block
 from pyomo_rce._frontends.refusals import check_fixed_recourse
 from pyomo_rce._model.extraction import check_is_model, extract
 from pyomo_rce._model.uncertainty import Keywords
-from pyomo_rce._policy.policy import Policy
+from pyomo_rce._policy.policy import Policy, plan_of
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._solvers.clock import Clock
 
 __all__ = ["CrossCheck", "cross_check"]
@@ -48,8 +49,8 @@ def cross_check(
     clock = Clock(time_limit)
     subject = _subject(model, policy, declaration)
     later = second_stage(subject) if mode == "solve" else None
-    if policy.method in ("aarc", "arc") or (later is not None and later.any()):
-        check_fixed_recourse(subject.problem, "aarc")
+    if subject.plan.method.adapts or (later is not None and later.any()):
+        check_fixed_recourse(subject.problem, Method.AARC)
     evidence = Evidence()
     with clock.stopped_by_ctrl_c():
         check_stages(subject, evidence)
@@ -95,7 +96,7 @@ def _subject(model: Any, policy: Policy, declaration: dict[str, Any]) -> Subject
     if block is not None and not declaration:
         keywords = block._rce_record.keywords
     with nullcontext() if block is None else as_written(block):
-        return Subject(model, extract(model, keywords), policy._plan)
+        return Subject(model, extract(model, keywords), plan_of(policy))
 
 
 def _assumptions(subject: Subject, mode: str) -> list[str]:
@@ -106,8 +107,8 @@ def _assumptions(subject: Subject, mode: str) -> list[str]:
             f"Integer decisions ({integers}) are fixed at the plan's values, as PyROS takes "
             f"none{scope}."
         )
-    if subject.plan.method == "nominal":
+    if not subject.plan.method.is_robust:
         notes.append("This is a nominal plan, and it was checked over the whole set.")
-    if subject.plan.method == "arc" and not subject.plan.first_stage_only:
+    if subject.plan.method.reoptimises and not subject.plan.first_stage_only:
         notes.append("PyROS checked the plan's affine rules. Re-optimising can only do better.")
     return notes

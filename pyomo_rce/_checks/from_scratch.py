@@ -11,9 +11,10 @@ from pyomo_rce._checks.pyros_run import blank_model, run_pyros
 from pyomo_rce._checks.report import Evidence
 from pyomo_rce._checks.subject import Subject
 from pyomo_rce._errors import ModelError
-from pyomo_rce._policy.summary import number
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._sets.region import EQUALITY
 from pyomo_rce._solvers.clock import Clock
+from pyomo_rce._text.numbers import number
 
 # PyROS's optimum misses each row a little, and the misses add up in the objective.
 _TOLERANCE = 1e-5
@@ -23,7 +24,7 @@ def second_stage(subject: Subject) -> np.ndarray:
     """The columns that get affine rules. In PyROS, a variable sees everything or nothing."""
     problem = subject.problem
     variables, lift = problem.variables, problem.region.lift[:, : problem.region.visible]
-    adjustable = variables.adjustable & (subject.plan.method != "rc")
+    adjustable = variables.adjustable & (subject.plan.method is not Method.RC)
     for view in set(variables.view[adjustable].tolist()) - {0}:
         signals = (variables.views[view] @ lift).toarray()
         rank = np.linalg.matrix_rank(signals) if signals.size else 0

@@ -9,8 +9,8 @@ from pyomo_rce._checks.pyros_run import blank_model, run_pyros
 from pyomo_rce._checks.report import Evidence
 from pyomo_rce._checks.subject import Row, Subject
 from pyomo_rce._errors import listing
-from pyomo_rce._policy.summary import number
 from pyomo_rce._solvers.clock import Clock
+from pyomo_rce._text.numbers import number
 from pyomo_rce._tolerances import TOLERANCE
 
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from pyomo_rce._policy.summary import Summary, number
+from pyomo_rce._text.numbers import number
+from pyomo_rce._text.tables import Summary
 
 Verdict = Literal["confirmed", "consistent", "refuted"]
 

@@ -30,7 +30,7 @@ class ScaledSet(pyros.UncertaintySet):
         problem = extraction.problem
         self.region = problem.region
         lower, upper = extent(self.region, problem.parameters)
-        self.start = self.region.to_parameters(problem.resting_point)
+        self.start = self.region.to_parameters(problem.default_point)
         self.moving = np.flatnonzero(upper > lower)
         self.unit = (upper - lower)[self.moving]
         self._parts = [
@@ -97,7 +97,10 @@ class ScaledSet(pyros.UncertaintySet):
 
 def _as_constraints(components: list[Any], within: Any) -> Any:
     """PyROS's own sets speak for themselves, except that a list of points becomes its hull."""
-    if isinstance(within, pyros.UncertaintySet) and not within.geometry.name.startswith("DISCRETE"):
+    if (
+        isinstance(within, pyros.UncertaintySet)
+        and within.geometry is not pyros.Geometry.DISCRETE_SCENARIOS
+    ):
         return within
     form = LiveParameters(components).form_of(within)
     return ConvertedSet(form, plain_parameters(components), describe(within))

@@ -1,7 +1,6 @@
 """From the flags and the files to a model."""
 
 import math
-import re
 import warnings
 from argparse import Namespace
 from dataclasses import dataclass
@@ -14,16 +13,15 @@ from pyomo_rce._cli.flags import is_given, refuse
 from pyomo_rce._cli.topohub import complete_topohub
 from pyomo_rce._cli.traffic import Traffic, read_traffic
 from pyomo_rce._cli.uncertainty import check_set_flags, uncertainty_set
-from pyomo_rce._errors import ModelError, RCEWarning, listing
+from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._model.declarations import Uncertainty
-from pyomo_rce._model.network_flow import NetworkFlow
-from pyomo_rce._policy.summary import number
+from pyomo_rce._network.block import NetworkFlow
+from pyomo_rce._network.routing.choice import routing_named
 from pyomo_rce._readers.network import read_network
 from pyomo_rce._readers.node_link import TOPOHUB_PREFIX
-from pyomo_rce._readers.tables import RANGE_HINT
+from pyomo_rce._readers.source import UnusedCapacity, UnusedRange
 from pyomo_rce._sets.box import Box
-
-_FLAG_IN_BRACKETS = re.compile(r"\w+=\w* \((--[\w-]+)\)")
+from pyomo_rce._text.numbers import number
 
 
 @dataclass(frozen=True)
@@ -45,11 +43,15 @@ class Case:
     @property
     def has_fixed_splits(self) -> bool:
         """Nothing then adapts to the demands, so RC, AARC and ARC are one problem."""
-        return self.keywords.get("routing") == "static"
+        return routing_named(self.keywords.get("routing")).restriction is not None
 
-    def model(self) -> Any:
+    def model(self, for_known_demands: bool = False) -> Any:
+        keywords = self.keywords
+        if for_known_demands and self.traffic.is_matrix:
+            # For one known matrix every routing has the same optimum, and this model is smallest.
+            keywords = keywords | {"routing": "affine"}
         model = pyo.ConcreteModel()
-        model.net = NetworkFlow(graph=self.graph, **self.keywords)
+        model.net = NetworkFlow(graph=self.graph, **keywords)
         model.cost = pyo.Objective(expr=model.net.total_cost)
         observed = [model.net.demand[key] for key in self.uncertain]
         if observed:
@@ -87,9 +89,9 @@ def _read_graph(arguments: Namespace) -> nx.Graph:
     if arguments.directed and arguments.undirected:
         raise ModelError("--directed and --undirected contradict each other. Give one of them.")
     with warnings.catch_warnings():
-        warnings.filterwarnings("error", r".*: capacity=\S+ is not used", RCEWarning)
+        warnings.simplefilter("error", UnusedCapacity)
         if arguments.ranges is not None:
-            warnings.filterwarnings("ignore", f".*{RANGE_HINT}", RCEWarning)
+            warnings.simplefilter("ignore", UnusedRange)
         try:
             return read_network(
                 arguments.network,
@@ -99,19 +101,15 @@ def _read_graph(arguments: Namespace) -> nx.Graph:
                 encoding=arguments.encoding,
                 decimal=arguments.decimal,
             )
-        except RCEWarning:
+        except UnusedCapacity:
             refuse(arguments, "--capacity", "the file gives every link's capacity")
             raise
 
 
 def _assumptions(arguments: Namespace, graph: nx.Graph) -> list[str]:
     """The reader's sentences in the command line's terms, less those that a flag has settled."""
-    sentences = (_FLAG_IN_BRACKETS.sub(r"\1", text) for text in graph.graph["assumptions"])
-    return [
-        text
-        for text in sentences
-        if not any(is_given(arguments, flag) for flag in re.findall(r"--[\w-]+", text))
-    ]
+    made = graph.graph["assumptions"]
+    return [each.for_command for each in made if not (each.flag and is_given(arguments, each.flag))]
 
 
 def _demand_keywords(arguments: Namespace, graph: nx.Graph, traffic: Traffic) -> dict[str, Any]:

@@ -5,11 +5,11 @@ from argparse import Namespace
 from pyomo_rce._checks.cross_check import cross_check
 from pyomo_rce._cli import output
 from pyomo_rce._cli.case import load_case
-from pyomo_rce._cli.flags import refuse
-from pyomo_rce._cli.methods import solve_options
+from pyomo_rce._cli.flags import refuse, solve_options
 from pyomo_rce._frontends.solve import solve
-from pyomo_rce._policy.policy import load_policy
-from pyomo_rce._policy.summary import printable
+from pyomo_rce._network.loading import load_policy
+from pyomo_rce._problem.methods import Method
+from pyomo_rce._text.tables import printable
 
 
 def run(arguments: Namespace) -> int:
@@ -21,7 +21,7 @@ def run(arguments: Namespace) -> int:
     model = case.model()
     output.print_opening(arguments, case.facts, case.notes)
     if policy is None:
-        result = solve(model, arguments.method or "aarc", **solve_options(arguments))
+        result = solve(model, arguments.method or Method.AARC, **solve_options(arguments))
         if (policy := result.policy) is None:
             if arguments.json:
                 output.print_json(output.result_record(result) | {"verdict": None})

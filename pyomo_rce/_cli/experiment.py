@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     from pyomo_rce._experiments.grid import QUICK, Settings
     from pyomo_rce._experiments.outputs import text_summary
     from pyomo_rce._experiments.study import Execution, run_study
-    from pyomo_rce._policy.summary import printable
+    from pyomo_rce._text.tables import printable
 
     changes = {
         field.name: tuple(value) if isinstance(value, list) else value

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from pyomo_rce._errors import ModelError
+from pyomo_rce._problem.methods import Method
 
-COMPARE_SECONDS = 60
 _SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 
 
@@ -32,7 +32,7 @@ def add_solve(parser: ArgumentParser) -> None:
 
 def add_compare(parser: ArgumentParser) -> None:
     _add_case(parser)
-    _add_solving(parser, with_method=False, seconds=f"for each method (default: {COMPARE_SECONDS})")
+    _add_solving(parser, with_method=False, seconds="for each method (default: 60)")
     output = _add_output(parser, "a row for each method")
     output.add_argument("--report", metavar="FILE.html", help="write a page about the plans")
 
@@ -141,7 +141,7 @@ def _add_text_options(parser: ArgumentParser) -> None:
 def _add_solving(parser: ArgumentParser, with_method: bool, seconds: str) -> None:
     add = parser.add_argument_group("solving").add_argument
     if with_method:
-        add("--method", choices=("nominal", "rc", "aarc", "arc"), help="(default: aarc)")
+        add("--method", choices=[method.value for method in Method], help="(default: aarc)")
     add("--time-limit", type=_positive, metavar="SECONDS", help=seconds)
     add(
         "--gap", type=_any_share, metavar="SHARE", help="stop this near the optimum (default: 1e-6)"
@@ -196,3 +196,14 @@ def _seed(text: str) -> int:
     if not text.isdecimal():
         raise ArgumentTypeError(f"expected a whole number that is not negative, found {text!r}")
     return int(text)
+
+
+def solve_options(arguments: Namespace) -> dict[str, Any]:
+    """The keywords of `rce.solve` that the flags give."""
+    options = {
+        "solver": arguments.solver,
+        "gap": arguments.gap,
+        "time_limit": arguments.time_limit,
+        "refine": not arguments.no_refine,
+    }
+    return {name: value for name, value in options.items() if value is not None}

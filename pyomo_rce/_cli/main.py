@@ -112,7 +112,7 @@ def _plain_output() -> Iterator[None]:
 
 
 def _say(kind: str, message: object) -> None:
-    from pyomo_rce._policy.summary import printable
+    from pyomo_rce._text.tables import printable
 
     text = "\n".join(map(printable, str(message).split("\n")))
     print(f"pyomo-rce: {kind}: {text}", file=sys.stderr)

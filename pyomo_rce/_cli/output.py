@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_rce._errors import FileError
-from pyomo_rce._policy.policy import Policy
+from pyomo_rce._network.description import Link
+from pyomo_rce._network.planned import PlannedNetwork
+from pyomo_rce._policy.policy import Policy, plan_of
 from pyomo_rce._policy.result import Result
-from pyomo_rce._policy.summary import Summary, expansions, printable
-from pyomo_rce._problem.problem import Link
+from pyomo_rce._text.tables import Summary, printable
 
 _INPUTS = ("network", "plan", "demands", "history", "ranges")
 _OUTPUTS = ("save", "report", "csv", "summary_csv")
@@ -77,8 +78,13 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def planned_in(policy: Policy) -> PlannedNetwork:
+    """A command's model has one network."""
+    return PlannedNetwork.all_in(plan_of(policy))[0]
+
+
 def grown_links(policy: Policy | None) -> list[tuple[Link, float]]:
-    return expansions(policy._plan, policy._plan.problem.networks[0]) if policy else []
+    return planned_in(policy).expansions if policy else []
 
 
 def named_ends(ends: Sequence[Hashable]) -> dict[str, Any]:
@@ -96,7 +102,3 @@ def result_record(result: Result) -> dict[str, Any]:
         ],
     }
     return record | ({"explanation": str(result.explanation)} if result.explanation else {})
-
-
-def percent_of(difference: float, base: float) -> str:
-    return f"{round(difference / abs(base), 4) + 0.0:.2%}" if base else ""

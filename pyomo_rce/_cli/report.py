@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from pyomo_rce._cli import output
-from pyomo_rce._policy.policy import load_policy
+from pyomo_rce._network.loading import load_policy
 from pyomo_rce._reports.page import write_report
 
 

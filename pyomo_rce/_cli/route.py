@@ -9,24 +9,26 @@ import numpy as np
 
 from pyomo_rce._cli import output
 from pyomo_rce._cli.flags import refuse
-from pyomo_rce._policy.policy import load_policy
-from pyomo_rce._policy.summary import ends_label, link_label, number, plan_title, text_table
+from pyomo_rce._network.description import ends_label
+from pyomo_rce._network.loading import load_policy
+from pyomo_rce._policy.policy import plan_of
 from pyomo_rce._readers.csv_output import write_csv
 from pyomo_rce._readers.history import read_observations
-from pyomo_rce._studies.replay import Replay, network_of, replay
+from pyomo_rce._studies.replay import Replay, only_network, play
+from pyomo_rce._text.numbers import number
+from pyomo_rce._text.tables import text_table
 
 _MOST_ARCS = 60
 _MOST_TIMES = 10
-_FLOW_COLUMNS = ("flow", "load", "capacity", "overload", "rule_overload")
 
 
 def run(arguments: Namespace) -> int:
     output.check_destinations(arguments)
-    policy = load_policy(arguments.plan)
-    network = network_of(policy)
-    if not policy._plan.problem.variables.adjustable.any():
+    planned = only_network(plan_of(load_policy(arguments.plan)))
+    plan, network = planned.plan, planned.network
+    if not plan.has_recourse:
         refuse(arguments, "--reroute", "the plan's split ratios are fixed")
-    if policy.method == "arc":
+    if plan.method.reoptimises:
         refuse(arguments, "--reroute", "an arc plan always reroutes")
     observations = read_observations(
         arguments.demands,
@@ -34,10 +36,10 @@ def run(arguments: Namespace) -> int:
         encoding=arguments.encoding,
         decimal=arguments.decimal,
     )
-    played = replay(policy, observations, reroute=bool(arguments.reroute))
+    played = play(planned, observations, reroute=bool(arguments.reroute))
     is_history = len(observations) > 1
     if arguments.csv is not None:
-        _write_flows(played, arguments.csv, is_history)
+        write_csv(arguments.csv, *_flow_table(played, is_history))
     if arguments.summary_csv is not None:
         records = _time_records(played)
         write_csv(arguments.summary_csv, records[0], (record.values() for record in records))
@@ -45,7 +47,7 @@ def run(arguments: Namespace) -> int:
         output.print_json(_document(played, is_history))
     else:
         title = f"{network.title}, " if network.title else ""
-        facts = [("Plan", title + plan_title(policy._plan))]
+        facts = [("Plan", title + plan.heading)]
         (_print_history if is_history else _print_flows)(played, facts)
     return 0 if played.times["carried"].all() else 1
 
@@ -122,31 +124,20 @@ def _overloaded_links(played: Replay) -> list[list[str]]:
     rows = [["Overloaded link", "Capacity", *(c for title in kinds for c in (title, "Worst"))]]
     for at in np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), _MOST_ARCS)]:
         link, ends, capacity = played.arcs[at]
-        label = link_label(link) if link.shared else ends_label(ends, "->", link.label)
+        label = link.name if link.shared else ends_label(ends, "->", link.label)
         rows.append([label, number(capacity)])
         for excess in kinds.values():
             rows[-1] += [f"{np.count_nonzero(excess[:, at]):,}", number(excess[:, at].max())]
     return rows
 
 
-def _flow_rows(played: Replay, at: int) -> Iterator[list[Any]]:
-    columns = (played.flows, played.loads, played.overloads, played.rule_overloads)
-    numbers = np.column_stack([column[at] for column in columns]).tolist()
-    for (_, ends, capacity), (flow, load, *excesses) in zip(played.arcs, numbers, strict=True):
-        yield [*ends, *(float(f"{n:.12g}") + 0.0 for n in (flow, load, capacity, *excesses))]
-
-
-def _flow_header(played: Replay) -> list[str]:
-    return [*output.named_ends(played.arcs[0][1]), *_FLOW_COLUMNS]
-
-
-def _write_flows(played: Replay, path: str, is_history: bool) -> None:
-    if not is_history:
-        write_csv(path, _flow_header(played), _flow_rows(played, 0))
-        return
-    times = enumerate(played.times.index)
-    rows = ([time, *row] for at, time in times for row in _flow_rows(played, at))
-    write_csv(path, ["time", *_flow_header(played)], rows)
+def _flow_table(played: Replay, with_times: bool) -> tuple[list[str], Iterator[list[Any]]]:
+    table, first = played.by_arc(), 0 if with_times else 1
+    rows = (
+        [*key[first:], *(float(f"{value:.12g}") + 0.0 for value in values)]
+        for key, *values in table.itertuples()
+    )
+    return [*table.index.names[first:], *table], rows
 
 
 def _time_records(played: Replay) -> list[dict[str, Any]]:
@@ -165,6 +156,6 @@ def _document(played: Replay, is_history: bool) -> dict[str, Any]:
         counts = {name: int(played.times[name].sum()) for name in ("in_set", "by_rule", "carried")}
         return {"observations": len(records), **counts, "times": records}
     del records[0]["time"]
-    header = _flow_header(played)
-    flows = [dict(zip(header, row, strict=True)) for row in _flow_rows(played, 0)]
+    header, rows = _flow_table(played, with_times=False)
+    flows = [dict(zip(header, row, strict=True)) for row in rows]
     return records[0] | {"flows": flows}

@@ -5,20 +5,16 @@ from argparse import Namespace
 
 from pyomo_rce._cli import output
 from pyomo_rce._cli.case import Case, load_case
-from pyomo_rce._cli.methods import solve_case, solve_options
+from pyomo_rce._cli.flags import solve_options
 from pyomo_rce._errors import RCEError
-from pyomo_rce._frontends.solve import solve
+from pyomo_rce._frontends.solve import Request, solve
 from pyomo_rce._policy.policy import Policy
-from pyomo_rce._policy.result import Result
-from pyomo_rce._policy.summary import (
-    link_label,
-    modules_bought,
-    number,
-    plan_title,
-    text_table,
-    without_empty_columns,
-)
+from pyomo_rce._policy.result import Result, bound_facts
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._readers.csv_output import write_csv
+from pyomo_rce._studies.comparison import FOR_ONE_SCENARIO, solved_by
+from pyomo_rce._text.numbers import number, percentage
+from pyomo_rce._text.tables import text_table, without_empty_columns
 
 _MOST_ROWS = 40
 _LEAST_SIDE_SECONDS = 3.0
@@ -33,7 +29,7 @@ _SIDE_PLANS = {
 def run(arguments: Namespace) -> int:
     output.check_destinations(arguments)
     case = load_case(arguments)
-    method, model = arguments.method or "aarc", case.model()
+    method, model = Method(arguments.method or Method.AARC), case.model()
     output.print_opening(arguments, case.facts, case.notes)
     result = solve(model, method, **solve_options(arguments))
     policy = result.policy
@@ -57,19 +53,23 @@ def run(arguments: Namespace) -> int:
 
 
 def _side_solves(
-    case: Case, method: str, result: Result, time_limit: float | None
+    case: Case, method: Method, result: Result, time_limit: float | None
 ) -> dict[str, Result | None]:
     """The plans to measure against. Together they get as long as the plan itself took."""
-    if method == "nominal" or case.is_certain:
+    if not method.is_robust or case.is_certain:
         return {}
-    names = ["nominal", "peak"] + ([] if method == "rc" or case.has_fixed_splits else ["rc"])
+    names = [
+        *FOR_ONE_SCENARIO,
+        *([Method.RC.value] if method.adapts and not case.has_fixed_splits else []),
+    ]
     seconds = max(_LEAST_SIDE_SECONDS, result.seconds)
     deadline = time.monotonic() + min(seconds, time_limit or seconds)
     others: dict[str, Result | None] = dict.fromkeys(names)
     for name in names:
         if (left := deadline - time.monotonic()) > 0:
             try:
-                others[name] = solve_case(case, name, time_limit=left, refine=False)
+                model = case.model(for_known_demands=name in FOR_ONE_SCENARIO)
+                others[name] = solved_by(name, model, Request(time_limit=left, refine=False))
             except RCEError:
                 continue
     return others
@@ -81,14 +81,14 @@ def _print_result(result: Result, others: dict[str, Result | None]) -> None:
         output.print_facts([("Status", status)])
         output.print_explanation(result)
         return
-    method, cost = result.policy.method, result.policy.objective
-    grown = output.grown_links(result.policy)
+    planned = output.planned_in(result.policy)
+    plan, cost, grown = planned.plan, result.policy.objective, planned.expansions
     if grown:
         rows = [
             [
-                link_label(link),
+                link.name,
                 *map(number, (link.capacity, added, link.capacity + added)),
-                modules_bought(result.policy._plan, link),
+                planned.bought(link),
             ]
             for link, added in grown[:_MOST_ROWS]
         ]
@@ -98,12 +98,12 @@ def _print_result(result: Result, others: dict[str, Result | None]) -> None:
             print(f"and {len(grown) - _MOST_ROWS} more; --csv lists them all")
         print()
     facts = [
-        ("Method", plan_title(result.policy._plan)),
+        ("Method", plan.heading),
         ("Status", status),
         ("Capacity added", number(sum(added for _, added in grown)) if grown else "none"),
-        ("Nominal cost" if method == "nominal" else "Guaranteed cost", number(cost)),
+        ("Guaranteed cost" if plan.method.is_robust else "Nominal cost", number(cost)),
     ]
-    facts += result._bound_facts()
+    facts += bound_facts(result)
     facts += [
         (label, _against(name, cost, others[name]))
         for name, label in _SIDE_LABELS.items()
@@ -117,15 +117,17 @@ def _against(name: str, cost: float, other: Result | None) -> str:
         return f"there is no plan {_SIDE_PLANS[name]}"
     if other is None or other.status != "optimal" or other.objective is None:
         return "not found quickly; 'pyomo-rce compare' takes longer"
-    difference = (cost - other.objective) * (1 if name == "nominal" else -1)
-    amount = output.percent_of(difference, other.objective) or number(difference)
+    difference = (cost - other.objective) * (1 if name == Method.NOMINAL else -1)
+    amount = (
+        percentage(difference / abs(other.objective)) if other.objective else number(difference)
+    )
     return f"{amount} (the cost is {number(other.objective)} {_SIDE_PLANS[name]})"
 
 
 def _write_links(policy: Policy, path: str) -> None:
     from pyomo_rce._reports.plan_graph import plan_graph
 
-    graph, links = plan_graph(policy), policy._plan.problem.networks[0].links
+    graph, links = plan_graph(policy), output.planned_in(policy).network.links
     columns = ("capacity", "added", "worst_load", "utilisation")
     rows = [[*link.ends, *(graph.edges[link.ends][name] for name in columns)] for link in links]
     write_csv(path, [*output.named_ends(links[0].ends), *columns], rows)

@@ -9,10 +9,10 @@ import networkx as nx
 
 from pyomo_rce._cli.flags import refuse
 from pyomo_rce._errors import ModelError, listing
-from pyomo_rce._policy.summary import number
 from pyomo_rce._readers.history import read_history
 from pyomo_rce._readers.names import NodeIndex
 from pyomo_rce._readers.source import Source
+from pyomo_rce._text.numbers import number
 
 if TYPE_CHECKING:
     import pandas as pd

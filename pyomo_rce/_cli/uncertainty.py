@@ -9,10 +9,10 @@ import networkx as nx
 from pyomo_rce._cli.flags import refuse
 from pyomo_rce._cli.traffic import Traffic, find_node
 from pyomo_rce._errors import ModelError, RCEWarning, listing
-from pyomo_rce._policy.summary import number
 from pyomo_rce._readers.ranges import Ranges, read_ranges
 from pyomo_rce._sets.box import Box, CoupledBox
 from pyomo_rce._sets.budget import Budget
+from pyomo_rce._text.numbers import number
 
 
 def check_set_flags(arguments: Namespace) -> None:
@@ -83,7 +83,9 @@ def uncertainty_set(
 def _ranges(arguments: Namespace, graph: nx.Graph, traffic: Traffic) -> Ranges | None:
     if arguments.ranges is None:
         return None
-    ranges = read_ranges(arguments.ranges, graph, arguments.encoding, arguments.decimal)
+    ranges = read_ranges(
+        arguments.ranges, nodes=graph, encoding=arguments.encoding, decimal=arguments.decimal
+    )
     for key, (low, high) in ranges.items():
         if key not in traffic.values and (low or high):
             raise ModelError(

@@ -1,21 +1,17 @@
-"""Dualise each row over the part of the set that it touches.
-
-On `{z : h + Gz ∈ K}`, the row `a₀ + a·z ≥ 0` holds exactly when some `λ` in the dual cone of `K`
-has `a₀ − h·λ ≥ 0` and `a = Gᵀλ`. Where `z ≥ 0`, that equation relaxes to `≥`. An equality holds on
-the set exactly when it is a combination of the equalities of the set's affine hull.
-"""
+"""The compact counterpart: one program whose solution is the best rule."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from pyomo_rce._counterpart.cells import Cells, expand, fold_constant_components, fold_signed_cells
+from pyomo_rce._counterpart.cells import expand, fold_constant_components, fold_signed_cells
+from pyomo_rce._counterpart.dualisation import Dualisation
 from pyomo_rce._counterpart.rules import Rules, add_rules, families
 from pyomo_rce._counterpart.size import SIZE_LIMIT, check_size
 from pyomo_rce._problem.forms import Forms, Rule
 from pyomo_rce._problem.standard import Standard
-from pyomo_rce._sets.region import EQUALITY, INEQUALITY, Region, pattern
+from pyomo_rce._sets.region import pattern
 from pyomo_rce._solvers.program import Program, ProgramBuilder
 
 
@@ -24,17 +20,16 @@ class Counterpart:
     """The program, and the way back from it.
 
     The sources are the problem's rows and then one row for a bound of each of `bounded`. The
-    program's first rows are their `a₀`, and the next are the `cells`. Its columns are the rules'
-    and then the `multipliers`, each a (source, limit). `folded` holds the cells that were replaced
-    by their worst case, which is at `folded_points`.
+    program's first rows are their heads in `dualised`, and the next are its cells. Its columns are
+    the rules' and then the multipliers. `folded` holds the cells that were replaced by their worst
+    case, which is at `folded_points`.
     """
 
     problem: Standard
     program: Program
     rules: Rules
     bounded: np.ndarray
-    cells: sparse.coo_array
-    multipliers: sparse.coo_array
+    dualised: Dualisation
     folded: sparse.csr_array
     folded_points: sparse.csr_array
 
@@ -51,14 +46,14 @@ class Counterpart:
         objective[-1] = 0.0
         return objective @ self.rules.at(point, len(self.program.cost))
 
-    def dual_scenarios(self, duals: np.ndarray, rows: np.ndarray, rest: np.ndarray) -> np.ndarray:
-        """The scenario in which each of these binding rows binds; `rest` where it has no say."""
-        count = self.cells.shape[0]
-        weights = (duals[count : count + self.cells.nnz], self.cells.coords)
-        moments = sparse.csr_array(weights, shape=self.cells.shape)[rows].toarray()
-        points = moments / duals[rows, None] + self.folded_points[rows].toarray()
-        touched = (self.cells.tocsr() + abs(self.folded))[rows]
-        return self.problem.region.completed(points, touched, rest)
+    def dual_scenarios(
+        self, duals: np.ndarray, rows: np.ndarray, default: np.ndarray
+    ) -> np.ndarray:
+        """The scenario in which each of these rows binds, with `default` where any value would."""
+        points, is_decided = self.dualised.scenarios(duals, rows)
+        points += self.folded_points[rows].toarray()
+        touched = sparse.csr_array(is_decided) + abs(self.folded[rows])
+        return self.problem.region.completed(points, touched, default)
 
 
 def build_counterpart(
@@ -80,49 +75,10 @@ def build_counterpart(
         ).astype(bool)
         fold_signed_cells(cells, region, builder.build().lower >= 0, ~equality, lone)
     folded, folded_points = fold_constant_components(cells, region, ~equality)
-    kept, multipliers = _dualise(builder, cells, region, equality)
+    dualised = Dualisation(region)
+    dualised.add(builder, cells, equality)
     program = _without_unbounded_rows(builder.build())
-    return Counterpart(problem, program, rules, bounded, kept, multipliers, folded, folded_points)
-
-
-def _dualise(
-    builder: ProgramBuilder, cells: Cells, region: Region, equality: np.ndarray
-) -> tuple[sparse.coo_array, sparse.coo_array]:
-    harmless = (cells.shift > 0).multiply(~equality[:, None]).tocsr()
-    harmless = harmless.multiply(region.down_closed[region.component][None, :])
-    needed = cells.touched() + pattern(cells.shift) - pattern(harmless)
-    coordinates, limits = region.support(needed)
-    kept, multipliers = coordinates.tocoo(), limits.tocoo()
-    useful = ~equality[multipliers.row] | (region.kind[multipliers.col] == EQUALITY)
-    source, limit = multipliers.row[useful], multipliers.col[useful]
-
-    heads = builder.rows(
-        len(equality), -cells.constant, np.where(equality, -cells.constant, np.inf)
-    )
-    fixed = -cells.shift[kept.row, kept.col] if kept.nnz else np.empty(0)
-    relaxed = region.floored[kept.col] & ~equality[kept.row]
-    cell_rows = builder.rows(kept.nnz, fixed, np.where(relaxed, np.inf, fixed))
-    keys = kept.row.astype(np.int64) * region.size + kept.col
-
-    def add(row: np.ndarray, at: np.ndarray, column: np.ndarray, value: np.ndarray) -> None:
-        wanted = row.astype(np.int64) * region.size + at
-        place = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-        found = keys[place] == wanted
-        builder.entries(cell_rows[place[found]], column[found], value[found])
-
-    head = cells.term == 0
-    builder.entries(heads[cells.row[head]], cells.column[head], cells.value[head])
-    add(cells.row[~head], cells.term[~head] - 1, cells.column[~head], cells.value[~head])
-
-    signed = region.kind == INEQUALITY
-    signed[[cone[0] for cone in region.cones]] = True
-    columns = builder.columns(len(limit), np.where(signed[limit], 0.0, -np.inf))
-    builder.entries(heads[source], columns, -region.levels[limit])
-    slopes = region.limits[limit].tocoo()
-    add(source[slopes.row], slopes.col, columns[slopes.row], -slopes.data)
-    for cone in region.cones:
-        builder.cones += list(columns[np.isin(limit, cone)].reshape(-1, len(cone)))
-    return kept, sparse.coo_array((np.ones(len(limit)), (source, limit)), shape=limits.shape)
+    return Counterpart(problem, program, rules, bounded, dualised, folded, folded_points)
 
 
 def _without_unbounded_rows(program: Program) -> Program:

@@ -101,11 +101,11 @@ def _with_one(constants: np.ndarray, slopes: sparse.sparray) -> sparse.csr_array
 def add_rules(builder: ProgramBuilder, problem: Standard, groups: list[Family]) -> Rules:
     """Add a column for each first-stage variable, in order, and then the rules' weights."""
     variables = problem.variables
-    static = np.flatnonzero(~variables.adjustable)
-    lower, upper = variables.lower[static], variables.upper[static]
-    cost = static == len(variables) - 1
-    own = builder.columns(len(static), lower, upper, cost, variables.integer[static])
-    parts = [(static, np.zeros(len(static), int), own, np.ones(len(static)))]
+    in_advance = np.flatnonzero(~variables.adjustable)
+    lower, upper = variables.lower[in_advance], variables.upper[in_advance]
+    cost = in_advance == len(variables) - 1
+    own = builder.columns(len(in_advance), lower, upper, cost, variables.integer[in_advance])
+    parts = [(in_advance, np.zeros(len(in_advance), int), own, np.ones(len(in_advance)))]
     base = np.zeros(len(variables))
     floored, capped = ~variables.adjustable, ~variables.adjustable
     for family in groups:

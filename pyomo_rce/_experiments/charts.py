@@ -11,7 +11,7 @@ from pyomo_rce._experiments.grid import label
 from pyomo_rce._experiments.measure import POLICIES
 from pyomo_rce._experiments.published import published
 from pyomo_rce._experiments.tables import Results, percent
-from pyomo_rce._policy.summary import printable
+from pyomo_rce._text.tables import printable
 
 _RED, _AMBER, _BLUE, _GREEN = "#c0392b", "#e08a00", "#2b74b3", "#12805c"
 _HOLLOW = {"markersize": 8, "markerfacecolor": "white"}

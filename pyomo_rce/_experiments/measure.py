@@ -12,11 +12,13 @@ import pyomo.environ as pyo
 from pyomo_rce._experiments.grid import MODELS, Case, Settings
 from pyomo_rce._frontends.solve import solve
 from pyomo_rce._model.declarations import Uncertainty
-from pyomo_rce._model.network_flow import NetworkFlow
+from pyomo_rce._network.block import NetworkFlow
+from pyomo_rce._policy.policy import plan_of
 from pyomo_rce._policy.result import Result
 from pyomo_rce._sets.box import Box, CoupledBox
 from pyomo_rce._studies.generator import random_instance
-from pyomo_rce._studies.simulation import draw, hindsight_costs, reoptimized_costs, rule_costs
+from pyomo_rce._studies.optima import hindsight_costs
+from pyomo_rce._studies.simulation import draw, reoptimized_costs, rule_costs
 
 METHODS = ("nominal", "peak", "rc", "aarc", "arc")
 POLICIES = ("unrefined", "refined", "reoptimized")
@@ -95,10 +97,10 @@ class _Measurement:
 
     def _simulate(self, unrefined: Result, refined: Result) -> None:
         assert unrefined.policy and refined.policy
-        started, record, plan = time.perf_counter(), self._record, refined.policy._plan
+        started, record, plan = time.perf_counter(), self._record, plan_of(refined.policy)
         points = draw(plan, self._settings.samples, self._settings.seed_of(self._case) + 1)
         hindsight = hindsight_costs(plan, points)
-        rules = [rule_costs(each, points) for each in (unrefined.policy._plan, plan)]
+        rules = [rule_costs(each, points) for each in (plan_of(unrefined.policy), plan)]
         costs = [*(cost for cost, _ in rules), reoptimized_costs(plan, points)]
         if not (all(feasible.all() for _, feasible in rules) and np.isfinite(costs[-1]).all()):
             record.update(status="error", note="a policy fails in a scenario of its own set")

@@ -9,8 +9,8 @@ from pyomo_rce._experiments.charts import charts
 from pyomo_rce._experiments.summary import comparisons, findings
 from pyomo_rce._experiments.tables import Results, Table, all_tables
 from pyomo_rce._files import write_whole
-from pyomo_rce._policy.summary import text_table
 from pyomo_rce._readers.csv_output import write_csv
+from pyomo_rce._text.tables import text_table
 
 
 def write_outputs(folder: Path, results: Results) -> None:

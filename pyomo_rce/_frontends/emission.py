@@ -61,12 +61,12 @@ class Emission:
 
     def _add_columns(self) -> list[Any]:
         counterpart, variables = self._counterpart, self._extraction.variables
-        static = np.flatnonzero(~counterpart.problem.variables.adjustable)[:-1]
+        in_advance = np.flatnonzero(~counterpart.problem.variables.adjustable)[:-1]
         units = counterpart.problem.scaling.columns
         self.block.worst_case = pyo.Var(doc="The worst value of the minimised objective")
-        own = [variables[at] for at in static]
-        twins = [place for place, at in enumerate(static) if units[at] != 1]
-        keys: list[Any] = [self._names[static[place]] for place in twins]
+        own = [variables[at] for at in in_advance]
+        twins = [place for place, at in enumerate(in_advance) if units[at] != 1]
+        keys: list[Any] = [self._names[in_advance[place]] for place in twins]
         for place, twin in zip(twins, self._variables("scaled", keys, twins), strict=True):
             own[place] = twin
 
@@ -77,8 +77,8 @@ class Emission:
         pairs = zip(owners.tolist(), weights.tolist(), strict=True)
         keys = [(self._names[owner], weight - starts[owner]) for owner, weight in pairs]
         columns = [*own, self.block.worst_case, *self._variables("rule", keys, weights)]
-        multipliers = counterpart.multipliers
-        pairs = zip(multipliers.row.tolist(), multipliers.col.tolist(), strict=True)
+        multipliers = counterpart.dualised.multipliers
+        pairs = zip(multipliers.rows.tolist(), multipliers.columns.tolist(), strict=True)
         keys = [(*self._row_keys[row], limit) for row, limit in pairs]
         return columns + self._variables("multiplier", keys, len(columns) + np.arange(len(keys)))
 
@@ -95,7 +95,7 @@ class Emission:
         return variables
 
     def _add_rows(self, emitted: np.ndarray) -> None:
-        program, cells = self._counterpart.program, self._counterpart.cells
+        program, cells = self._counterpart.program, self._counterpart.dualised.cells
         bodies = self._sums(program.matrix)
         lower, upper = program.row_lower.tolist(), program.row_upper.tolist()
 
@@ -104,12 +104,12 @@ class Emission:
                 return EqualityExpression((bodies[row], lower[row]))
             return InequalityExpression((lower[row], bodies[row]), False)
 
-        count = cells.shape[0]
+        count = len(self._counterpart.dualised.heads)
         heads = [*np.flatnonzero(emitted).tolist(), *range(len(emitted), count)]
         self._constraints("robust", {self._row_keys[row]: relation(row) for row in heads})
         region, parameters = self._counterpart.problem.region, self._extraction.problem.parameters
         terms = [parameters.names[at] if at < region.dimension else int(at) for at in region.kept]
-        pairs = zip(cells.row.tolist(), cells.col.tolist(), strict=True)
+        pairs = zip(cells.rows.tolist(), cells.columns.tolist(), strict=True)
         slopes = {
             (*self._row_keys[row], terms[at]): relation(count + place)
             for place, (row, at) in enumerate(pairs)

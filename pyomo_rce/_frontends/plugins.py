@@ -8,6 +8,8 @@ from pyomo.core import Transformation, TransformationFactory
 from pyomo.core.base.block import BlockData
 from pyomo.opt import SolverFactory
 
+from pyomo_rce._problem.methods import Method
+
 
 def _watch(method: str) -> None:
     """Pyomo has no hook around a transformation, and some lose a declaration without a trace."""
@@ -38,7 +40,7 @@ _watch("create_using")
 class _Counterpart(Transformation):
     """Takes `rce.solve`'s declaring keywords, and `size_limit`."""
 
-    method: str
+    method: Method
 
     # The base class marks a model before it starts, but a refused model must stay as it was.
     def apply_to(self, model: Any, **options: Any) -> None:
@@ -54,12 +56,12 @@ class _Counterpart(Transformation):
 
 @TransformationFactory.register("rce.rc", doc="The robust counterpart: all decided in advance")
 class RobustCounterpart(_Counterpart):
-    method = "rc"
+    method = Method.RC
 
 
 @TransformationFactory.register("rce.aarc", doc="The counterpart with affine decision rules")
 class AffineCounterpart(_Counterpart):
-    method = "aarc"
+    method = Method.AARC
 
 
 @SolverFactory.register("rce", doc="Robust optimisation, with a bound on every policy")

@@ -6,15 +6,15 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from pyomo_rce._algorithms.run import Run
-from pyomo_rce._policy.summary import number, relative_gap
+from pyomo_rce._algorithms.run import Run, proven_gap
+from pyomo_rce._text.numbers import number
 
 _QUIET_SECONDS = 2.0
 _REMINDER_SECONDS = 10.0
 
 
 def _line(run: Run, unit: float) -> str:
-    gap = relative_gap(run.value, run.bound)
+    gap = proven_gap(run.value, run.bound)
     return (
         f"{run.clock.elapsed:7.2f} s  objective {number(unit * run.value):>18}  "
         f"bound {number(unit * run.bound):>18}  gap {f'{gap:.3%}' if gap < math.inf else 'none':>8}"

@@ -32,8 +32,8 @@ def backend_for(solver: Any) -> Backend | None:
     interface = _interface(solver)
     if not hasattr(interface, "solve") or not interface.available(exception_flag=False):
         raise SolverError(
-            f"The solver {getattr(solver, 'name', solver)!r} is not available. Install it, or use "
-            f"one of {listing(BACKEND_NAMES)}; the default needs no installing."
+            f"The solver {getattr(solver, 'name', solver)!r} is not available",
+            f"Install it, or use one of {listing(BACKEND_NAMES)}; the default needs no installing.",
         )
     return lambda program, clock, gap: _solve(interface, program, clock, gap)
 
@@ -48,8 +48,8 @@ def _interface(solver: Any) -> Any:
         return wrapped
     if hasattr(solver, "config") and not hasattr(solver, "options"):
         raise SolverError(
-            f"The solver {type(solver).__name__} has APPSI's own interface. Give its name, or "
-            "what pyo.SolverFactory returns for it."
+            f"The solver {type(solver).__name__} has APPSI's own interface",
+            "Give its name, or what pyo.SolverFactory returns for it.",
         )
     return solver
 
@@ -64,9 +64,9 @@ def _solve(interface: Any, program: Program, clock: Clock, gap: float) -> Soluti
         with _gap_unless_set(interface, gap):
             results = interface.solve(model, load_solutions=False, **limit)
     except Exception as error:
-        raise SolverError(f"The solver {name} failed: {error}. Leave solver= out.") from error
+        raise SolverError(f"The solver {name} failed: {error}", "Leave solver= out.") from error
     ended = results.solver.termination_condition
-    failure = SolverError(f"The solver {name} stopped with '{ended}'. Leave solver= out.")
+    failure = SolverError(f"The solver {name} stopped with '{ended}'", "Leave solver= out.")
     if ended in _NO_OPTIMUM and not program.cost.any():
         return Solution("infeasible")
     if ended in _NO_OPTIMUM:

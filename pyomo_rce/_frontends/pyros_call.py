@@ -5,6 +5,7 @@ from typing import Any
 
 from pyomo_rce._errors import ModelError, RCEWarning, listing
 from pyomo_rce._policy.result import Result
+from pyomo_rce._problem.methods import Method
 
 POSITIONAL = (
     "first_stage_variables",
@@ -59,7 +60,7 @@ def translated(options: dict[str, Any]) -> dict[str, Any]:
                 f"decision_rule_order is {order!r}, and rules here are static or affine. Give 0 or "
                 "1, or in its place method='arc', which is at least as good as any rule."
             )
-        method = "aarc" if order else "rc"
+        method = Method.AARC if order else Method.RC
         if given.setdefault("method", method) != method:
             raise ModelError("decision_rule_order= and method= disagree. Give one of them.")
     if "load_solution" in given:

@@ -18,6 +18,7 @@ from pyomo_rce._policy.plan import Plan, valued
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.verification import plan_violation
 from pyomo_rce._problem.forms import Rule
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.scaling import TYPICAL, Scaling
 from pyomo_rce._problem.standard import standardise
@@ -41,7 +42,8 @@ def policy(model: Any) -> Policy:
     rule = _solved_rule(record, extraction)
     standard = standardise(problem)
     _check_values(rule, extraction, standard.scaling)
-    plan = valued(Plan(problem, standard.scaling, record.method, rule, math.inf, np.empty(0)))
+    method = Method(record.method)
+    plan = valued(Plan(problem, standard.scaling, method, rule, math.inf, np.empty(0)))
     found = plan_violation(plan)
     stale = (
         f"The counterpart holds the old numbers for {listing(changes)}, which changed after the "

@@ -1,6 +1,7 @@
 """Models that a method must refuse, as it has no answer for them, or must warn of."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,23 +15,27 @@ from pyomo_rce._model.listing import members
 from pyomo_rce._model.lost import lost_declarations
 from pyomo_rce._model.other_transformations import transformation_slips
 from pyomo_rce._model.uncertainty import Keywords
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.standard import standardise
 from pyomo_rce._solvers.choice import solve_program
 
 
-def warn_of_slips(model: Any, extraction: Extraction, keywords: Keywords) -> None:
+def warn_of_slips(
+    model: Any, extraction: Extraction, keywords: Keywords, stacklevel: int = 3
+) -> None:
     """Warn of declarations that are valid, but can hardly be meant. Refuse one that is lost."""
     parameters = extraction.uncertain.components
     slips = gdp_slips(model, parameters) + transformation_slips(model, parameters)
-    for slip in dict.fromkeys([*slips, *lost_declarations(model, extraction)]):
-        warnings.warn(slip, RCEWarning, stacklevel=3)
-    if keywords.first_stage_variables is not None:
-        _warn_of_state_variables(extraction, keywords)
+    slips += [*lost_declarations(model, extraction), *_state_variables(extraction, keywords)]
+    for slip in dict.fromkeys(slips):
+        warnings.warn(slip, RCEWarning, stacklevel=stacklevel)
 
 
-def _warn_of_state_variables(extraction: Extraction, keywords: Keywords) -> None:
+def _state_variables(extraction: Extraction, keywords: Keywords) -> Iterator[str]:
     """PyROS lets a variable that is in neither list follow the data. Here it is first-stage."""
+    if keywords.first_stage_variables is None or keywords.second_stage_variables is None:
+        return
     problem, variables = extraction.problem, extraction.problem.variables
     named = [*keywords.first_stage_variables, *(keywords.depends_on or ())]
     listed = {id(variable) for variable in members(named)}
@@ -38,18 +43,18 @@ def _warn_of_state_variables(extraction: Extraction, keywords: Keywords) -> None
     others = [
         at for at in np.flatnonzero(is_free).tolist() if id(extraction.variables[at]) not in listed
     ]
-    if others and keywords.second_stage_variables is not None:
-        warnings.warn(
+    if others:
+        yield (
             f"Neither list of variables has {listing(problem.column_names[at] for at in others)}, "
             "so they are decided in advance. Add PyROS's state variables to "
-            "second_stage_variables, and the rest to first_stage_variables.",
-            RCEWarning,
-            stacklevel=4,
+            "second_stage_variables, and the rest to first_stage_variables."
         )
 
 
-def check_fixed_recourse(problem: Problem, method: str) -> None:
+def check_fixed_recourse(problem: Problem, method: Method) -> None:
     """A rule times an uncertain coefficient is quadratic in the parameters."""
+    if not method.adapts:
+        return
     for forms in (problem.rows, problem.objective):
         rows, columns, parameters, _ = forms.product_entries()
         for at in np.flatnonzero(problem.variables.adjustable[columns]):
@@ -72,11 +77,11 @@ def check_set_leaves_an_answer(
         return
     at = region.kept[: region.visible][loose[: region.visible]]
     lower, upper = problem.uncertainty.lower.copy(), problem.uncertainty.upper.copy()
-    lower[at] = upper[at] = region.to_parameters(problem.resting_point)[at]
+    lower[at] = upper[at] = region.to_parameters(problem.default_point)[at]
     pinned = standardise(
         replace(problem, uncertainty=replace(problem.uncertainty, lower=lower, upper=upper))
     )
-    pinned = pinned if counterpart.problem.variables.adjustable.any() else pinned.static()
+    pinned = pinned if counterpart.problem.variables.adjustable.any() else pinned.without_recourse()
     if _is_feasible(build_counterpart(pinned, size_limit)):
         names = problem.parameters.listed(at)
         raise SetError(

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -11,11 +11,12 @@ from typing import Any
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_rce._algorithms.conflict import find_conflict
+from pyomo_rce._algorithms.run import proven_gap
 from pyomo_rce._attempts.attempt import Attempt, Job
 from pyomo_rce._attempts.search import Conclusion, conclude
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._counterpart.size import SIZE_LIMIT
-from pyomo_rce._errors import ModelError, RCEWarning, listing
+from pyomo_rce._errors import ModelError, RCEWarning
 from pyomo_rce._frontends.explanation import explain
 from pyomo_rce._frontends.progress import showing_progress
 from pyomo_rce._frontends.pyomo_backend import backend_for
@@ -27,13 +28,32 @@ from pyomo_rce._frontends.refusals import (
 )
 from pyomo_rce._model.extraction import Extraction, extract
 from pyomo_rce._model.uncertainty import Keywords
-from pyomo_rce._policy.plan import rounded
-from pyomo_rce._policy.policy import Policy
+from pyomo_rce._policy.plan import Plan, rounded
+from pyomo_rce._policy.policy import Policy, plan_of
 from pyomo_rce._policy.result import Result
-from pyomo_rce._policy.summary import METHOD_TITLES, relative_gap
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._solvers.clock import Clock, OutOfTime
-from pyomo_rce._tolerances import CANCELLED
+from pyomo_rce._tolerances import CANCELLED, TOLERANCE
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `solve`, after the method."""
+
+    solver: Any = None
+    allowed_gap: float = TOLERANCE
+    time_limit: float | None = None
+    refine: bool = True
+    tee: bool = False
+    size_limit: float = SIZE_LIMIT
+    declaration: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        numbers = (self.allowed_gap, self.time_limit or 0, self.size_limit)
+        for name, value in zip(("gap", "time_limit", "size_limit"), numbers, strict=True):
+            if not isinstance(value, Real) or not float(value) >= 0:
+                raise ModelError(f"{name} is {value!r}. Give a number that is not negative.")
 
 
 def solve(
@@ -41,7 +61,7 @@ def solve(
     method: str = "aarc",
     *,
     solver: Any = None,
-    gap: float = 1e-6,
+    gap: float = TOLERANCE,
     time_limit: float | None = None,
     refine: bool = True,
     tee: bool = False,
@@ -71,19 +91,33 @@ def solve(
             `second_stage_variables`, as in PyROS; and `depends_on`, a `ComponentMap` from a
             variable to what it may see.
     """
-    _check_arguments(method, gap=gap, time_limit=time_limit or 0, size_limit=size_limit)
-    clock = Clock(time_limit)
-    backend = backend_for(solver)
+    request = Request(solver, gap, time_limit, refine, tee, size_limit, declaration)
+    result, extraction = answer(model, Method.named(method), request)
+    if result.policy:
+        _load(plan_of(result.policy), extraction)
+    return result
+
+
+def answer(
+    model: Any, method: Method, request: Request, at_peak: bool = False
+) -> tuple[Result, Extraction]:
+    """The model is left as it was."""
+    clock = Clock(request.time_limit)
+    backend = backend_for(request.solver)
     refuse_transformed(model, "given to rce.solve")
-    keywords = Keywords.parse(declaration)
-    extraction = extract(model, keywords)
+    keywords = Keywords.parse(request.declaration)
+    extraction = extract(model, keywords, at_peak)
     problem = extraction.problem
-    warn_of_slips(model, extraction, keywords)
-    if method in ("aarc", "arc"):
-        check_fixed_recourse(problem, method)
-    solved = problem.at_nominal() if method == "nominal" else problem
-    watching = partial(showing_progress, sense=problem.sense, tee=tee)
-    job = Job(solved, method, refine, clock, gap, backend, size_limit, watching)
+    warn_of_slips(model, extraction, keywords, stacklevel=4)
+    check_fixed_recourse(problem, method)
+    watching = partial(showing_progress, sense=problem.sense, tee=request.tee)
+    settings = (request.refine, clock, request.allowed_gap, backend, request.size_limit, watching)
+    job = Job(problem.faced_by(method), method, *settings)
+    return _concluded(job, extraction, request.time_limit is not None), extraction
+
+
+def _concluded(job: Job, extraction: Extraction, has_time_limit: bool) -> Result:
+    problem, clock = extraction.problem, job.clock
     with clock.stopped_by_ctrl_c():
         conclusion = conclude(job)
     if conclusion.status == "unbounded":
@@ -95,22 +129,22 @@ def solve(
     error = conclusion.error(problem)
     if conclusion.findings.plan is None:
         raise error
-    if time_limit is None:
+    if not has_time_limit:
         raise type(error)(f"{error} With a time_limit, the best plan is returned all the same.")
     # Less time would have returned this plan, so more time must not lose it.
-    warnings.warn(f"The plan holds, but may not be the best. {error}", RCEWarning, stacklevel=2)
+    warnings.warn(f"The plan holds, but may not be the best. {error}", RCEWarning, stacklevel=4)
     return _result(replace(conclusion, status="feasible"), job, extraction)
 
 
 def _result(conclusion: Conclusion, job: Job, extraction: Extraction) -> Result:
     problem, best, bound = extraction.problem, conclusion.findings.best, conclusion.bound
     if (
-        job.method == "nominal"
+        not job.method.is_robust
         and not contains(problem.region, problem.parameters.nominal[None])[0]
     ):
         # No policy need serve the nominal data, so its optimum limits none.
         bound = -math.inf
-    result = Result(conclusion.status, _fixed_splits=problem.has_fixed_splits)
+    result = Result(conclusion.status, _restriction=problem.restriction)
     if best is None or best.plan is None:
         known = problem.sense * bound if math.isfinite(bound) else None
         return replace(result, bound=known, seconds=job.clock.elapsed)
@@ -124,12 +158,11 @@ def _result(conclusion: Conclusion, job: Job, extraction: Extraction) -> Result:
         plan if job.problem is problem else replace(plan, problem=problem),
         extraction.uncertain.components,
     )
-    _load(policy, extraction)
     return replace(
         result,
         objective=policy.objective,
         bound=float(problem.sense * plan.bound) + 0.0,
-        gap=float(relative_gap(plan.guarantee, plan.bound)),
+        gap=float(proven_gap(plan.guarantee, plan.bound)),
         policy=policy,
         seconds=job.clock.elapsed,
     )
@@ -145,35 +178,25 @@ def _warn_of_refinement(best: Attempt) -> None:
         f"{cause}, but the policy may cost more than it need on ordinary days, or add needless "
         "capacity.",
         RCEWarning,
-        stacklevel=4,
+        stacklevel=6,
     )
-
-
-def _check_arguments(method: str, **numbers: Any) -> None:
-    if not isinstance(method, str) or method not in METHOD_TITLES:
-        raise ModelError(f"method is {method!r}. Use one of {listing(METHOD_TITLES)}.")
-    for name, value in numbers.items():
-        if not isinstance(value, Real) or not float(value) >= 0:
-            raise ModelError(f"{name} is {value!r}. Give a number that is not negative.")
 
 
 def _infeasible(job: Job, witness: Attempt, components: Sequence[Any]) -> Result:
     run, problem = witness.run, job.problem
-    sought = run.problem if job.method in ("aarc", "arc") else run.problem.static()
     if not problem.region.is_polytope:
-        counterpart = build_counterpart(sought, run.size_limit)
+        counterpart = build_counterpart(run.sought, run.size_limit)
         check_set_leaves_an_answer(problem, counterpart, run.size_limit)
     run.stage = "infeasible; finding the conflict"
     with job.watching(run):
         run.report()
-        conflict = find_conflict(run, sought, getattr(witness.ending, "scenarios", []))
+        conflict = find_conflict(run, getattr(witness.ending, "scenarios", []))
     explanation = explain(problem, conflict, job.method, components)
     return Result("infeasible", explanation=explanation, seconds=run.clock.elapsed)
 
 
-def _load(policy: Policy, extraction: Extraction) -> None:
-    plan, nominal = policy._plan, extraction.problem.parameters.nominal
-    values = policy._at(nominal)._values if plan.method == "arc" else plan.rule.at(nominal)
+def _load(plan: Plan, extraction: Extraction) -> None:
+    values = plan.values_at(extraction.problem.parameters.nominal)
     StaleFlagManager.mark_all_as_stale()
     for variable, value in zip(extraction.variables, values.tolist(), strict=True):
         if not variable.fixed:

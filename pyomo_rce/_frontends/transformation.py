@@ -29,6 +29,7 @@ from pyomo_rce._model.extraction import Extraction, check_is_model, extract
 from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._problem.extremes import number_range
 from pyomo_rce._problem.implied import implied_bounds
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.scaling import TYPICAL, Scaling
 from pyomo_rce._problem.standard import Standard, standardise
@@ -41,7 +42,7 @@ _PLAIN_COSTS = (1e-3, 1e7)
 _PLAIN_SPREAD, _PLAIN_COST_SPREAD = 1e6, 1e8
 
 
-def transformed_copy(model: Any, method: str, options: dict[str, Any]) -> Any:
+def transformed_copy(model: Any, method: Method, options: dict[str, Any]) -> Any:
     limit = {"size_limit": options.pop("size_limit", SIZE_LIMIT)}
     keywords = Keywords.parse(options)
     check_is_model(model)
@@ -56,7 +57,7 @@ def transformed_copy(model: Any, method: str, options: dict[str, Any]) -> Any:
     return copy
 
 
-def transform(model: Any, method: str, options: dict[str, Any]) -> None:
+def transform(model: Any, method: Method, options: dict[str, Any]) -> None:
     size_limit = options.pop("size_limit", SIZE_LIMIT)
     if not isinstance(size_limit, Real) or not float(size_limit) >= 0:
         raise ModelError(f"size_limit is {size_limit!r}. Give a number that is not negative.")
@@ -65,14 +66,13 @@ def transform(model: Any, method: str, options: dict[str, Any]) -> None:
     extraction = extract(model, keywords)
     problem = extraction.problem
     warn_of_slips(model, extraction, keywords)
-    if method == "aarc":
-        check_fixed_recourse(problem, method)
+    check_fixed_recourse(problem, method)
     tight, scaled = _with_tight_big_ms(problem)
     standard, is_scaled = _standard_for_any_solver(tight, scaled)
     _warn_if_objective_is_tiny(problem, standard.scaling)
     uncertain = standard.uncertain_rows[:-1] | problem.rows.uncertain
     uncertain |= (tight.rows.linear != problem.rows.linear).sum(axis=1) > 0
-    standard = standard if method == "aarc" else standard.static()
+    standard = standard if method.adapts else standard.without_recourse()
     counterpart = build_counterpart(standard, float(size_limit))
     check_set_leaves_an_answer(problem, counterpart, float(size_limit))
 
@@ -142,7 +142,7 @@ def _change(
     extraction: Extraction,
     counterpart: Counterpart,
     replaced: list[Any],
-    method: str,
+    method: Method,
     keywords: Keywords,
     emission: Emission,
 ) -> Record:
@@ -166,7 +166,7 @@ def _change(
         expression.set_value(value)
     region = standard.region
     return Record(
-        method=method,
+        method=method.value,
         keywords=keywords,
         variables=extraction.variables,
         columns=emission.columns,

@@ -63,7 +63,7 @@ class ConvertedSet(pyros.UncertaintySet, UncertaintySet):
     def __repr__(self) -> str:
         return self._description
 
-    def _form(self, parameters: Parameters) -> SetForm:
+    def form(self, parameters: Parameters) -> SetForm:
         if len(parameters) != self.dim:
             raise SetError(
                 f"{self} was converted for {self.dim} parameters, and there are {len(parameters)} "

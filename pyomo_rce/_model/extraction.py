@@ -12,7 +12,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_rce._errors import ModelError
 from pyomo_rce._model.names import Names
-from pyomo_rce._model.network_flow import NetworkFlowData
+from pyomo_rce._model.part_block import PartBlock, Places
 from pyomo_rce._model.stages import gather_stages
 from pyomo_rce._model.terms import TermReader, Terms, Unreadable, difference, total_of
 from pyomo_rce._model.uncertainty import (
@@ -23,8 +23,9 @@ from pyomo_rce._model.uncertainty import (
     plain_parameters,
 )
 from pyomo_rce._problem.forms import ROUNDING, SOLVED, Forms, exact_sum
-from pyomo_rce._problem.problem import STATIC, Problem, Variables
+from pyomo_rce._problem.problem import FIRST_STAGE, Problem, Variables
 from pyomo_rce._sets.analysis import analyse
+from pyomo_rce._sets.base import kinds_in
 from pyomo_rce._sets.region import Region
 
 _READ = {pyo.Block, pyo.Var, pyo.Param, pyo.Constraint, pyo.Objective, pyo.Expression}
@@ -39,7 +40,7 @@ class Extraction:
     """The problem, and the components behind it.
 
     `sources` has the constraint of each row, or the variable if the row is a bound. `ceilings`
-    are the big-M expressions of network blocks, with the values that the set gives them.
+    are the big-M expressions of blocks, with the values that the set gives them.
     `uncertain_bounds` holds a variable's `id`, with 0 for its lower bound or 1 for its upper.
     `staged` has the `id` of each variable that was given a stage, and `data` each component that
     was read as a number, with that number.
@@ -56,10 +57,12 @@ class Extraction:
     data: dict[int, tuple[Any, Any]]
 
 
-def extract(model: Any, keywords: Keywords) -> Extraction:
+def extract(model: Any, keywords: Keywords, at_peak: bool = False) -> Extraction:
+    """With `at_peak`, the set is the one point at which each parameter is highest."""
     _check_components(model)
     with PauseGC():
-        return _Reading(model, gather_uncertainty(model, keywords)).finish(keywords)
+        uncertain = gather_uncertainty(model, keywords)
+        return _Reading(model, uncertain.at_peak() if at_peak else uncertain).finish(keywords)
 
 
 def check_is_model(model: Any) -> None:
@@ -70,19 +73,15 @@ def check_is_model(model: Any) -> None:
         )
 
 
-def _networks(model: Any) -> list[Any]:
+def _part_blocks(model: Any) -> list[Any]:
     blocks = model.block_data_objects(active=True)
-    return [block for block in blocks if isinstance(block, NetworkFlowData)]
+    return [block for block in blocks if isinstance(block, PartBlock)]
 
 
 def _check_components(model: Any) -> None:
     check_is_model(model)
-    for block in _networks(model):
-        if not block._is_built:
-            raise ModelError(
-                f"The NetworkFlow {block.name} was not built, as its input was refused. Delete "
-                "it, and add it again with corrected input."
-            )
+    for block in _part_blocks(model):
+        block._check()
     for component in model.component_objects(active=True):
         kind = component.ctype
         if kind is pyo.Suffix and component.local_name == "sosno" and len(component):
@@ -132,8 +131,8 @@ class _Reading:
     def finish(self, keywords: Keywords) -> Extraction:
         parameters = plain_parameters(self.uncertain.components)
         region = analyse(self.uncertain.form, parameters)
-        networks = _networks(self.model)
-        ceilings = self._ceilings(networks, region)
+        blocks = _part_blocks(self.model)
+        ceilings = self._ceilings(blocks, region)
         for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
             self._add_constraint(constraint)
         objective = self._objective()
@@ -141,8 +140,12 @@ class _Reading:
         cost = {} if objective is None else self._read(objective, objective)
         self._keep_residue(-1, cost, [sense * value for value in self.reader.constants])
         expressions, expression_terms = self._expressions()
-        added = [self.column_of(extra) for block in networks for extra in block.expansion.values()]
         variables = self._variables(keywords)
+        listed = (self.sources, self.variables, expressions, self.uncertain.components)
+        parts = [block._part(Places(*listed)) for block in blocks]
+        kept_small = np.zeros(len(variables), bool)
+        for role, columns in (pair for part in parts for pair in part.columns.items()):
+            kept_small[columns] = role.is_kept_small
         residue = np.zeros(len(self.rows) + 1)
         residue[list(self.residues)] = list(self.residues.values())
         problem = Problem(
@@ -152,7 +155,7 @@ class _Reading:
             objective=self._forms([cost], [objective]).scaled(np.array([sense])),
             sense=sense,
             expressions=self.reader.forms(expression_terms, len(variables)),
-            expansion=np.isin(np.arange(len(variables)), added),
+            kept_small=kept_small,
             parameters=parameters,
             uncertainty=self.uncertain.form,
             set_description=self.uncertain.description,
@@ -160,7 +163,8 @@ class _Reading:
             column_names=Names(self.variables),
             row_names=Names(self.sources),
             expression_names=Names(expressions),
-            networks=[block._description() for block in networks],
+            set_kinds=[kind for _, each in self.uncertain.declarations for kind in kinds_in(each)],
+            parts=parts,
             residue=residue if self.residues else None,
         )
         vars(problem)["region"] = region
@@ -176,9 +180,9 @@ class _Reading:
             self.reader.data,
         )
 
-    def _ceilings(self, networks: list[Any], region: Region) -> list[tuple[Any, float]]:
+    def _ceilings(self, blocks: list[Any], region: Region) -> list[tuple[Any, float]]:
         components = self.uncertain.components
-        ceilings = [pair for block in networks for pair in block._ceilings(components, region)]
+        ceilings = [pair for block in blocks for pair in block._ceilings(components, region)]
         for expression, value in ceilings:
             self.reader.override(expression, value)
         return ceilings
@@ -189,7 +193,7 @@ class _Reading:
         # Reading a bound can bring a variable to light, so the list may grow meanwhile.
         bounds = [self._bounds(variable) for variable in self.variables]
         lower, upper, integer = np.array(bounds, float).reshape(-1, 3).T.copy()
-        view = np.full(len(self.variables), STATIC)
+        view = np.full(len(self.variables), FIRST_STAGE)
         view[list(views_of)] = list(views_of.values())
         return Variables(lower, upper, integer != 0, view, views)
 

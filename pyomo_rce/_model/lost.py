@@ -82,16 +82,16 @@ def _unused_parameters(extraction: Extraction) -> Iterator[str]:
 def _tied_variables(extraction: Extraction) -> Iterator[str]:
     """An equation with first-stage variables of Pyomo's making stops a variable from adjusting."""
     problem, variables = extraction.problem, extraction.problem.variables
-    rows, is_static = problem.rows, ~variables.adjustable & ~variables.integer
+    rows, is_in_advance = problem.rows, ~variables.adjustable & ~variables.integer
     lone = (abs(rows.linear).sign() @ variables.adjustable == 1) & ~rows.uncertain
-    for row in np.flatnonzero(problem.equality & lone & rows.holds(is_static)).tolist():
+    for row in np.flatnonzero(problem.equality & lone & rows.holds(is_in_advance)).tolist():
         columns = rows.linear[[row]].indices
-        static, own = columns[is_static[columns]], columns[variables.adjustable[columns]][0]
-        if any(_is_generated(extraction.variables[at]) for at in static):
+        tied, own = columns[is_in_advance[columns]], columns[variables.adjustable[columns]][0]
+        if any(_is_generated(extraction.variables[at]) for at in tied):
             names = problem.column_names
             yield (
                 f"{names[own]} cannot adjust, as {problem.row_names[row]} ties it to "
-                f"{listing(names[at] for at in static)}, which Pyomo added and which are decided "
+                f"{listing(names[at] for at in tied)}, which Pyomo added and which are decided "
                 "in advance. Declare those Adjustable too; for a convex Piecewise, write one "
                 "inequality for each piece instead."
             )

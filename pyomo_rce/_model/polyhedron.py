@@ -26,7 +26,7 @@ class Polyhedron(UncertaintySet):
             [relations] if is_one else as_items(relations, "relations", "[a <= b, ...]")
         )
 
-    def _form(self, parameters: Parameters) -> SetForm:
+    def form(self, parameters: Parameters) -> SetForm:
         own: Any = parameters
         return linear_form(self.relations, own.components, len(parameters), own.foreign)
 

@@ -13,7 +13,7 @@ from pyomo_rce._model.listing import members
 from pyomo_rce._model.sight import Sight
 from pyomo_rce._model.terms import TermReader, Unreadable
 from pyomo_rce._model.uncertainty import Keywords, check_ownership
-from pyomo_rce._problem.problem import STATIC
+from pyomo_rce._problem.problem import FIRST_STAGE
 
 
 def gather_stages(
@@ -32,13 +32,13 @@ def gather_stages(
         if entry.detail is not None:
             signals = _signals(entry, reader, model.model())
             content = tuple(tuple(sorted(terms.items())) for terms in signals)
-            view = known.setdefault(content, len(views)) if any(content) else STATIC
+            view = known.setdefault(content, len(views)) if any(content) else FIRST_STAGE
             if view == len(views):
                 views.append(reader.forms(signals, 0).shift)
         for variable in _variables(entry.members):
             if variable.fixed:
                 continue
-            if view != STATIC and not variable.is_continuous():
+            if view != FIRST_STAGE and not variable.is_continuous():
                 raise ModelError(
                     f"{variable.name} is adjustable and not continuous, and a rule cannot keep "
                     "it whole. Make it first-stage, or make it continuous."
@@ -55,10 +55,10 @@ def gather_stages(
                 stated[column] = view or stated.get(column, 0)
     for variable in _variables(keywords.first_stage_variables or []):
         column = column_of(variable) if not variable.fixed else -1
-        if stated.get(column, STATIC) != STATIC:
+        if stated.get(column, FIRST_STAGE) != FIRST_STAGE:
             raise ModelError(f"{variable.name} is declared in both stages. Remove it from one.")
         if column >= 0:
-            stated[column] = STATIC
+            stated[column] = FIRST_STAGE
     found = default | stated
     # A variable is the sum of its copies, so it can adjust only if they do.
     for copy, original in hull_copies(model):

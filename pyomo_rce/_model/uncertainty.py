@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
+from scipy import sparse
 
-from pyomo_rce._errors import ModelError
+from pyomo_rce._errors import ModelError, SetError
 from pyomo_rce._model.declarations import Declared, declared_in
 from pyomo_rce._model.listing import as_list, members
 from pyomo_rce._model.names import Names
+from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.base import UncertaintySet, describe
 from pyomo_rce._sets.form import SetForm, product
 from pyomo_rce._sets.parameters import Parameters
+from pyomo_rce._sets.search import highest
 
 _REMEDIES = {
     **dict.fromkeys(
@@ -93,6 +96,19 @@ class Uncertain:
     declarations: list[tuple[list[Any], Any]]
     form: SetForm
     description: str
+
+    def at_peak(self) -> "Uncertain":
+        """With each parameter at the top of its interval or, if none is stated, of its range."""
+        parameters = plain_parameters(self.components)
+        region, count = analyse(self.form, parameters), len(parameters)
+        stated = self.form.upper[:count]
+        reached = highest(region, np.zeros(count), sparse.eye_array(count, format="csr"))
+        is_stated = np.isfinite(stated) & (stated == region.stated.upper[:count])
+        peaks = np.where(is_stated, stated, reached)
+        if len(endless := np.flatnonzero(np.isinf(peaks))):
+            raise SetError(f"The set gives {parameters.listed(endless)} no peak. Bound it above.")
+        point = SetForm.box(peaks, peaks)
+        return replace(self, form=point, description="every uncertain value at its peak")
 
 
 def gather_uncertainty(model: Any, keywords: Keywords) -> Uncertain:

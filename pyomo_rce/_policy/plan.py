@@ -1,22 +1,22 @@
-"""The data of a policy, in the user's units."""
+"""A policy in arrays and in the user's units: what the rest of the package works with."""
 
-import contextlib
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pyomo_rce._algorithms.recourse import Recourse
-from pyomo_rce._algorithms.run import NOISE, Run
-from pyomo_rce._algorithms.scenario_bound import ScenarioBound, shortfall_price
-from pyomo_rce._certificate.requirements import Requirements, requirements
+from pyomo_rce._certificate.requirements import Requirements, requirements, source_name
 from pyomo_rce._certificate.violations import worst_value
+from pyomo_rce._policy.answers import Outcome
+from pyomo_rce._policy.reoptimiser import Reoptimiser
 from pyomo_rce._problem.forms import Rule
+from pyomo_rce._problem.methods import Method
+from pyomo_rce._problem.parts import Restriction
 from pyomo_rce._problem.problem import Problem
-from pyomo_rce._problem.scaling import Scaling
-from pyomo_rce._solvers.clock import OutOfTime
+from pyomo_rce._problem.scaling import TYPICAL, Scaling
+from pyomo_rce._tolerances import TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,48 @@ class Plan:
 
     problem: Problem
     scaling: Scaling
-    method: str
+    method: Method
     rule: Rule
     guarantee: float
     worst_point: np.ndarray
     bound: float = -math.inf
     first_stage_only: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which may hold a solver."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, method=Method(state["method"]))
+
+    @property
+    def objective(self) -> float:
+        """The guarantee, in the sense of the user's objective."""
+        return float(self.problem.sense * self.guarantee) + 0.0
+
+    @property
+    def is_robust(self) -> bool:
+        return self.method.is_robust and len(self.problem.parameters) > 0
+
+    @property
+    def units(self) -> np.ndarray:
+        """The typical size of each variable."""
+        return TYPICAL * self.scaling.columns[:-1]
+
+    @property
+    def has_recourse(self) -> bool:
+        return bool(self.problem.variables.adjustable.any())
+
+    @property
+    def sole_restriction(self) -> Restriction | None:
+        """One that leaves nothing to adapt, and so says more of the plan than its method does."""
+        return None if self.has_recourse else self.problem.restriction
+
+    @property
+    def heading(self) -> str:
+        if restriction := self.sole_restriction:
+            return restriction.name + ("" if self.method.is_robust else f", {self.method.heading}")
+        return self.method.heading
 
     @cached_property
     def needs(self) -> Requirements:
@@ -45,37 +81,42 @@ class Plan:
         """The problem with the plan's integers in its constants."""
         return self.problem.given(self.problem.variables.integer, self.rule.intercept.round())
 
+    @cached_property
+    def _reoptimiser(self) -> Reoptimiser:
+        return Reoptimiser(self)
+
+    def values_at(self, point: np.ndarray) -> np.ndarray:
+        """What the plan does in a scenario."""
+        return self.best_values_at(point) if self.method.reoptimises else self.rule.at(point)
+
+    def best_values_at(self, point: np.ndarray) -> np.ndarray:
+        """The best recourse; where none meets the rows, the one that misses them by least."""
+        return self._reoptimiser.values(point)
+
+    def missed(self, values: np.ndarray, point: np.ndarray) -> dict[int, float]:
+        """By how much each row or bound is missed, by its source as in `Requirements`."""
+        needs = self.needs.constraints
+        rows = np.flatnonzero(needs.relative_violations(values, point) > TOLERANCE)
+        amounts = -needs.forms.take(rows).values(values, point)
+        return dict(zip(needs.sources[rows].tolist(), amounts.tolist(), strict=True))
+
+    def cost_of(self, values: np.ndarray, point: np.ndarray) -> float:
+        """The minimised objective."""
+        return float(self.settled.objective.values(values, point)[0])
+
+    def outcome(self, point: np.ndarray, reoptimised: bool = False) -> Outcome:
+        reoptimised |= self.method.reoptimises
+        values = self.best_values_at(point) if reoptimised else self.rule.at(point)
+        problem, missed = self.problem, self.missed(values, point)
+        cost = math.inf if reoptimised and missed else self.cost_of(values, point)
+        violations = {source_name(problem, source): amount for source, amount in missed.items()}
+        return Outcome(problem, values, point, problem.sense * cost + 0.0, violations)
+
     def changed(self, **parts: Any) -> "Plan":
         """With other claims for the same rule."""
         plan = replace(self, **parts)
         vars(plan)["needs"] = self.needs
         return plan
-
-
-def plan_of(run: Run, problem: Problem, method: str) -> Plan:
-    """The plan that a run found, valued on `problem`, of which the run had some version."""
-    standard, scaled = run.problem, run.best
-    if run.first_stage_only:
-        assert run.worst_point is not None
-        # The recourse in the worst case tells the certificate how large the rows are.
-        recourse = Recourse.of(standard, penalty=shortfall_price(standard))
-        scaled = replace(scaled, intercept=recourse.solve(scaled.intercept, run.worst_point).values)
-    elif method == "arc" and not standard.full_information:
-        # Re-optimising would use what a variable may not see, and the rule is as good.
-        method = "aarc"
-    rule = _tidied(standard.user_rule(_without_noise(scaled)), problem)
-    plan = valued(
-        Plan(problem, standard.scaling, method, rule, math.inf, problem.parameters.nominal)
-    )
-    worst = plan.worst_point
-    if run.worst_point is not None:
-        worst = standard.region.to_parameters(run.worst_point)
-    elif method == "arc" and standard.variables.adjustable.any():
-        worst = _dearest_reoptimized(run, worst)
-    if not run.first_stage_only:
-        return plan.changed(worst_point=worst)
-    guarantee = rounded(run.value * standard.scaling.columns[-1])
-    return plan.changed(guarantee=guarantee, worst_point=worst, first_stage_only=True)
 
 
 def valued(plan: Plan) -> Plan:
@@ -84,38 +125,6 @@ def valued(plan: Plan) -> Plan:
     return plan.changed(guarantee=rounded(guarantee), worst_point=point)
 
 
-def _dearest_reoptimized(run: Run, start: np.ndarray) -> np.ndarray:
-    """Where a rule is worst, re-optimising may be cheaper. The bound's scenarios leave no room."""
-    standard, region = run.problem, run.problem.region
-    recourse, decisions = Recourse.of(standard), run.best.intercept
-    found = [recourse.climb(decisions, region.from_parameters(start), region)]
-    if found[0][0].cost < run.value - NOISE and not run.clock.expired:
-        search = ScenarioBound(replace(run, bound=-math.inf, listener=None))
-        with contextlib.suppress(OutOfTime):
-            search.start()
-            search.tighten([found[0][1]], rounds=14)
-        found += [recourse.climb(decisions, point, region) for point in search.scenarios]
-    return region.to_parameters(max(found, key=lambda pair: pair[0].cost)[1])
-
-
-def _without_noise(rule: Rule) -> Rule:
-    slopes = rule.slopes.copy()
-    slopes.data[np.abs(slopes.data) < 1e-10] = 0.0
-    return Rule(np.where(np.abs(rule.intercept) < 1e-10, 0.0, rule.intercept), slopes)
-
-
 def rounded(value: float) -> float:
     """The last digits come from the change of units, and would print 5 as 4.999999999999999."""
     return float(f"{value:.14g}")
-
-
-def _tidied(rule: Rule, problem: Problem) -> Rule:
-    """Take out the rounding of the change of units: constant values keep within their bounds."""
-    variables = problem.variables
-    terms = abs(rule.slopes) @ np.abs(problem.region.offset)
-    intercept = np.where(np.abs(rule.intercept) < 1e-12 * terms, 0.0, rule.intercept)
-    static = np.flatnonzero(~variables.adjustable & (intercept != 0))
-    intercept[static] = [rounded(value) for value in intercept[static].tolist()]
-    intercept = np.where(variables.integer, intercept.round(), intercept)
-    clipped = intercept.clip(variables.lower, variables.upper)
-    return Rule(np.where(abs(rule.slopes).sum(axis=1) > 0, intercept, clipped), rule.slopes)

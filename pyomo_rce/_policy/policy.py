@@ -1,35 +1,21 @@
 """First-stage decisions, and how the rest follows from each scenario."""
 
-import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pyomo_rce._algorithms.exact import refine_exact
-from pyomo_rce._algorithms.optimise import refine_rule
-from pyomo_rce._algorithms.run import Run
-from pyomo_rce._algorithms.scenario_bound import ScenarioBound
-from pyomo_rce._certificate.requirements import source_name
 from pyomo_rce._errors import ModelError, RCEWarning
 from pyomo_rce._policy.answers import DecisionRule, Outcome, Verification, name_of, unknown
-from pyomo_rce._policy.fitted import fitted_scaling
-from pyomo_rce._policy.plan import Plan, plan_of
-from pyomo_rce._policy.reoptimiser import Reoptimiser
+from pyomo_rce._policy.plan import Plan
+from pyomo_rce._policy.refining import refined
 from pyomo_rce._policy.scenario import by_parameter, scenario_values
-from pyomo_rce._policy.storage import read_plan, write_plan
 from pyomo_rce._policy.summary import policy_summary
 from pyomo_rce._policy.verification import plan_violation
-from pyomo_rce._problem.far_limits import without_far_limits
-from pyomo_rce._problem.problem import Problem
-from pyomo_rce._problem.standard import Standard, standardise
-from pyomo_rce._problem.switches import GIANT, capped
+from pyomo_rce._policy.writing import write_plan
 from pyomo_rce._sets.membership import contains
-from pyomo_rce._tolerances import TOLERANCE
 
 
 class Policy:
@@ -48,12 +34,12 @@ class Policy:
     @property
     def method(self) -> str:
         """`"nominal"`, `"rc"`, `"aarc"` or `"arc"`."""
-        return self._plan.method
+        return self._plan.method.value
 
     @property
     def objective(self) -> float:
         """The guaranteed value. For the nominal method, the value at the nominal data."""
-        return float(self._problem.sense * self._plan.guarantee) + 0.0
+        return self._plan.objective
 
     @property
     def worst_case(self) -> Mapping[Any, float]:
@@ -81,12 +67,12 @@ class Policy:
         else:
             raise unknown(name)
         views = set(problem.variables.view[columns[problem.variables.adjustable[columns]]])
-        if views and self.method == "arc":
+        if views and self._plan.method.reoptimises:
             raise ModelError(
                 f"{name} follows no rule: an 'arc' policy re-optimises it in each scenario. Use "
                 "evaluate(scenario), or solve with method='aarc'."
             )
-        seen = [problem.variables.views[view].indices for view in views if self.method == "aarc"]
+        seen = [problem.variables.views[view].indices for view in views if self._plan.method.adapts]
         listed = np.unique(np.concatenate([slopes.indices, *seen])).tolist()
         numbers = slopes.toarray()[0]
         coefficients = by_parameter(problem.parameters, self._components, numbers, listed)
@@ -103,7 +89,7 @@ class Policy:
                 RCEWarning,
                 stacklevel=2,
             )
-        return self._at(point)
+        return self._plan.outcome(point)
 
     def reoptimize(self, scenario: Any = None) -> Outcome:
         """The best recourse in a scenario, for the first-stage decisions taken.
@@ -111,36 +97,12 @@ class Policy:
         Where there is none, the outcome is not `feasible`, its objective is infinite, and its
         values are those that miss the constraints by least.
         """
-        return self._reoptimized(scenario_values(scenario, self._problem.parameters))
+        return self._plan.outcome(scenario_values(scenario, self._problem.parameters), True)
 
     def refine(self) -> "Policy":
         """The policy with the same guarantee that is cheapest inside the set and builds least."""
-        plan = self._plan
-        solved = plan.problem.at_nominal() if plan.method == "nominal" else plan.problem
-        standard = _standard_around(solved, plan)
-        sought = standard if plan.method in ("aarc", "arc") else standard.static()
-        run = Run(standard, solved.resting_point, first_stage_only=plan.first_stage_only)
-        run.rule = standard.standard_rule(plan.rule, plan.guarantee)
-        if plan.first_stage_only:
-            run.worst_point = solved.region.from_parameters(plan.worst_point)
-            scenarios = ScenarioBound(run)
-            scenarios.add([run.worst_point])
-            refine_exact(run, scenarios)
-        else:
-            refine_rule(run, sought)
-        refined = plan_of(run, solved, plan.method)
-        found = plan_violation(refined.changed(guarantee=plan.guarantee))
-        if not found.is_tolerable:
-            warnings.warn(
-                f"The refined policy would miss {found.name}, so the policy stays as it was. "
-                "Check it with verify().",
-                RCEWarning,
-                stacklevel=2,
-            )
-            return self
-        # Refinement keeps the worst case, so it passes a bound that met it only by rounding.
-        bound = min(plan.bound, refined.guarantee)
-        return Policy(replace(refined, problem=plan.problem, bound=bound), self._components)
+        plan = refined(self._plan)
+        return self if plan is self._plan else Policy(plan, self._components)
 
     def verify(self) -> Verification:
         """Search the set for the worst violation of each constraint, and of the guarantee."""
@@ -168,40 +130,7 @@ class Policy:
     def _scenario(self, point: np.ndarray) -> Mapping[Any, float]:
         return by_parameter(self._problem.parameters, self._components, point)
 
-    @cached_property
-    def _reoptimiser(self) -> Reoptimiser:
-        return Reoptimiser(self._plan)
 
-    def _at(self, point: np.ndarray) -> Outcome:
-        if self.method == "arc":
-            return self._reoptimized(point)
-        return self._outcome(self._plan.rule.at(point), point)
-
-    def _reoptimized(self, point: np.ndarray) -> Outcome:
-        outcome = self._outcome(self._reoptimiser.values(point), point)
-        if not outcome.feasible:
-            outcome.objective = self._problem.sense * math.inf
-        return outcome
-
-    def _outcome(self, values: np.ndarray, point: np.ndarray) -> Outcome:
-        problem, needs = self._problem, self._plan.needs.constraints
-        missed = np.flatnonzero(needs.relative_violations(values, point) > TOLERANCE)
-        amounts = -needs.forms.take(missed).values(values, point)
-        names = (source_name(problem, source) for source in needs.sources[missed])
-        objective = problem.sense * float(self._plan.settled.objective.values(values, point)[0])
-        violations = dict(zip(names, amounts.tolist(), strict=True))
-        return Outcome(problem, values, point, objective + 0.0, violations)
-
-
-def _standard_around(problem: Problem, plan: Plan) -> Standard:
-    """The problem for a search near a plan, where big-Ms can be modest and far limits left out."""
-    standard = standardise(problem)
-    scaling = standard.scaling if standard.is_balanced else fitted_scaling(problem, plan.needs)
-    caps = GIANT * np.r_[scaling.row_sizes[:-1], plan.needs.cost_size]
-    near = without_far_limits(capped(problem, caps / 10), scaling)
-    return standard if near is problem and standard.is_balanced else standardise(near, scaling)
-
-
-def load_policy(path: str | os.PathLike[str]) -> Policy:
-    """Read what `Policy.save` wrote."""
-    return Policy(read_plan(path))
+def plan_of(policy: Policy) -> Plan:
+    """The way from the public class to what the package works with."""
+    return policy._plan

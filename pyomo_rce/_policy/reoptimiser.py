@@ -7,6 +7,7 @@ same way, whatever was asked before, and threads share nothing that changes.
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from pyomo_rce._algorithms.scenario_bound import shortfall_price
 from pyomo_rce._certificate.requirements import requirements
 from pyomo_rce._errors import ModelError, SolverError
 from pyomo_rce._policy.fitted import fitted_scaling
-from pyomo_rce._policy.plan import Plan
 from pyomo_rce._problem.far_limits import without_far_limits
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.problem import Problem
@@ -23,12 +23,15 @@ from pyomo_rce._problem.scaling import Scaling
 from pyomo_rce._problem.standard import scaled_rows, standardise
 from pyomo_rce._tolerances import TOLERANCE
 
+if TYPE_CHECKING:
+    from pyomo_rce._policy.plan import Plan
+
 _MOST_REFITS = 3
 _DUST = 1e-10
 
 
 class Reoptimiser:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: "Plan") -> None:
         self._plan = plan
         self._needs = plan.needs.constraints.holding(plan.problem.variables.adjustable)
         self._problem = plan.settled
@@ -40,12 +43,9 @@ class Reoptimiser:
             return best
         # A solver pays a penalty to mend a miss of rounding size, which the rule may leave.
         ruled = plan.rule.at(point)
-        saving = np.subtract(*(self._cost(values, point) for values in (best, ruled)))
+        saving = plan.cost_of(best, point) - plan.cost_of(ruled, point)
         is_better = saving > TOLERANCE * plan.needs.cost_size and self._holds(ruled, point)
         return ruled if is_better else best
-
-    def _cost(self, values: np.ndarray, point: np.ndarray) -> float:
-        return float(self._problem.objective.values(values, point)[0])
 
     def _solved(self, point: np.ndarray) -> np.ndarray:
         found = []
@@ -59,7 +59,7 @@ class Reoptimiser:
                     return served
                 found.append(served)
         if found:
-            return min(found, key=lambda values: self._cost(values, point))
+            return min(found, key=lambda values: self._plan.cost_of(values, point))
         response = self._whole.solve(point, lenient=True)
         if response.cost == -math.inf:
             raise ModelError("The recourse is unbounded in this scenario. Bound its variables.")
@@ -103,7 +103,7 @@ class Reoptimiser:
 class _SecondStage:
     """The recourse in one scaling, and in the user's parameters: a scenario may leave the set."""
 
-    def __init__(self, plan: Plan, problem: Problem, scaling: Scaling | None = None) -> None:
+    def __init__(self, plan: "Plan", problem: Problem, scaling: Scaling | None = None) -> None:
         self.standard = standardise(problem, scaling)
         self.is_reliable = self.standard.is_balanced
         self._plan, self._problem = plan, problem
@@ -139,11 +139,9 @@ class _SecondStage:
 
     @cached_property
     def _lenient(self) -> Recourse:
-        """In a network, overloading a link comes before leaving a demand unmet."""
-        problem, price = self._problem, shortfall_price(self.standard)
-        links = {row for network in problem.networks for link in network.links for row in link.rows}
-        is_link = np.array([name in links for name in problem.row_names] + [False])
-        return self._started(np.where(is_link, price, price * (1e3 if links else 1.0)))
+        price, gives_way = shortfall_price(self.standard), self._problem.giving_way
+        firm = price * (1e3 if gives_way.any() else 1.0)
+        return self._started(np.where(np.r_[gives_way, False], price, firm))
 
     def _started(self, penalty: np.ndarray | float) -> Recourse:
         standard = self.standard

@@ -5,8 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo_rce._policy.policy import Policy
-from pyomo_rce._policy.summary import Summary, is_robust, number, policy_summary, printable
+from pyomo_rce._errors import ModelError
+from pyomo_rce._policy.plan import Plan
+from pyomo_rce._policy.policy import Policy, plan_of
+from pyomo_rce._policy.summary import policy_summary
+from pyomo_rce._problem.parts import Restriction
+from pyomo_rce._text.numbers import number
+from pyomo_rce._text.tables import Summary, printable
 
 
 class Explanation(str):
@@ -51,7 +56,7 @@ class Result:
     policy: Policy | None = field(default=None, repr=False)
     explanation: Explanation | None = field(default=None, repr=False)
     seconds: float = 0.0
-    _fixed_splits: bool = field(default=False, repr=False)
+    _restriction: Restriction | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         text = self._summary().text()
@@ -64,16 +69,39 @@ class Result:
         return summary.html()
 
     def _summary(self) -> Summary:
-        summary = policy_summary(self.policy._plan) if self.policy else Summary([])
+        summary = policy_summary(plan_of(self.policy)) if self.policy else Summary([])
         summary.facts.insert(0, ("Status", f"{self.status}, in {self.seconds:.2g} s"))
-        summary.facts[3:3] = self._bound_facts()
+        summary.facts[3:3] = bound_facts(self)
         return summary
 
-    def _bound_facts(self) -> list[tuple[str, str]]:
-        # The nominal optimum would read as a robust one.
-        is_nominal = self.policy is not None and not is_robust(self.policy._plan)
-        if self.bound is None or not math.isfinite(self.bound) or is_nominal:
-            return []
-        label = "No fixed splits beat" if self._fixed_splits else "No policy beats"
-        gap = "" if self.gap is None else f" (gap {self.gap:.3%})"
-        return [(label, number(self.bound) + gap)]
+
+def restriction_of(result: Result) -> Restriction | None:
+    """What limits the plans that the result's bound covers."""
+    return plan_of(result.policy).problem.restriction if result.policy else result._restriction
+
+
+def bound_facts(result: Result) -> list[tuple[str, str]]:
+    # The nominal optimum would read as a robust one.
+    is_nominal = result.policy is not None and not plan_of(result.policy).is_robust
+    if result.bound is None or not math.isfinite(result.bound) or is_nominal:
+        return []
+    restriction = restriction_of(result)
+    label = f"No {restriction.short_name} beat" if restriction else "No policy beats"
+    gap = "" if result.gap is None else f" (gap {result.gap:.3%})"
+    return [(label, number(result.bound) + gap)]
+
+
+def plan_in(given: Any) -> Plan:
+    """Of a policy, or of a result that has one."""
+    if isinstance(given, Result):
+        if given.policy is None:
+            raise ModelError(
+                f"The result has no plan, as its status is {given.status!r}. Print it to see why."
+            )
+        return plan_of(given.policy)
+    if not isinstance(given, Policy):
+        raise ModelError(
+            f"A {type(given).__name__} is not a plan. Give what rce.solve, rce.policy or "
+            "rce.load_policy returns."
+        )
+    return plan_of(given)

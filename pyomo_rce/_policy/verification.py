@@ -9,7 +9,6 @@ from pyomo_rce._certificate.requirements import source_name
 from pyomo_rce._certificate.violations import Violation, worst_violation
 from pyomo_rce._policy.fitted import fitted_scaling
 from pyomo_rce._policy.plan import Plan
-from pyomo_rce._policy.reoptimiser import Reoptimiser
 from pyomo_rce._problem.far_limits import FAR
 from pyomo_rce._problem.scaling import TYPICAL
 from pyomo_rce._problem.standard import standardise
@@ -28,9 +27,8 @@ def plan_violation(plan: Plan, is_searched: bool = False, clock: Clock | None = 
     found = worst_violation(problem, needs.without(problem.variables.adjustable), plan.rule)
     if not np.isfinite(found.relative):
         return found
-    recourse = Reoptimiser(plan)
     for point in [plan.worst_point, *([] if is_searched else [_hardest(plan, clock or Clock())])]:
-        values = recourse.values(point)
+        values = plan.best_values_at(point)
         relative = needs.relative_violations(values, point)
         largest = max(found.largest, float(-needs.forms.values(values, point).min()))
         found = replace(found, largest=largest)

@@ -1,26 +1,31 @@
 """A model as it was written: its own units and names, and nothing of Pyomo."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from pyomo_rce import _former as former
 from pyomo_rce._problem.forms import Forms
+from pyomo_rce._problem.methods import Method
+from pyomo_rce._problem.parts import Part, Restriction
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._sets.parameters import Parameters, positions_by_name
 from pyomo_rce._sets.region import Region
 
-STATIC = -1
+FIRST_STAGE = -1
+# Release 1's pickles look here for classes that have moved.
+__getattr__ = former.find
 
 
 @dataclass(frozen=True)
 class Variables:
-    """The columns. `view` is `STATIC` for a first-stage one, and otherwise indexes `views`.
+    """The columns. `view` is `FIRST_STAGE` for a first-stage one, and otherwise indexes `views`.
 
     A view is a matrix `S`: its variables may depend on `S ξ` only.
     """
@@ -36,7 +41,7 @@ class Variables:
 
     @property
     def adjustable(self) -> np.ndarray:
-        return self.view != STATIC
+        return self.view != FIRST_STAGE
 
     def restricted(self, columns: np.ndarray) -> "Variables":
         parts = (self.lower, self.upper, self.integer, self.view)
@@ -58,55 +63,11 @@ class Variables:
 
 
 @dataclass(frozen=True)
-class Link:
-    """One capacity, and the arcs that use it.
-
-    `ends` is `(u, v)`, or `(u, v, key)`. `expansion` names its variable, and `flows` the flow
-    from `u` to `v` and then, if the link carries both directions, the flow back. The load is the
-    sum of the flows if `shared`, and otherwise the larger. `rows` are its capacity constraints.
-    `modules` has each size on offer, with the variable that counts it. `label` tells the link
-    from those parallel to it, and is empty where there are none.
-    """
-
-    ends: tuple[Hashable, ...]
-    capacity: float
-    expansion: str
-    flows: tuple[str, ...]
-    shared: bool
-    rows: tuple[str, ...]
-    modules: tuple[tuple[float, str], ...]
-    label: str
-
-
-@dataclass(frozen=True)
-class Network:
-    """What reports need to know of a `NetworkFlow` block. `name` is the block's name.
-
-    `demands` holds the nominal value for each node or, if `is_matrix`, each (origin, destination).
-    Only a matrix has a `routing`.
-    """
-
-    name: str
-    title: str
-    nodes: list[Hashable]
-    positions: list[tuple[float, float] | None]
-    links: list[Link]
-    source: Hashable | None
-    budget: float | None
-    routing: str | None
-    demands: list[tuple[Hashable, float]]
-
-    @property
-    def is_matrix(self) -> bool:
-        return self.routing is not None
-
-
-@dataclass(frozen=True)
 class Problem:
     """Minimise the worst `objective`, with each of `rows` `≥ 0`, or `= 0` where `equality`.
 
     The user's objective is `sense` times ours. `expressions` are the model's named linear
-    expressions. `expansion` marks the columns that are added capacity in a network.
+    expressions. `kept_small` marks the columns whose role says so.
 
     A float cannot hold `1e12 + 0.3`, yet the 0.3 matters once a switch cancels the rest. So
     `residue` has what the constant of each row, and last of the objective, has lost to rounding.
@@ -118,7 +79,7 @@ class Problem:
     objective: Forms
     sense: float
     expressions: Forms
-    expansion: np.ndarray
+    kept_small: np.ndarray
     parameters: Parameters
     uncertainty: SetForm
     set_description: str
@@ -126,26 +87,39 @@ class Problem:
     column_names: Sequence[str]
     row_names: Sequence[str]
     expression_names: Sequence[str]
-    networks: Sequence[Network] = field(default_factory=list)
+    set_kinds: Sequence[str] = ()
+    parts: Sequence[Part] = ()
     residue: np.ndarray | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A region that another release pickled may lack parts, so it is worked out again."""
         vars(self).update({name: part for name, part in state.items() if name != "region"})
+        if "parts" not in state:
+            former.upgrade_problem(self)
 
     @property
-    def has_fixed_splits(self) -> bool:
-        """Split ratios are first-stage, so a bound or a conflict says nothing of other routings."""
-        return any(network.routing == "static" for network in self.networks)
+    def restriction(self) -> Restriction | None:
+        return next((part.restriction for part in self.parts if part.restriction), None)
 
-    def at_nominal(self) -> "Problem":
-        nominal = self.parameters.nominal
-        return replace(self, uncertainty=SetForm.box(nominal, nominal))
+    @property
+    def giving_way(self) -> np.ndarray:
+        """Marks the rows whose role says so."""
+        marked = np.zeros(len(self.rows), bool)
+        for role, rows in (pair for part in self.parts for pair in part.rows.items()):
+            marked[rows] = role.gives_way
+        return marked
+
+    def at(self, point: np.ndarray) -> "Problem":
+        """With these values of the parameters as its whole set."""
+        return replace(self, uncertainty=SetForm.box(point, point))
+
+    def faced_by(self, method: Method) -> "Problem":
+        return self if method.is_robust else self.at(self.parameters.nominal)
 
     def changed(self, **parts: Any) -> "Problem":
         """With other rows, variables or objective, and the same set."""
         problem = replace(self, **parts)
-        vars(problem).update(region=self.region, resting_point=self.resting_point)
+        vars(problem).update(region=self.region, default_point=self.default_point)
         return problem
 
     def given(self, columns: np.ndarray, values: np.ndarray) -> "Problem":
@@ -167,8 +141,8 @@ class Problem:
         return analyse(self.uncertainty, self.parameters)
 
     @cached_property
-    def resting_point(self) -> np.ndarray:
-        """The `z` of a scenario where it has no say: nominal, if that is in the set."""
+    def default_point(self) -> np.ndarray:
+        """The `z` for parameters that a worst case leaves free: nominal, if that is in the set."""
         nominal, region = self.parameters.nominal, self.region
         if not contains(region, nominal[None, :])[0]:
             return region.inside
@@ -183,6 +157,13 @@ class Problem:
         for forms in (self.rows, self.objective):
             used[np.r_[forms.linear.indices, forms.product_entries()[1]]] = True
         return used
+
+    @cached_property
+    def quantities(self) -> Forms:
+        """The variables, and then the named expressions."""
+        count = len(self.variables)
+        own = Forms.certain(np.zeros(count), sparse.eye_array(count), len(self.parameters))
+        return Forms.stack([own, self.expressions])
 
     @cached_property
     def column_of(self) -> dict[str, int]:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from pyomo_rce._entries import entries_of
 from pyomo_rce._problem.forms import Forms, Rule, rescaled
-from pyomo_rce._problem.problem import STATIC, Problem, Variables
+from pyomo_rce._problem.problem import FIRST_STAGE, Problem, Variables
 from pyomo_rce._problem.scaling import SPAN, Scaling, choose_scaling
 from pyomo_rce._sets.region import Region
 
@@ -17,15 +17,15 @@ from pyomo_rce._sets.region import Region
 class Standard:
     """Minimise the last column `t`, with `rows ≥ 0` (`= 0` where `equality`) on all of `region`.
 
-    The last row is `t − objective`. `expansion` weighs the first-stage variables that cost
-    nothing, which refinement makes no larger than they need be.
+    The last row is `t − objective`. `size_weights` are positive for the variables that
+    cost nothing and are to be kept small: refinement minimises their weighted sum.
     """
 
     variables: Variables
     rows: Forms
     equality: np.ndarray
     region: Region
-    expansion: np.ndarray
+    size_weights: np.ndarray
     scaling: Scaling
 
     @property
@@ -70,8 +70,8 @@ class Standard:
         ratio = sizes.max(initial=0) / sizes.min(initial=np.inf)
         return float(max(ratio, value[is_counted & is_cost].max(initial=0)))
 
-    def static(self) -> "Standard":
-        view = np.full(len(self.variables), STATIC)
+    def without_recourse(self) -> "Standard":
+        view = np.full(len(self.variables), FIRST_STAGE)
         return replace(self, variables=replace(self.variables, view=view))
 
     def first_stage(self) -> "Standard":
@@ -101,22 +101,23 @@ def standardise(problem: Problem, scaling: Scaling | None = None) -> Standard:
     units = scaling.columns[:-1]
     views = [_in_region(view, region) for view in variables.views]
     blind = np.array([not view.shape[0] for view in views] + [True])
-    static = blind[variables.view] | (variables.lower == variables.upper)
-    capacities = problem.expansion if problem.expansion.any() else static & (variables.lower >= 0)
+    in_advance = blind[variables.view] | (variables.lower == variables.upper)
+    is_marked = problem.kept_small.any()
+    kept_small = problem.kept_small if is_marked else in_advance & (variables.lower >= 0)
     free = objective.at(region.inside)[1].toarray()[0] == 0
-    expansion = (capacities & free & (variables.lower < variables.upper)) * units
+    weights = (kept_small & free & (variables.lower < variables.upper)) * units
     return Standard(
         variables=Variables(
             lower=np.r_[variables.lower / units, -np.inf],
             upper=np.r_[variables.upper / units, np.inf],
             integer=np.r_[variables.integer, False],
-            view=np.r_[np.where(static, STATIC, variables.view), STATIC],
+            view=np.r_[np.where(in_advance, FIRST_STAGE, variables.view), FIRST_STAGE],
             views=views,
         ),
         rows=_with_epigraph(rows, objective, scaling),
         equality=np.r_[problem.equality, False],
         region=region,
-        expansion=np.r_[expansion / (expansion.max(initial=0) or 1.0), 0.0],
+        size_weights=np.r_[weights / (weights.max(initial=0) or 1.0), 0.0],
         scaling=scaling,
     )
 

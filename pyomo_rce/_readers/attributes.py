@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Hashable
 from typing import NamedTuple
 
+from pyomo_rce._readers.assumptions import assumed
 from pyomo_rce._readers.draft import Attributes, Draft, Link
 from pyomo_rce._readers.names import tidy_name
 from pyomo_rce._readers.numerals import is_unlimited, parse_number
@@ -61,8 +62,11 @@ def fill_draft(draft: Draft, nodes: list[Node], links: list[Link]) -> None:
         draft.add_link(place, tail, head, values)
     if from_speed:
         draft.assumptions.append(
-            "Capacities are the link speeds (LinkSpeedRaw) in Mbit/s, so demands are taken to be "
-            "in Mbit/s; an attribute named capacity changes that."
+            assumed(
+                "Capacities are the link speeds (LinkSpeedRaw) in Mbit/s, so demands are taken to "
+                "be in Mbit/s",
+                "an attribute named capacity changes",
+            )
         )
 
 

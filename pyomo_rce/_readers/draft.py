@@ -7,12 +7,25 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from pyomo_rce._errors import listing
+from pyomo_rce._readers.assumptions import Assumption, assumed
 from pyomo_rce._readers.entries import Entry, match_entries, sum_entries
 from pyomo_rce._readers.names import NodeIndex, numbered_names
-from pyomo_rce._readers.source import MAX_NODES, Place, Source
+from pyomo_rce._readers.source import MAX_NODES, Place, Source, UnusedCapacity
 
 Attributes = dict[str, Any]
 
+_DIRECTIONS = {
+    True: (
+        "Links are taken as one-way, since the file lists both directions",
+        "directed=False",
+        "--undirected",
+    ),
+    False: (
+        "Links are taken as two-way, since the file gives no direction",
+        "directed=True",
+        "--directed",
+    ),
+}
 _LINK_MODEL_SENTENCES = {
     "independent": "each direction has its own capacity",
     "bidirected": "each direction gets the link's capacity",
@@ -40,7 +53,7 @@ class Draft:
     links: list[Link] = field(default_factory=list)
     demands: list[Entry] = field(default_factory=list)
     attributes: Attributes = field(default_factory=dict)
-    assumptions: list[str] = field(default_factory=list)
+    assumptions: list[Assumption] = field(default_factory=list)
 
     def add_node(self, place: Place, node: Hashable, attributes: Attributes) -> None:
         if node in self.nodes:
@@ -135,19 +148,14 @@ def _settle_direction(draft: Draft, requested: bool | None) -> bool:
         )
     directed = next(d for d in (stated, requested, draft.likely_directed) if d is not None)
     if stated is None and requested is None:
-        draft.assumptions.append(
-            "Links are taken as one-way, since the file lists both directions; "
-            "directed=False (--undirected) changes that."
-            if directed
-            else "Links are taken as two-way, since the file gives no direction; "
-            "directed=True (--directed) changes that."
-        )
+        fact, keyword, flag = _DIRECTIONS[directed]
+        draft.assumptions.append(assumed(fact, "{} changes", keyword, flag))
     if not directed and "link_model" not in draft.attributes:
         if draft.likely_link_model:
             draft.attributes["link_model"] = draft.likely_link_model
         sentence = _LINK_MODEL_SENTENCES[draft.likely_link_model or "independent"]
         draft.assumptions.append(
-            f"On a two-way link, {sentence}; link_model= (--link-model) changes that."
+            assumed(f"On a two-way link, {sentence}", "{} changes", "link_model=", "--link-model")
         )
     return directed
 
@@ -162,12 +170,15 @@ def _settle_capacities(draft: Draft, links: list[Link], capacity: float | None) 
         for values in lacking:
             values["capacity"] = capacity
         if not lacking:
-            draft.source.warn(f"capacity={capacity} is not used: the file gives every capacity")
+            draft.source.warn(
+                f"capacity={capacity} is not used: the file gives every capacity",
+                kind=UnusedCapacity,
+            )
     elif lacking:
-        draft.assumptions.append(
-            f"The file gives no capacity for {_share(lacking, links)}, so it is taken as "
-            "unlimited; capacity= (--capacity) changes that."
+        fact = (
+            f"The file gives no capacity for {_share(lacking, links)}, so it is taken as unlimited"
         )
+        draft.assumptions.append(assumed(fact, "{} changes", "capacity=", "--capacity"))
     for link in links:
         if link.attributes.get("capacity", 0) is None:
             del link.attributes["capacity"]
@@ -184,10 +195,11 @@ def _settle_costs(draft: Draft, links: list[Link]) -> None:
         taken, weights = "the length", [values["length"] for values in lacking]
     else:
         taken, weights = "1", [1] * len(lacking)
-    sentence = (
+    fact = (
         f"The file gives no routing cost for {_share(lacking, links)}, so it is taken as {taken} "
-        "for each unit of flow; a column named weight, or weight= (--weight), changes that."
+        "for each unit of flow"
     )
+    sentence = assumed(fact, "a column named weight, or {}, changes", "weight=", "--weight")
     draft.assumptions.append(sentence)
     if partly:
         draft.source.warn(sentence, next(k.place for k in links if "weight" not in k.attributes))

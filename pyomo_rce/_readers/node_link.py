@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
+from pyomo_rce._readers.assumptions import assumed
 from pyomo_rce._readers.attributes import Node, fill_draft, parse_flag, parse_link_model
 from pyomo_rce._readers.draft import Attributes, Draft, Link
 from pyomo_rce._readers.entries import Entry
@@ -118,7 +119,7 @@ def load_topohub(name: str) -> Draft:
     ]
     draft = parse_node_link(source, document)
     draft.assumptions.append(
-        "A link's routing cost is taken as its length; weight= (--weight) changes that."
+        assumed("A link's routing cost is taken as its length", "{} changes", "weight=", "--weight")
     )
     return draft
 

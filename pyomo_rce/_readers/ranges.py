@@ -18,9 +18,20 @@ Ranges = dict[Any, tuple[float, float]]
 
 
 def read_ranges(
-    path: FilePath, nodes: Iterable[Hashable], encoding: str | None, decimal: str | None
+    path: FilePath,
+    *,
+    nodes: Iterable[Hashable] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> Ranges:
-    """`(low, high)` by node or by pair. A row with neither is left out."""
+    """Read `{node: (low, high)}` or `{(origin, destination): (low, high)}`, for a set's `bounds=`.
+
+    The file is a table in CSV or Excel, with `low` and `high` beside `node`, or beside `origin` and
+    `destination`. A row with neither number is left out. The keywords are `read_demands`'s.
+
+    Raises:
+        FileError: The file is broken, ambiguous or past a limit.
+    """
     source = open_source(path, encoding, decimal)
     if (kind := detect_format(source)) not in (Format.WORKBOOK, Format.TEXT_TABLE):
         raise source.expected(1, _LAYOUT, kind.value)

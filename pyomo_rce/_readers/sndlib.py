@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 
+from pyomo_rce._readers.assumptions import assumed
 from pyomo_rce._readers.draft import Attributes, Draft
 from pyomo_rce._readers.entries import Entry
 from pyomo_rce._readers.formats import Format
@@ -33,8 +34,10 @@ def parse_sndlib(source: Source, kind: Format) -> Draft:
     draft.likely_directed = draft.share_listed_both_ways() == 1
     if any("fixed_cost" in link.attributes for link in draft.links):
         draft.assumptions.append(
-            "A link's setup cost is charged only if capacity is added to it; "
-            "NetworkFlow's fixed_cost= changes that."
+            assumed(
+                "A link's setup cost is charged only if capacity is added to it",
+                "NetworkFlow's fixed_cost= changes",
+            )
         )
     return draft
 

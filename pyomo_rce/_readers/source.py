@@ -36,6 +36,14 @@ _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,200}encoding\s*=\s*[\"']([\w.
 _CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 
 
+class UnusedCapacity(RCEWarning):
+    """`capacity=` was given, and the file leaves it nothing to fill."""
+
+
+class UnusedRange(RCEWarning):
+    """A table of demands has a column of ranges, which `read_ranges` reads."""
+
+
 @dataclass
 class Source:
     """A file's bytes, the options for reading them, and its name for messages."""
@@ -54,8 +62,8 @@ class Source:
             shown = shown[:67] + "..."
         return self.error(place, f"expected {what}, found {shown}")
 
-    def warn(self, message: str, place: Place = None) -> None:
-        warnings.warn(self._located(place, message), RCEWarning, stacklevel=2)
+    def warn(self, message: str, place: Place = None, kind: type[Warning] = RCEWarning) -> None:
+        warnings.warn(self._located(place, message), kind, stacklevel=2)
 
     def too_large(self, limit: str) -> FileError:
         return self.error(None, f"past the limit of {limit}; split it, or leave part of it out")

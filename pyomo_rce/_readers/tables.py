@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from pyomo_rce._errors import FileError, listing
 from pyomo_rce._readers.sheets import Row, Sheet
+from pyomo_rce._readers.source import UnusedRange
 from pyomo_rce._readers.vocabulary import RANGE_COLUMNS, Vocabulary, meaning, near_miss, simplified
 
 HEADER_SEARCH_ROWS = 30
-RANGE_HINT = "on the command line, --ranges reads it"
 _TOTALS = ("total", "totals", "grandtotal", "sum")
 
 
@@ -76,7 +76,8 @@ def read_table(sheet: Sheet, header: int, vocabulary: Vocabulary) -> Table:
         if position in positions.values():
             continue
         if "demand" in positions and meaning(heading, RANGE_COLUMNS):
-            sheet.source.warn(f"the column {heading!r} is not used; {RANGE_HINT}", line)
+            hint = "on the command line, --ranges reads it"
+            sheet.source.warn(f"the column {heading!r} is not used; {hint}", line, UnusedRange)
             continue
         if meant := near_miss(heading, vocabulary, positions):
             raise sheet.source.error(

@@ -3,6 +3,7 @@
 import math
 import re
 
+from pyomo_rce._readers.assumptions import assumed
 from pyomo_rce._readers.draft import Draft
 from pyomo_rce._readers.entries import Entry
 from pyomo_rce._readers.numerals import parse_count, parse_number
@@ -34,8 +35,10 @@ def parse_tntp_network(source: Source) -> Draft:
     for node in sorted(ends.union(range(1, zones + 1))):
         draft.add_node(None, node, {"through": False} if 0 < node < first_through else {})
     draft.assumptions.append(
-        "TNTP capacities are taken as hard limits, and free-flow times as routing costs; "
-        "NetworkFlow's capacity= and weight= change that."
+        assumed(
+            "TNTP capacities are taken as hard limits, and free-flow times as routing costs",
+            "NetworkFlow's capacity= and weight= change",
+        )
     )
     if any(row.get("B") for row in rows):
         source.warn("congestion curves (B and power) are not modelled")

@@ -1,18 +1,16 @@
 """An uncertainty set, in a planner's words."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
-from pyomo.core.base.component_namer import index_repr
 from scipy import sparse
 
-from pyomo_rce._policy.summary import printable
+from pyomo_rce._network.description import networks_in
 from pyomo_rce._problem.problem import Problem
-from pyomo_rce._reports.plan_graph import highest
 from pyomo_rce._reports.words import amount, counted, link_name, share
 from pyomo_rce._sets.membership import contains
-from pyomo_rce._sets.parameters import flattened
+from pyomo_rce._sets.search import highest
+from pyomo_rce._text.tables import printable
 
 _LIMITS = {
     "CoupledBox": "the two of a coupled pair together stay within the sum of their forecasts",
@@ -44,13 +42,14 @@ def coverage_of(problem: Problem) -> Coverage:
     # A solver's trace around zero would print as a tiny number.
     low, high = (np.where(np.abs(end) < 1e-7 * np.abs(nominal), 0.0, end) for end in (low, high))
     demands = _demand_names(problem)
-    only_demands = all(name in demands for name in problem.parameters.names)
-    noun = "demand" if only_demands and problem.networks else "parameter"
+    networks = networks_in(problem)
+    noun = "demand" if networks and len(demands) == count else "parameter"
     names = [
-        demands[name] if noun == "demand" else printable(name) for name in problem.parameters.names
+        printable(demands[at] if noun == "demand" else name)
+        for at, name in enumerate(problem.parameters.names)
     ]
     sentences = [_ranges(noun, nominal, low, high), _combinations(problem)]
-    if noun == "demand" and len(problem.networks) == 1 and count > 1 and (nominal >= 0).all():
+    if noun == "demand" and len(networks) == 1 and count > 1 and (nominal >= 0).all():
         total = float(highest(region, np.zeros(1), sparse.csr_array(np.ones((1, count))))[0])
         reach = f"can reach {amount(total)}" if total < np.inf else "has no limit"
         sentences.append(f"Their total {reach}, against a forecast of {amount(nominal.sum())}.")
@@ -77,16 +76,15 @@ def _joint_limits(problem: Problem, names: list[str]) -> list[tuple[str, float]]
     ]
 
 
-def _demand_names(problem: Problem) -> dict[str, str]:
-    """The node or pair of each demand, by the name of its Param."""
-    names = {}
-    for network in problem.networks:
-        block = f"{network.name}: " if len(problem.networks) > 1 else ""
-        for key, _ in network.demands:
-            text = (
-                link_name(key, True) if network.is_matrix and isinstance(key, tuple) else str(key)
-            )
-            names[f"{network.name}.demand{index_repr(flattened(key))}"] = printable(block + text)
+def _demand_names(problem: Problem) -> dict[int, str]:
+    """The node or pair of each uncertain demand, by its position among the parameters."""
+    names, networks = {}, networks_in(problem)
+    for network in networks:
+        block = f"{network.name}: " if len(networks) > 1 else ""
+        for (key, _), at in zip(network.demands, network.parameters, strict=True):
+            if at is not None:
+                is_pair = network.is_matrix and isinstance(key, tuple)
+                names[at] = block + (link_name(key, True) if is_pair else str(key))
     return names
 
 
@@ -106,7 +104,6 @@ def _combinations(problem: Problem) -> str:
         return ""
     if region.is_interval.all():
         return "Every combination within those ranges is in the set."
-    kinds = re.findall(r"(?:^|; | & )(\w+)\(", problem.set_description)
-    reasons = [_LIMITS[kind] for kind in dict.fromkeys(kinds) if kind in _LIMITS]
+    reasons = [_LIMITS[kind] for kind in dict.fromkeys(problem.set_kinds) if kind in _LIMITS]
     why = f": {'; and '.join(reasons)}" if reasons else ""
     return f"The set also limits how they combine{why}."

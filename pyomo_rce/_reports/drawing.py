@@ -12,8 +12,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from pyomo_rce._policy.summary import printable
 from pyomo_rce._reports.words import amount, link_name, rough, share
+from pyomo_rce._text.tables import printable
 
 INK, ADDED, ADDED_INK = "#1f2933", "#ffd166", "#7a4a00"
 UNUSED, FULL, OVERLOADED = "#ccd2d9", "#d1352b", "#8a1fa8"

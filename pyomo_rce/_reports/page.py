@@ -11,18 +11,21 @@ import numpy as np
 
 from pyomo_rce._errors import ModelError
 from pyomo_rce._files import write_whole
+from pyomo_rce._network.description import COSTS, networks_in
+from pyomo_rce._network.planned import PlannedNetwork
 from pyomo_rce._policy.plan import Plan
-from pyomo_rce._policy.policy import Policy
-from pyomo_rce._policy.result import Result
-from pyomo_rce._policy.summary import number, only_splits, printable
-from pyomo_rce._problem.problem import Network
+from pyomo_rce._policy.policy import Policy, plan_of
+from pyomo_rce._policy.result import Result, restriction_of
 from pyomo_rce._reports import tables
 from pyomo_rce._reports.coverage import Coverage, coverage_of
 from pyomo_rce._reports.drawing import FULL, OVERLOADED, Drawing, draw, height_for, load_colour
 from pyomo_rce._reports.layout import places
-from pyomo_rce._reports.plan_graph import highest, plan_graph
+from pyomo_rce._reports.plan_graph import graph_of
 from pyomo_rce._reports.verdict import distance_from_best, goal_name, no_rival, verdict_on
-from pyomo_rce._reports.words import FIXED_SPLITS, METHODS, amount, counted
+from pyomo_rce._reports.words import METHODS, amount, counted, method_words
+from pyomo_rce._sets.search import highest
+from pyomo_rce._text.numbers import number
+from pyomo_rce._text.tables import printable
 
 _NO_PLAN = {
     "infeasible": "No plan of this kind meets all the requirements.",
@@ -75,7 +78,9 @@ def write_report(
     if solved.policy is None:
         content = _without_plan(solved)
     else:
-        content = _with_plan(solved.policy, result.status if isinstance(result, Result) else None)
+        content = _with_plan(
+            plan_of(solved.policy), result.status if isinstance(result, Result) else None
+        )
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pyomo_rce._reports"),
         autoescape=True,
@@ -114,57 +119,53 @@ def _without_plan(result: Result) -> dict[str, Any]:
     reasons = [printable(line) for line in (result.explanation or "").splitlines()]
     if result.bound is not None:
         reasons.append(
-            f"{no_rival(result._fixed_splits)} can guarantee better than {number(result.bound)}."
+            f"{no_rival(restriction_of(result))} can guarantee better than {number(result.bound)}."
         )
     cause = _NO_PLAN.get(result.status, "")
     return {"title": "No plan", "verdict": None, "cause": cause, "reasons": reasons}
 
 
-def _with_plan(policy: Policy, status: str | None) -> dict[str, Any]:
-    problem = policy._problem
+def _with_plan(plan: Plan, status: str | None) -> dict[str, Any]:
+    problem, networks = plan.problem, networks_in(plan.problem)
     coverage = coverage_of(problem)
-    verdict = verdict_on(policy, coverage.noun, just_solved=status is not None)
-    parts = [_network_part(policy, network) for network in problem.networks]
-    figures = [(verdict.value_name, number(policy.objective))]
+    verdict = verdict_on(plan, coverage.noun, just_solved=status is not None)
+    parts = [_network_part(planned) for planned in PlannedNetwork.all_in(plan)]
+    figures = [(verdict.value_name, number(plan.objective))]
     if parts:
         figures.append(("Capacity to add", amount(sum(part.added for part in parts))))
         figures.append(("Links to expand", str(sum(len(part.build.rows) for part in parts))))
     distance: list[str] = []
     if verdict.guaranteed:
-        figure, distance = distance_from_best(policy, status)
+        figure, distance = distance_from_best(plan, status)
         figures.append(("From the best possible", figure))
-    plan = policy._plan
     worst = plan.worst_point if verdict.guaranteed and not _cost_is_fixed(plan) else None
-    titles = ", ".join(printable(network.title) for network in problem.networks if network.title)
+    titles = ", ".join(printable(network.title) for network in networks if network.title)
     return {
         "title": ("Capacity plan" if parts else "Plan") + (f" for {titles}" if titles else ""),
-        "method": FIXED_SPLITS
-        if only_splits(plan) and plan.method != "nominal"
-        else METHODS[plan.method],
+        "method": method_words(plan),
         "verdict": verdict,
         "figures": figures,
         "parts": parts,
-        "decisions": tables.decision_table(policy),
+        "decisions": tables.decision_table(plan),
         "coverage": coverage if problem.region.visible else None,
         "declared": printable(problem.set_description),
-        "worst_case": _worst_case(policy, coverage, worst) if verdict.guaranteed else [],
+        "worst_case": _worst_case(plan, coverage, worst) if verdict.guaranteed else [],
         "scenario": tables.scenario_table(coverage, worst),
         "limits": tables.limit_table(coverage),
         "distance": distance,
     }
 
 
-def _network_part(policy: Policy, network: Network) -> NetworkPart:
-    graph = plan_graph(policy, network=network.name)
+def _network_part(planned: PlannedNetwork) -> NetworkPart:
+    graph, plan, network = graph_of(planned), planned.plan, planned.network
     links = [link for *_, link in graph.edges(data=True)]
     build, added = tables.build_table(graph), sum(link["added"] for link in links)
     summary = "The plan adds no capacity."
     if added:
-        budget = "" if network.budget is None else f", out of a budget of {amount(network.budget)}"
+        limit = network.expansion_limit
+        budget = "" if limit is None else f", out of a budget of {amount(limit)}"
         summary = f"Add {amount(added)} on {counted(len(build.rows), 'link')}{budget}."
-    problem = policy._problem
-    columns = [problem.column_of[link.expansion] for link in network.links]
-    if problem.variables.adjustable[columns].any():
+    if planned.expands_later:
         summary += " In this model, what is added follows the demand, and is measured as a load is."
     colours = [load_colour(link) for link in links]
     congestion = f"Links that run full: {colours.count(FULL)} of {len(links):,}."
@@ -172,12 +173,12 @@ def _network_part(policy: Policy, network: Network) -> NetworkPart:
         congestion += f" Overloaded: {colours.count(OVERLOADED)}."
     points = places(graph)
     return NetworkPart(
-        name=printable(network.name) if len(problem.networks) > 1 else "",
+        name=printable(network.name) if len(networks_in(plan.problem)) > 1 else "",
         added=added,
         summary=summary,
         build=build,
         drawing=draw(graph, points, _MAP_WIDTH, _map_height(points)),
-        congestion=f"{congestion} {_load_meaning(policy._plan)}",
+        congestion=f"{congestion} {_load_meaning(plan)}",
         bottlenecks=tables.bottleneck_table(graph),
     )
 
@@ -193,10 +194,10 @@ def _load_meaning(plan: Plan) -> str:
             "This plan routes each case afresh, so the loads are those of the worst-case scenario "
             "alone. A link may carry more in another."
         )
-    if plan.method == "nominal":
+    if not plan.method.is_robust:
         return "The loads are those of the routing made for the forecast, which may fall short."
     meaning = "Each load is the highest for that link anywhere in the set; they need not coincide."
-    if plan.method == "arc":
+    if plan.method.reoptimises:
         meaning += " They are for one routing that keeps the guarantee. Re-optimising may differ."
     return meaning
 
@@ -205,7 +206,7 @@ def _cost_is_fixed(plan: Plan) -> bool:
     """Whether the objective is the same in every scenario, as it is when only building costs."""
     problem = plan.problem
     objective = problem.objective
-    if plan.method == "arc":
+    if plan.method.reoptimises:
         return not (
             objective.uncertain[0] or problem.variables.adjustable[objective.linear.indices].any()
         )
@@ -214,10 +215,10 @@ def _cost_is_fixed(plan: Plan) -> bool:
     return math.isclose(least, plan.guarantee, rel_tol=1e-7)
 
 
-def _worst_case(policy: Policy, coverage: Coverage, worst: np.ndarray | None) -> list[str]:
+def _worst_case(plan: Plan, coverage: Coverage, worst: np.ndarray | None) -> list[str]:
     """`worst` is `None` where no scenario is worse than another."""
-    problem, goal = policy._problem, goal_name(policy)
-    outcome = policy._at(policy._plan.worst_point)
+    problem, goal, networks = plan.problem, goal_name(plan), networks_in(plan.problem)
+    outcome = plan.outcome(plan.worst_point)
     value = number(outcome.objective)
     if worst is None:
         sentences = [f"The {goal} is {value} in every case, so no one case is the worst."]
@@ -228,10 +229,11 @@ def _worst_case(policy: Policy, coverage: Coverage, worst: np.ndarray | None) ->
             f"The table's worst case has {counted(above, coverage.noun)} above forecast and "
             f"{below} below. Its {goal} is {value}."
         ]
-    for network in problem.networks:
-        names = [f"{network.name}.{part}_cost" for part in ("investment", "routing")]
-        if all(name in problem.expression_of for name in names):
-            where = f" in {printable(network.name)}" if len(problem.networks) > 1 else ""
-            building, routing = (number(outcome[name]) for name in names)
+    for network in networks:
+        if len(network.costs) == len(COSTS):
+            where = f" in {printable(network.name)}" if len(networks) > 1 else ""
+            building, routing = (
+                number(outcome[problem.expression_names[at]]) for at in network.costs
+            )
             sentences.append(f"Building{where} costs {building}, and routing {routing}.")
     return sentences

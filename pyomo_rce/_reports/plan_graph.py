@@ -5,17 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import networkx as nx
-import numpy as np
-from scipy import sparse
 
 from pyomo_rce._errors import ModelError, listing
+from pyomo_rce._network.description import Network, networks_in
+from pyomo_rce._network.planned import PlannedNetwork
 from pyomo_rce._policy.policy import Policy
-from pyomo_rce._policy.result import Result
-from pyomo_rce._policy.summary import expansions, modules_bought
-from pyomo_rce._problem.forms import Forms
-from pyomo_rce._problem.problem import Link, Network, Problem
-from pyomo_rce._sets.region import Region
-from pyomo_rce._sets.search import lowest
+from pyomo_rce._policy.result import Result, plan_in
 
 
 def plan_graph(policy: Policy | Result, *, network: Any = None) -> nx.Graph:
@@ -40,19 +35,21 @@ def plan_graph(policy: Policy | Result, *, network: Any = None) -> nx.Graph:
         where it has none, those of `policy.worst_case` alone. `graph.graph["load_basis"]` is then
         `"worst_case"`, and otherwise `"set"`.
     """
-    policy = _policy_of(policy)
-    plan = policy._plan
-    described = _chosen(plan.problem.networks, network)
-    graph = _nodes_of(described)
+    plan = plan_in(policy)
+    return graph_of(PlannedNetwork(plan, _chosen(networks_in(plan.problem), network)))
+
+
+def graph_of(planned: PlannedNetwork) -> nx.Graph:
+    plan, links = planned.plan, planned.network.links
+    graph = _nodes_of(planned.network)
     graph.graph.update(
-        method=plan.method,
-        objective=policy.objective,
+        method=plan.method.value,
+        objective=plan.objective,
         load_basis="worst_case" if plan.first_stage_only else "set",
     )
-    added, loads = _added(policy, described), _worst_loads(policy, described.links)
-    for link, extra, load in zip(described.links, added, loads, strict=True):
+    for link, extra, load in zip(links, planned.added, planned.worst_loads(), strict=True):
         total = link.capacity + extra
-        words = {"bought": modules_bought(plan, link), "label": link.label}
+        words = {"bought": planned.bought(link), "label": link.label}
         graph.add_edge(
             *link.ends,
             capacity=link.capacity,
@@ -62,26 +59,6 @@ def plan_graph(policy: Policy | Result, *, network: Any = None) -> nx.Graph:
             **{name: text for name, text in words.items() if text},
         )
     return graph
-
-
-def highest(region: Region, constant: np.ndarray, slopes: sparse.csr_array) -> np.ndarray:
-    """The greatest value on the set of each `constant + slopes·ξ`."""
-    return constant + slopes @ region.offset - lowest(region, -(slopes @ region.lift))[0]
-
-
-def _policy_of(given: Any) -> Policy:
-    if isinstance(given, Result):
-        if given.policy is None:
-            raise ModelError(
-                f"The result has no plan, as its status is {given.status!r}. Print it to see why."
-            )
-        return given.policy
-    if not isinstance(given, Policy):
-        raise ModelError(
-            f"A {type(given).__name__} is not a plan. Give what rce.solve, rce.policy or "
-            "rce.load_policy returns."
-        )
-    return given
 
 
 def _chosen(networks: Sequence[Network], wanted: Any) -> Network:
@@ -111,65 +88,11 @@ def _nodes_of(network: Network) -> nx.Graph:
     graph.graph["name"] = network.title
     for node, position in zip(network.nodes, network.positions, strict=True):
         graph.add_node(node, demand=0.0, **({"pos": position} if position else {}))
-    demands: Any = network.demands
-    for key, value in demands:
+    for key, value in network.demands:
         graph.nodes[key[1] if network.is_matrix else key]["demand"] += value
     if network.source is not None:
         graph.graph["source"] = network.source
     return graph
-
-
-def _added(policy: Policy, network: Network) -> list[float]:
-    plan, problem = policy._plan, policy._problem
-    columns = [problem.column_of[link.expansion] for link in network.links]
-    if problem.variables.adjustable[columns].any():
-        # Capacity that waits for the demand is measured as a load is.
-        return _highest_sums(policy, [(link.expansion,) for link in network.links]).tolist()
-    grown = dict(expansions(plan, network))
-    return [grown.get(link, 0.0) for link in network.links]
-
-
-def _worst_loads(policy: Policy, links: list[Link]) -> list[float]:
-    owners: list[int] = []
-    groups: list[tuple[str, ...]] = []
-    for at, link in enumerate(links):
-        own = [link.flows] if link.shared else [(flow,) for flow in link.flows]
-        owners += [at] * len(own)
-        groups += own
-    loads = np.zeros(len(links))
-    np.maximum.at(loads, owners, _highest_sums(policy, groups))
-    return loads.tolist()
-
-
-def _highest_sums(policy: Policy, groups: Sequence[tuple[str, ...]]) -> np.ndarray:
-    """The most that each group of named variables or expressions adds up to."""
-    plan = policy._plan
-    sums = _sums(plan.problem, groups)
-    if plan.first_stage_only:
-        values = sums.values(policy._at(plan.worst_point)._values, plan.worst_point)
-    else:
-        values = highest(plan.problem.region, *sums.under(plan.rule))
-    # An interior-point solver leaves a trace of flow on links that carry none.
-    noise = 1e-7 * values[np.isfinite(values)].max(initial=0)
-    return np.array([float(f"{value:.12g}") if value > noise else 0.0 for value in values])
-
-
-def _sums(problem: Problem, groups: Sequence[tuple[str, ...]]) -> Forms:
-    """A flow is a variable or, under static routing, an expression."""
-    count = len(problem.variables)
-    identity = sparse.eye_array(count, format="csr")
-    variables = Forms.certain(np.zeros(count), identity, len(problem.parameters))
-    named = Forms.stack([variables, problem.expressions])
-    rows = [at for at, group in enumerate(groups) for _ in group]
-    members = [
-        problem.column_of[name]
-        if name in problem.column_of
-        else count + problem.expression_of[name]
-        for group in groups
-        for name in group
-    ]
-    shape = (len(groups), len(named))
-    return named.mixed(sparse.csr_array((np.ones(len(rows)), (rows, members)), shape=shape))
 
 
 def _unmeasured(load: float, capacity: float) -> float:

@@ -16,11 +16,12 @@ from matplotlib.ticker import FuncFormatter
 from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result
-from pyomo_rce._policy.summary import number, printable
 from pyomo_rce._reports.drawing import ADDED, ADDED_INK, FULL, INK, Drawing, draw, height_for
 from pyomo_rce._reports.layout import places
 from pyomo_rce._reports.plan_graph import plan_graph
 from pyomo_rce._reports.words import METHODS, amount, counted
+from pyomo_rce._text.numbers import number
+from pyomo_rce._text.tables import printable
 
 # Methods often tie, so each has its own marker and dashes, and later ones are drawn smaller.
 _METHOD_STYLES: dict[str, dict[str, Any]] = {

@@ -6,13 +6,16 @@ from dataclasses import dataclass, field
 import networkx as nx
 import numpy as np
 
-from pyomo_rce._policy.policy import Policy
+from pyomo_rce._network.description import networks_in
+from pyomo_rce._network.planned import total_added
+from pyomo_rce._policy.plan import Plan
+from pyomo_rce._policy.policy import Policy, plan_of
 from pyomo_rce._policy.result import Result
-from pyomo_rce._policy.summary import number, only_splits, printable, without_empty_columns
 from pyomo_rce._reports.coverage import Coverage
 from pyomo_rce._reports.drawing import BUSY, edges_of, load_colour
-from pyomo_rce._reports.plan_graph import plan_graph
-from pyomo_rce._reports.words import FIXED_SPLITS, METHODS, amount, change, link_name, share
+from pyomo_rce._reports.words import METHODS, amount, change, link_name, method_words, share
+from pyomo_rce._text.numbers import number
+from pyomo_rce._text.tables import printable, without_empty_columns
 
 _NO_PLAN = {"infeasible": "no plan exists", "unbounded": "unbounded", "time_limit": "out of time"}
 
@@ -68,15 +71,15 @@ def bottleneck_table(graph: nx.Graph) -> Table:
     return Table(["Link", "Capacity after", "Load", "Used"], rows, shown=10)
 
 
-def decision_table(policy: Policy) -> Table:
+def decision_table(plan: Plan) -> Table:
     """The variables outside the networks that are settled in advance, and are not zero."""
-    problem, values = policy._problem, policy._plan.rule.intercept
-    settled = ~problem.variables.adjustable | (policy.method in ("nominal", "rc"))
-    blocks = tuple(f"{network.name}." for network in problem.networks)
+    problem, values = plan.problem, plan.rule.intercept
+    is_shown = (~problem.variables.adjustable | (not plan.method.adapts)) & (values != 0)
+    for network in networks_in(problem):
+        is_shown[np.concatenate(list(network.columns.values()))] = False
     rows = [
         Row([printable(problem.column_names[at]), number(values[at])])
-        for at in np.flatnonzero(settled & (values != 0)).tolist()
-        if not problem.column_names[at].startswith(blocks)
+        for at in np.flatnonzero(is_shown).tolist()
     ]
     return Table(["Variable", "Value"], rows, shown=40)
 
@@ -102,10 +105,10 @@ def limit_table(coverage: Coverage) -> Table:
 
 def comparison_table(results: Mapping[str, Result], shown: Policy | None) -> Table:
     """`shown` is the plan that the page is about."""
-    policies = [result.policy for result in results.values() if result.policy]
-    builds = any(policy._problem.networks for policy in policies)
-    base = next((policy.objective for policy in policies if policy.method == "nominal"), None)
-    values = [policy.objective for policy in policies]
+    plans = [plan_of(result.policy) for result in results.values() if result.policy]
+    builds = any(networks_in(plan.problem) for plan in plans)
+    base = next((plan.objective for plan in plans if not plan.method.is_robust), None)
+    values = [plan.objective for plan in plans]
     longest = max(values) if values and min(values) >= 0 else 0
     header = ["Method", *["Capacity added"] * builds, *["Against forecast"] * (base is not None)]
     rows = []
@@ -116,23 +119,19 @@ def comparison_table(results: Mapping[str, Result], shown: Policy | None) -> Tab
             blanks = ["–"] * (len(header) - 1)
             rows.append(Row([name, *blanks, _NO_PLAN.get(result.status, result.status)], note))
             continue
-        if policy.method == "nominal":
-            note = METHODS["nominal"][1]
-        elif label == policy.method and only_splits(policy._plan):
-            name, note = FIXED_SPLITS
+        plan = plan_of(policy)
+        if not plan.method.is_robust:
+            note = METHODS[plan.method][1]
+        elif label == plan.method:
+            name, note = method_words(plan)
         if result.status == "time_limit":
             note += " Stopped at its time limit."
         elif result.status == "feasible":
             note += " Not proven the best."
         cells = [name + (": this plan" if policy is shown else "")]
-        cells += [amount(_all_added(policy))] if builds else []
+        cells += [amount(total_added(plan))] if builds else []
         cells += [] if base is None else [change(policy.objective, base)]
-        colour = "#ccd2d9" if policy.method == "nominal" else "#4a8cc2"
+        colour = "#4a8cc2" if plan.method.is_robust else "#ccd2d9"
         bar = (policy.objective / longest, colour) if longest else None
         rows.append(Row([*cells, amount(policy.objective)], note, bar, policy is shown))
     return Table([*header, "Cost" if builds else "Objective"], rows)
-
-
-def _all_added(policy: Policy) -> float:
-    graphs = (plan_graph(policy, network=network.name) for network in policy._problem.networks)
-    return sum(added for graph in graphs for *_, added in graph.edges(data="added"))

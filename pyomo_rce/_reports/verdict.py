@@ -3,9 +3,18 @@
 import math
 from dataclasses import dataclass
 
-from pyomo_rce._policy.policy import Policy
-from pyomo_rce._policy.summary import number, printable, relative_gap
+import numpy as np
+
+from pyomo_rce._algorithms.run import proven_gap
+from pyomo_rce._certificate.violations import Violation
+from pyomo_rce._network.description import networks_in
+from pyomo_rce._network.roles import BALANCE, CAPACITY
+from pyomo_rce._policy.plan import Plan
+from pyomo_rce._policy.verification import plan_violation
+from pyomo_rce._problem.parts import Restriction
 from pyomo_rce._problem.problem import Problem
+from pyomo_rce._text.numbers import number
+from pyomo_rce._text.tables import printable
 
 _CLOSED = 1e-6
 _STOPPED = {
@@ -24,21 +33,21 @@ class Verdict:
     value_name: str
 
 
-def verdict_on(policy: Policy, noun: str, just_solved: bool) -> Verdict:
+def verdict_on(plan: Plan, noun: str, just_solved: bool) -> Verdict:
     """A plan may come from a file or from any solver, so it is checked before it is vouched for.
 
     The check of a plan without a rule is a long search, which `rce.solve` has just made.
     """
-    plan, problem = policy._plan, policy._problem
-    value, goal = number(policy.objective), goal_name(policy)
+    problem = plan.problem
+    value, goal = number(plan.objective), goal_name(plan)
     if not problem.region.visible:
         detail = f"No {noun} varies in this model, so the plan is made for one case alone."
         return Verdict(False, "Not guaranteed beyond one case.", detail, goal.capitalize())
-    check = None if just_solved and plan.first_stage_only else policy.verify()
+    check = None if just_solved and plan.first_stage_only else plan_violation(plan)
     failure = ""
-    if check is not None and not check.ok:
-        failure = f" For some {noun}s in the set, it {_failure(problem, str(check.constraint))}."
-    if plan.method == "nominal":
+    if check is not None and not check.is_tolerable:
+        failure = f" For some {noun}s in the set, it {_failure(problem, check)}."
+    if not plan.method.is_robust:
         detail = f"This plan was made for the forecast alone, where its {goal} is {value}.{failure}"
         return Verdict(False, "Not guaranteed.", detail, f"{goal.capitalize()} at the forecast")
     if failure:
@@ -53,45 +62,44 @@ def verdict_on(policy: Policy, noun: str, just_solved: bool) -> Verdict:
     return Verdict(True, "Guaranteed.", detail, f"Guaranteed {goal}")
 
 
-def _failure(problem: Problem, constraint: str) -> str:
-    for network in problem.networks:
-        if constraint.startswith(f"{network.name}.balance["):
-            return f"leaves demand unmet ({printable(constraint)})"
-        if constraint.startswith(f"{network.name}.capacity["):
-            return f"overloads a link ({printable(constraint)})"
-    return f"breaks {printable(constraint)}"
+def _failure(problem: Problem, found: Violation) -> str:
+    roles = {role for part in problem.parts for role in part.roles_of(np.array([found.source]))}
+    if BALANCE in roles:
+        return f"leaves demand unmet ({printable(found.name)})"
+    if CAPACITY in roles:
+        return f"overloads a link ({printable(found.name)})"
+    return f"breaks {printable(found.name)}"
 
 
-def goal_name(policy: Policy) -> str:
-    problem = policy._problem
-    return "cost" if problem.networks and problem.sense > 0 else "objective"
+def goal_name(plan: Plan) -> str:
+    problem = plan.problem
+    return "cost" if networks_in(problem) and problem.sense > 0 else "objective"
 
 
-def no_rival(fixed_splits: bool) -> str:
+def no_rival(restriction: Restriction | None) -> str:
     """The plans that a bound covers, as the subject of a sentence."""
     return (
-        "No plan with fixed split ratios"
-        if fixed_splits
+        f"No plan with {restriction.name}"
+        if restriction
         else "No plan, however it reacts to what happens,"
     )
 
 
-def distance_from_best(policy: Policy, status: str | None) -> tuple[str, list[str]]:
+def distance_from_best(plan: Plan, status: str | None) -> tuple[str, list[str]]:
     """A short figure, and the sentences that explain it. `status` is that of the solve."""
-    plan = policy._plan
-    gap = relative_gap(plan.guarantee, plan.bound)
+    gap = proven_gap(plan.guarantee, plan.bound)
     stopped = [_STOPPED[status]] if status in _STOPPED else []
     if not math.isfinite(gap):
         return "not known", [*stopped, "No bound was proven, so a better plan may exist."]
-    rival = no_rival(plan.problem.has_fixed_splits)
+    rival = no_rival(plan.problem.restriction)
     if gap <= _CLOSED:
         return "0%", [f"{rival} can guarantee a better result for this set. This is proven."]
     figure = f"{max(gap, 1e-4):.2%}"
     sentences = [
         *stopped,
         f"{rival} can guarantee better than "
-        f"{number(policy._problem.sense * plan.bound)}. This plan is within {figure} of that.",
+        f"{number(plan.problem.sense * plan.bound)}. This plan is within {figure} of that.",
     ]
-    if status == "optimal" and plan.method != "arc":
+    if status == "optimal" and not plan.method.reoptimises:
         sentences.append("A method that reacts more freely may close some of the distance.")
     return f"at most {figure}", sentences

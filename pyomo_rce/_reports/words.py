@@ -3,7 +3,10 @@
 import math
 from collections.abc import Hashable
 
-from pyomo_rce._policy.summary import ends_label, number, printable
+from pyomo_rce._network.description import ends_label
+from pyomo_rce._policy.plan import Plan
+from pyomo_rce._text.numbers import number
+from pyomo_rce._text.tables import printable
 
 # The name of each method, and how its plan meets the uncertainty.
 METHODS = {
@@ -13,7 +16,13 @@ METHODS = {
     "aarc": ("Affine rules (AARC)", "Day-to-day decisions adapt by a linear rule."),
     "arc": ("Re-optimised (ARC)", "Day-to-day decisions are optimised afresh each time."),
 }
-FIXED_SPLITS = ("Fixed split ratios", "Each pair's traffic is always split over the same paths.")
+
+
+def method_words(plan: Plan) -> tuple[str, str]:
+    restriction = plan.sole_restriction
+    if restriction and plan.method.is_robust:
+        return restriction.name.capitalize(), restriction.meaning
+    return METHODS[plan.method]
 
 
 def amount(value: float) -> str:

@@ -1,6 +1,5 @@
 """What all of our sets share."""
 
-from abc import ABC, abstractmethod
 from typing import Any
 
 from pyomo_rce._errors import SetError
@@ -8,12 +7,24 @@ from pyomo_rce._sets.form import SetForm, intersection
 from pyomo_rce._sets.parameters import Parameters
 
 
-class UncertaintySet(ABC):
-    """Base of the sets. `a & b` is the intersection, and one side may be a PyROS set."""
+class UncertaintySet:
+    """Base of every set. For a set of your own, write a subclass that defines `form`.
 
-    @abstractmethod
+    `a & b` is the intersection, and one side may be a PyROS set.
+    """
+
+    def form(self, parameters: Parameters) -> SetForm:
+        """The set, as bounds, linear rows and cones. Everything else follows from that.
+
+        Args:
+            parameters: It has a length, and the `nominal` values and `names` of the uncertain
+                parameters, in order. `keys` are their indices if they are one indexed Param's.
+        """
+        raise SetError(f"{type(self).__name__} describes no set. Give it a method form().")
+
     def _form(self, parameters: Parameters) -> SetForm:
-        """Describe the set over these parameters, centred on their nominal values."""
+        """The package calls this, as a set that was written for release 1 overrides it."""
+        return self.form(parameters)
 
     def _cache_manager(self) -> Any:
         """The first thing that PyROS asks of a set."""
@@ -38,7 +49,7 @@ class Intersection(UncertaintySet):
     def __init__(self, *parts: Any) -> None:
         self.parts = parts
 
-    def _form(self, parameters: Parameters) -> SetForm:
+    def form(self, parameters: Parameters) -> SetForm:
         return intersection([parameters.form_of(part) for part in self.parts])
 
     def __repr__(self) -> str:
@@ -55,6 +66,13 @@ def as_items(given: Any, role: str, example: str) -> list[Any]:
 def describe(described: Any) -> str:
     """One line about one of our sets or one of PyROS's."""
     return repr(described) if isinstance(described, UncertaintySet) else type(described).__name__
+
+
+def kinds_in(described: Any) -> list[str]:
+    """The names of the classes of the sets that this one is made of."""
+    if isinstance(described, Intersection):
+        return [kind for part in described.parts for kind in kinds_in(part)]
+    return [type(described).__name__]
 
 
 def _brief(value: Any) -> str:

@@ -31,7 +31,7 @@ class Box(UncertaintySet):
         self.deviation = deviation
         self.bounds = bounds
 
-    def _form(self, parameters: Parameters) -> SetForm:
+    def form(self, parameters: Parameters) -> SetForm:
         return SetForm.box(*intervals(parameters, self.deviation, self.bounds))
 
 
@@ -49,7 +49,7 @@ class CoupledBox(UncertaintySet):
         self.bounds = bounds
         self.pairs = as_items(() if pairs is None else pairs, "pairs", "[(a, b), ...]")
 
-    def _form(self, parameters: Parameters) -> SetForm:
+    def form(self, parameters: Parameters) -> SetForm:
         lower, upper = intervals(parameters, self.deviation, self.bounds)
         box = SetForm.box(lower, upper)
         if not self.pairs:

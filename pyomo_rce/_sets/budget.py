@@ -37,7 +37,7 @@ class Budget(UncertaintySet):
         self.one_sided = one_sided
         self.bounds = bounds
 
-    def _form(self, parameters: Parameters) -> SetForm:
+    def form(self, parameters: Parameters) -> SetForm:
         gamma = finite(self.gamma, "The Budget's gamma", least=0)
         lower, upper = intervals(parameters, self.deviation, self.bounds)
         nominal = parameters.nominal

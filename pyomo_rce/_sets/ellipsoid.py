@@ -27,7 +27,7 @@ class Ellipsoid(UncertaintySet):
         self.radius = radius
         self.bounds = bounds
 
-    def _form(self, parameters: Parameters) -> SetForm:
+    def form(self, parameters: Parameters) -> SetForm:
         radius = finite(self.radius, "The Ellipsoid's radius", least=0)
         lower, upper = intervals(parameters, self.deviation, self.bounds)
         for at in np.flatnonzero(~np.isfinite(upper - lower) | (lower > upper)).tolist():

@@ -32,12 +32,14 @@ class SetForm:
 
     @classmethod
     def box(cls, lower: np.ndarray, upper: np.ndarray, dimension: int | None = None) -> "SetForm":
+        """`lower ≤ u ≤ upper`. Entries past `dimension`, if it is given, are auxiliary."""
         nothing = sparse.csr_array((0, 1 + len(lower)))
         dimension = len(lower) if dimension is None else dimension
         return cls(dimension, np.asarray(lower, float), np.asarray(upper, float), nothing, nothing)
 
     @classmethod
     def unlimited(cls, size: int, dimension: int | None = None) -> "SetForm":
+        """Any `u` of this size."""
         return cls.box(np.full(size, -np.inf), np.full(size, np.inf), dimension)
 
     @property
@@ -51,13 +53,17 @@ class SetForm:
 
     def limited(self, matrix: sparse.sparray | np.ndarray, most: np.ndarray) -> "SetForm":
         """This set with `matrix u ≤ most`."""
-        rows = sparse.vstack([self.inequalities, homogeneous(most, -matrix)], format="csr")
+        rows = sparse.vstack([self.inequalities, _below(matrix, most)], format="csr")
         return replace(self, inequalities=rows)
 
     def tied(self, matrix: sparse.sparray | np.ndarray, level: np.ndarray) -> "SetForm":
         """This set with `matrix u = level`."""
-        rows = sparse.vstack([self.equalities, homogeneous(level, -matrix)], format="csr")
+        rows = sparse.vstack([self.equalities, _below(matrix, level)], format="csr")
         return replace(self, equalities=rows)
+
+
+def _below(matrix: sparse.sparray | np.ndarray, levels: np.ndarray) -> sparse.csr_array:
+    return homogeneous(levels, -sparse.csr_array(matrix, dtype=float))
 
 
 def homogeneous(constants: np.ndarray, matrix: sparse.sparray | np.ndarray) -> sparse.csr_array:

@@ -78,7 +78,13 @@ class Parameters:
         return values
 
     def form_of(self, described: Any) -> SetForm:
-        return described._form(self)
+        form = described._form(self)
+        if not isinstance(form, SetForm) or form.dimension != len(self):
+            raise SetError(
+                f"{type(described).__name__}.form() does not describe a set of {len(self)} "
+                f"parameters ({listing(self.names)}). Return an rce.SetForm of that dimension."
+            )
+        return form
 
 
 def positions_by_name(names: Sequence[str]) -> dict[str, int]:
@@ -87,8 +93,8 @@ def positions_by_name(names: Sequence[str]) -> dict[str, int]:
     if len(positions) < len(names):
         twice = next(name for position, name in enumerate(names) if positions[name] != position)
         raise ModelError(
-            f"Two components are both named {twice}, as their indices print alike. Index them by "
-            "objects that print differently, such as strings or numbers."
+            f"Two components are both named {twice}, as their indices print alike",
+            "Index them by objects that print differently, such as strings or numbers.",
         )
     return positions
 

@@ -25,7 +25,7 @@ class Scenarios(UncertaintySet):
             points = (dict(row.items()) for _, row in points.iterrows())
         self.points = as_items(points, "points", "a list of scenarios, or a DataFrame")
 
-    def _form(self, parameters: Parameters) -> SetForm:
+    def form(self, parameters: Parameters) -> SetForm:
         if not self.points:
             raise SetError("Scenarios has no points, so the set is empty. Give at least one.")
         if len(parameters) > 1 and any(np.isscalar(point) for point in self.points):

@@ -47,6 +47,11 @@ def lowest(
     return np.where(unbounded, -np.inf, directions.multiply(points).sum(axis=1)), points
 
 
+def highest(region: Region, constant: np.ndarray, slopes: sparse.csr_array) -> np.ndarray:
+    """The greatest value on the set of each `constant + slopes·ξ`."""
+    return constant + slopes @ region.offset - lowest(region, -(slopes @ region.lift))[0]
+
+
 def quick_floor(region: Region, directions: sparse.csr_array) -> np.ndarray:
     """A lower bound on each row `c·z`, from the intervals alone."""
     rows, columns, slopes = entries_of(directions)
@@ -140,6 +145,6 @@ def _search_component(
 
 def _failure() -> SolverError:
     return SolverError(
-        "The search over the uncertainty set failed, as the set is nearly empty. Widen it, or "
-        "state its equalities as equalities."
+        "The search over the uncertainty set failed, as the set is nearly empty",
+        "Widen it, or state its equalities as equalities.",
     )

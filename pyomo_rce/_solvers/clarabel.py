@@ -26,8 +26,8 @@ _ATTEMPTS: tuple[dict[str, float], ...] = (
 def solve_with_clarabel(program: Program, clock: Clock, gap: float) -> Solution:
     if program.integer.any():
         raise SolverError(
-            "Clarabel cannot solve models with integer variables. Leave out solver=, or "
-            "choose 'scip'."
+            "Clarabel cannot solve models with integer variables",
+            "Leave out solver=, or choose 'scip'.",
         )
     if clock.expired:
         return Solution("time_limit")
@@ -44,8 +44,8 @@ def solve_with_clarabel(program: Program, clock: Clock, gap: float) -> Solution:
         return Solution("time_limit")
     if status not in ("Solved", "AlmostSolved"):
         raise SolverError(
-            f"Clarabel stopped with '{status}'. Try solver='ipopt' or solver='scip', or change "
-            "the model's units."
+            f"Clarabel stopped with '{status}'",
+            "Try solver='ipopt' or solver='scip', or change the model's units.",
         )
     duals = -(selector.T @ np.array(answer.z)[: selector.shape[0]])[: program.matrix.shape[0]]
     bound = min(answer.obj_val, answer.obj_val_dual)

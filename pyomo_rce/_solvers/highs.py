@@ -171,9 +171,10 @@ class HighsModel:
 
     def _failure(self, status: Any) -> SolverError:
         return SolverError(
-            f"HiGHS stopped with '{self._highs.modelStatusToString(status)}'. The model's "
+            f"HiGHS stopped with '{self._highs.modelStatusToString(status)}'",
+            "The model's "
             "numbers may span too many orders of magnitude: change its units, or remove "
-            "huge bounds that stand for infinity."
+            "huge bounds that stand for infinity.",
         )
 
     def _solution(self, optimal: bool) -> Solution:
@@ -258,8 +259,8 @@ class HighsModel:
 def solve_with_highs(program: Program, clock: Clock, gap: float, **options: Any) -> Solution:
     if program.cones:
         raise SolverError(
-            "HiGHS cannot solve the cone constraints that an ellipsoid gives. Leave out "
-            "solver=, or choose 'clarabel', 'ipopt' or 'scip'."
+            "HiGHS cannot solve the cone constraints that an ellipsoid gives",
+            "Leave out solver=, or choose 'clarabel', 'ipopt' or 'scip'.",
         )
     model = HighsModel(program, clock, mip_rel_gap=gap, **options)
     if program.matrix.nnz > _INTERIOR_POINT_ENTRIES and not program.integer.any():
@@ -279,6 +280,7 @@ def _indexed(indices: ArrayLike, *values: ArrayLike) -> tuple[Any, ...]:
 def _accepted(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
         raise SolverError(
-            "HiGHS refused the model's data. Look for coefficients of 1e15 or more, or bounds "
-            "of 1e20 or more, and change their units."
+            "HiGHS refused the model's data",
+            "Look for coefficients of 1e15 or more, or bounds "
+            "of 1e20 or more, and change their units.",
         )

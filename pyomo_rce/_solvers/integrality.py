@@ -60,8 +60,9 @@ def made_whole(
         if count > _MOST_BRANCHES:
             raise SolverError(
                 "Some integer variables have such large coefficients that the solver cannot tell "
-                "a whole number from a fraction. Shrink the model's big-M constants to the most "
-                "that the quantities they limit can reach."
+                "a whole number from a fraction",
+                "Shrink the model's big-M constants to the most "
+                "that the quantities they limit can reach.",
             )
     if best.values is None and status == "optimal":
         return Solution("infeasible")

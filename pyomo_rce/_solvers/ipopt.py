@@ -50,7 +50,8 @@ _VIOLATION = 1e-6
 def solve_with_ipopt(program: Program, clock: Clock, gap: float) -> Solution:
     if program.integer.any():
         raise SolverError(
-            "Ipopt cannot solve models with integer variables. Leave out solver=, or choose 'scip'."
+            "Ipopt cannot solve models with integer variables",
+            "Leave out solver=, or choose 'scip'.",
         )
     import_cyipopt()
     answer = minimise(program, clock, [], np.zeros(len(program.cost)), {})
@@ -61,8 +62,8 @@ def solve_with_ipopt(program: Program, clock: Clock, gap: float) -> Solution:
         case "infeasible" | "unbounded" | "time_limit" as status:
             return Solution(status)
     raise SolverError(
-        f"Ipopt stopped without an answer: {answer.message} Leave out solver=, or change the "
-        "model's units."
+        f"Ipopt stopped without an answer: {answer.message.rstrip('.')}",
+        "Leave out solver=, or change the model's units.",
     )
 
 

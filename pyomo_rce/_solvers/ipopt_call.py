@@ -59,9 +59,10 @@ def import_cyipopt() -> Any:
         import cyipopt
     except ImportError:
         raise SolverError(
-            "Ipopt needs cyipopt, which is not installed. Use `conda install -c conda-forge "
+            "Ipopt needs cyipopt, which is not installed",
+            "Use `conda install -c conda-forge "
             "cyipopt`; or install Ipopt (on Debian, `apt-get install coinor-libipopt-dev "
-            "pkg-config liblapack-dev libblas-dev`) and then `pip install cyipopt`."
+            "pkg-config liblapack-dev libblas-dev`) and then `pip install cyipopt`.",
         ) from None
     return cyipopt
 
@@ -128,7 +129,7 @@ def _set_option(problem: Any, name: str, value: Any) -> None:
             return
         except TypeError:
             continue
-    raise SolverError(f"Ipopt refuses the option {name}={value!r}. Check its name and its value.")
+    raise SolverError(f"Ipopt refuses the option {name}={value!r}", "Check its name and its value.")
 
 
 class _Callbacks:

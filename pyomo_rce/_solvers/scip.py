@@ -22,8 +22,8 @@ def solve_with_scip(program: Program, clock: Clock, gap: float) -> Solution:
         import pyscipopt
     except ImportError:
         raise SolverError(
-            "This model needs SCIP, which solves integer variables together with an ellipsoid. "
-            "Install it with `pip install pyscipopt`, or with this package's `scip` extra."
+            "This model needs SCIP, which solves integer variables together with an ellipsoid",
+            "Install it with `pip install pyscipopt`, or with this package's `scip` extra.",
         ) from None
     model = pyscipopt.Model()
     model.hideOutput()
@@ -68,7 +68,7 @@ def solve_with_scip(program: Program, clock: Clock, gap: float) -> Solution:
         feasibility = solve_with_scip(replace(program, cost=0 * program.cost), clock, gap)
         return Solution("unbounded") if feasibility.status == "optimal" else feasibility
     if status not in ("optimal", "gaplimit", "timelimit", "userinterrupt"):
-        raise SolverError(f"SCIP stopped with '{status}'. Try a smaller model or a time_limit.")
+        raise SolverError(f"SCIP stopped with '{status}'", "Try a smaller model or a time_limit.")
     return _solution(
         model, columns, "optimal" if status in ("optimal", "gaplimit") else "time_limit"
     )

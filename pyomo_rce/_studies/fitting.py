@@ -60,7 +60,7 @@ class FittedSet(UncertaintySet):
         self._columns = columns
         self._fitted = fit.form
 
-    def _form(self, parameters: Parameters) -> SetForm:
+    def form(self, parameters: Parameters) -> SetForm:
         positions = [parameters.position(key, "The history") for key in self._columns]
         if unseen := sorted(set(range(len(parameters))) - set(positions)):
             raise SetError(

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 
 from pyomo_rce._errors import ModelError, listing
-from pyomo_rce._model.graph_data import check_node, checked, module_size
+from pyomo_rce._network.data import check_node, checked, module_size
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder
 

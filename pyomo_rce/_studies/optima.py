@@ -11,8 +11,8 @@ from pyomo_rce._attempts.rescaling import BigM, Version, version_of
 from pyomo_rce._attempts.search import conclude
 from pyomo_rce._errors import SolverError
 from pyomo_rce._policy.plan import Plan
-from pyomo_rce._policy.policy import Policy
 from pyomo_rce._problem.forms import Forms
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.problem import Problem, Variables
 from pyomo_rce._problem.standard import scaled_rows
 from pyomo_rce._sets.form import SetForm
@@ -35,13 +35,12 @@ _ALIKE = 10
 def recourse_costs(plan: Plan, points: np.ndarray) -> np.ndarray:
     """With the first stage as planned; `inf` where the rows with a recourse cannot be met."""
     costs = _optima(plan, plan.settled, points, plan.problem.variables.adjustable)
-    if plan.method != "nominal":
+    if plan.method.is_robust:
         # Within the set no cost passes the guarantee, unless rounding has misled the solver.
         dear = np.flatnonzero(costs > plan.guarantee + TOLERANCE * plan.needs.cost_size)
         costs[dear[contains(plan.problem.region, points[dear])]] = np.nan
-    policy = Policy(plan)
     for at in np.flatnonzero(np.isnan(costs)):
-        costs[at] = plan.problem.sense * policy._reoptimized(points[at]).objective
+        costs[at] = plan.problem.sense * plan.outcome(points[at], reoptimised=True).objective
     return costs
 
 
@@ -49,8 +48,8 @@ def hindsight_costs(plan: Plan, points: np.ndarray) -> np.ndarray:
     """With every variable free; `inf` where nothing is feasible, and `−inf` if unbounded."""
     costs = _optima(plan, plan.problem, points, np.ones(len(plan.problem.variables), bool))
     for at in np.flatnonzero(np.isnan(costs)):
-        known = replace(plan.problem, uncertainty=SetForm.box(points[at], points[at]))
-        ending = conclude(Job(known, "nominal", refine=False))
+        known = plan.problem.at(points[at])
+        ending = conclude(Job(known, Method.NOMINAL, refine=False))
         if ending.status == "failed":
             raise SolverError(f"Scenario {at + 1} has no hindsight cost. {ending.error(known)}")
         best = ending.findings.plan

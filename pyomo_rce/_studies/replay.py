@@ -1,24 +1,27 @@
 """Put observed demands through a network's plan: by its rule, and rerouted where the rule fails."""
 
+import os
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyomo.core.base.component_namer import index_repr
-from scipy import sparse
 
+from pyomo_rce._certificate.requirements import source_name
 from pyomo_rce._errors import ModelError, RCEWarning, listing
+from pyomo_rce._network.description import Link, Network
+from pyomo_rce._network.planned import PlannedNetwork
+from pyomo_rce._network.roles import CAPACITY
+from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.policy import Policy
-from pyomo_rce._problem.forms import Forms
-from pyomo_rce._problem.problem import Link, Network, Problem
+from pyomo_rce._policy.result import Result, plan_in
+from pyomo_rce._problem.problem import Problem
+from pyomo_rce._readers.history import read_observations
 from pyomo_rce._sets.membership import contains
-from pyomo_rce._sets.parameters import flattened
+from pyomo_rce._studies.simulation import rule_costs
 from pyomo_rce._tolerances import TOLERANCE
-
-# Bounds the memory that the values of every variable at many times take.
-_CELLS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,8 @@ class Replay:
     """What a plan does at each observed time.
 
     Attributes:
-        times: A row for each time. `in_set`: the guarantee covers it. `by_rule`: the plan's rule
-            carries it. `carried`: the rule or some other routing does. `cost`: the objective, where
-            carried. `utilisation`: of the fullest arc. `overload` and `rule_overload`: the summed
-            excess over capacity, as finally routed and by the rule. `missed`: the constraints
-            other than capacities that fail.
-        arcs: For each direction of each link: the link, the arc's ends and the expanded capacity.
+        times: What `replay` returns.
+        arcs: As in `PlannedNetwork`.
         flows: The flow as finally routed, by time and by arc.
         loads: The same with the flow back added, where both directions share a capacity.
         overloads: The excess of `loads` over capacity. A shared link's is on its first arc.
@@ -49,9 +48,67 @@ class Replay:
     has_rule: bool
     can_reroute: bool
 
+    def by_arc(self) -> pd.DataFrame:
+        """A row for each time and arc."""
+        ends = [ends for _, ends, _ in self.arcs]
+        levels = [self.times.index.repeat(len(ends)), *zip(*ends * len(self.times), strict=True)]
+        names = ["time", "from", "to", "key"][: len(levels)]
+        numbers = {
+            "flow": self.flows,
+            "load": self.loads,
+            "capacity": np.tile([capacity for *_, capacity in self.arcs], len(self.times)),
+            "overload": self.overloads,
+            "rule_overload": self.rule_overloads,
+        }
+        index = pd.MultiIndex.from_arrays(
+            [pd.Index(list(x), tupleize_cols=False) for x in levels], names=names
+        )
+        return pd.DataFrame({name: each.ravel() for name, each in numbers.items()}, index)
 
-def network_of(policy: Policy) -> Network:
-    networks = policy._plan.problem.networks
+
+def replay(
+    policy: Policy | Result, history: Any, *, reroute: bool = False, by: str = "time"
+) -> pd.DataFrame:
+    """Put observed demands through a network's plan, as `pyomo-rce route` does.
+
+    Flows follow the plan's rule. Where that fails, they are rerouted within the capacities built.
+
+    Args:
+        policy: A policy, or a result that has one. The model is not needed.
+        history: A DataFrame with a row for each time and a column for each node or pair; a file or
+            folder that `read_history` or `read_demands` reads; or a mapping, for one time. A demand
+            that is left out is taken at its nominal value, with a warning.
+        reroute: Set the rule aside, and take the cheapest routing at every time.
+        by: `"time"`, or `"arc"` for each arc's `flow`, `load`, `capacity`, `overload` and
+            `rule_overload` at each time.
+
+    Returns:
+        A row for each time. `in_set`: the guarantee covers it. `by_rule`: the plan's rule carries
+        it. `carried`: the rule or some other routing does. `cost`: the objective, where carried.
+        `utilisation`: of the fullest arc. `overload` and `rule_overload`: the summed excess over
+        capacity, as finally routed and by the rule. `missed`: the other constraints that fail.
+
+    Raises:
+        ModelError: Some traffic is between nodes for which the plan has no demand.
+    """
+    if by not in ("time", "arc"):
+        raise ModelError(f"by is {by!r}. Use 'time' or 'arc'.")
+    planned = only_network(plan_in(policy))
+    if isinstance(history, str | os.PathLike):
+        history = read_observations(history, nodes=planned.network.nodes)
+    elif isinstance(history, Mapping | pd.Series):
+        history = pd.DataFrame([dict(history)])
+    elif not isinstance(history, pd.DataFrame):
+        raise ModelError(
+            f"history is a {type(history).__name__}. Give a DataFrame, a file, or a mapping from "
+            "node or pair to demand."
+        )
+    played = play(planned, history, reroute)
+    return played.times if by == "time" else played.by_arc()
+
+
+def only_network(plan: Plan) -> PlannedNetwork:
+    networks = PlannedNetwork.all_in(plan)
     if len(networks) != 1:
         raise ModelError(
             f"The plan has {len(networks)} NetworkFlow blocks, and routing needs exactly one. Use "
@@ -60,45 +117,37 @@ def network_of(policy: Policy) -> Network:
     return networks[0]
 
 
-def replay(policy: Policy, observations: pd.DataFrame, *, reroute: bool = False) -> Replay:
-    """Route each row of `observations`, which has a column for each node or pair.
-
-    A demand of the plan's that has no column is taken at its nominal value, with a warning. With
-    `reroute`, the rule is set aside and each row takes its cheapest routing.
-
-    Raises:
-        ModelError: Some traffic is between nodes for which the plan has no demand.
-    """
-    problem, network = policy._plan.problem, network_of(policy)
+def play(planned: PlannedNetwork, observations: pd.DataFrame, reroute: bool) -> Replay:
+    plan, network = planned.plan, planned.network
+    problem = plan.problem
     points = _points(problem, network, observations)
-    arcs = _Arcs(policy, network)
-    can_reroute = bool(problem.variables.adjustable.any())
-    has_rule = not (can_reroute and (reroute or policy.method == "arc"))
-    flows, costs, by_rule = _follow_rule(policy, arcs.flows, points)
+    arcs, can_reroute = _Arcs(planned), plan.has_recourse
+    has_rule = not (can_reroute and (reroute or plan.method.reoptimises))
+    constant, slopes = planned.flows.under(plan.rule)
+    flows = constant + (slopes @ points.T).T
+    costs, by_rule = rule_costs(plan, points)
     by_rule &= has_rule
     rule_overloads = arcs.overloads(flows) * (~by_rule & has_rule)[:, None]
 
     carried, missed = by_rule.copy(), [""] * len(points)
-    capacity_rows = {row for link in network.links for row in link.rows}
+    capacity_rows = set(network.rows.get(CAPACITY, ()))
     for at in np.flatnonzero(~by_rule).tolist():
         point = points[at]
-        if can_reroute:
-            outcome = policy._reoptimized(point)
-        else:
-            outcome = policy._outcome(policy._plan.rule.at(point), point)
-        flows[at] = arcs.flows.values(outcome._values, point)
-        carried[at], costs[at] = outcome.feasible, outcome.objective
-        missed[at] = listing(name for name in outcome.violations if name not in capacity_rows)
+        values = plan.best_values_at(point) if can_reroute else plan.rule.at(point)
+        failed = plan.missed(values, point)
+        flows[at] = planned.flows.values(values, point)
+        carried[at], costs[at] = not failed, plan.cost_of(values, point)
+        others = (source_name(problem, source) for source in failed if source not in capacity_rows)
+        missed[at] = listing(dict.fromkeys(others))
 
     loads, overloads = arcs.loads(flows), arcs.overloads(flows) * ~carried[:, None]
     used = np.divide(loads, arcs.capacity, out=np.zeros_like(loads), where=arcs.capacity > 0)
     used[(overloads > 0) & (arcs.capacity == 0)] = np.inf
-    region = problem.at_nominal().region if policy.method == "nominal" else problem.region
     columns = {
-        "in_set": contains(region, points),
+        "in_set": contains(problem.faced_by(plan.method).region, points),
         "by_rule": by_rule,
         "carried": carried,
-        "cost": np.where(carried, costs, np.nan),
+        "cost": np.where(carried, problem.sense * costs, np.nan),
         "utilisation": used.max(axis=1),
         "overload": overloads.sum(axis=1),
         "rule_overload": rule_overloads.sum(axis=1),
@@ -106,33 +155,20 @@ def replay(policy: Policy, observations: pd.DataFrame, *, reroute: bool = False)
     }
     times = pd.DataFrame(columns, index=observations.index)
     return Replay(
-        times, arcs.listed, flows, loads, overloads, rule_overloads, has_rule, can_reroute
+        times, planned.arcs, flows, loads, overloads, rule_overloads, has_rule, can_reroute
     )
 
 
 class _Arcs:
-    """The arcs of a planned network, with their flows as functions of the model's variables."""
+    """The loads on a planned network's arcs, from their flows."""
 
-    def __init__(self, policy: Policy, network: Network) -> None:
-        problem, built = policy._plan.problem, policy._plan.rule.intercept
-        self.listed: list[tuple[Link, tuple[Hashable, ...], float]] = []
-        names: list[str] = []
-        shared = []
-        for link in network.links:
-            capacity = link.capacity + float(built[problem.column_of[link.expansion]])
-            directions = (link.ends, (link.ends[1], link.ends[0], *link.ends[2:]))
-            if link.shared and len(link.flows) == 2:
-                shared.append(len(names))
-            self.listed += [(link, ends, capacity) for ends in directions[: len(link.flows)]]
-            names += link.flows
-        self.capacity = np.array([capacity for _, _, capacity in self.listed])
-        self._forth = np.array(shared, int)
-        if names[0] in problem.column_of:
-            every = sparse.eye_array(len(problem.variables), format="csr")
-            picked = every[[problem.column_of[name] for name in names]]
-            self.flows = Forms.certain(np.zeros(len(names)), picked, len(problem.parameters))
-        else:
-            self.flows = problem.expressions.take([problem.expression_of[name] for name in names])
+    def __init__(self, planned: PlannedNetwork) -> None:
+        self.capacity = np.array([capacity for *_, capacity in planned.arcs])
+        is_forth = [
+            link.shared and len(link.flows) > 1 and arc == link.ends
+            for link, arc, _ in planned.arcs
+        ]
+        self._forth = np.flatnonzero(is_forth)
 
     def loads(self, flows: np.ndarray) -> np.ndarray:
         loads = flows.copy()
@@ -148,25 +184,17 @@ class _Arcs:
         return np.where(excess > noise, excess, 0.0)
 
 
-def _follow_rule(
-    policy: Policy, arc_flows: Forms, points: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rule's flows and cost at each point, and whether every constraint holds there."""
-    problem, rule = policy._plan.problem, policy._plan.rule
-    step = max(1, _CELLS_AT_ONCE // len(policy._plan.needs.constraints.forms))
-    holds = [
-        policy._plan.needs.constraints.relative_violations(rule.at(some), some).max(axis=1)
-        <= TOLERANCE
-        for some in np.split(points, range(step, len(points), step))
-    ]
-    constant, slopes = Forms.stack([arc_flows, problem.objective]).under(rule)
-    values = constant + (slopes @ points.T).T
-    return values[:, :-1], problem.sense * values[:, -1], np.concatenate(holds)
-
-
 def _points(problem: Problem, network: Network, observations: pd.DataFrame) -> np.ndarray:
     """The value of every parameter at each time."""
-    values = observations.to_numpy(float)
+    try:
+        values = observations.to_numpy(float)
+    except (TypeError, ValueError):
+        raise ModelError(
+            "A column of the history is not numeric. Convert it or, if it holds the times, make it "
+            "the index."
+        ) from None
+    if not observations.columns.is_unique:
+        raise ModelError("Two columns of the history have one name. Keep one of them.")
     if not values.size or not np.isfinite(values).all():
         raise ModelError("The observations are empty or have gaps. Drop the incomplete rows.")
     planned = dict(network.demands)
@@ -183,11 +211,12 @@ def _points(problem: Problem, network: Network, observations: pd.DataFrame) -> n
             f"No value is given for {listing(map(repr, absent))}; the plan's nominal value is "
             "taken. Give 0 for no traffic.",
             RCEWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     points = np.tile(problem.parameters.nominal, (len(values), 1))
-    for key in (key for key in planned if key in column_of):
-        position = problem.parameters.find(f"{network.name}.demand{index_repr(flattened(key))}")
+    for key, position in zip(planned, network.parameters, strict=True):
+        if key not in column_of:
+            continue
         if position is not None:
             points[:, position] = values[:, column_of[key]]
         elif not np.allclose(values[:, column_of[key]], planned[key], rtol=1e-9, atol=0):

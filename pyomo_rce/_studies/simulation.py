@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyomo_rce._errors import ModelError
 from pyomo_rce._policy.plan import Plan
-from pyomo_rce._policy.policy import Policy
+from pyomo_rce._policy.policy import Policy, plan_of
 from pyomo_rce._policy.scenario import scenario_values
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._sets.parameters import Parameters
@@ -44,7 +44,7 @@ def simulate(
             f"simulate needs a Policy, and got a {type(policy).__name__}. Give result.policy, of "
             "a solve that found one."
         )
-    plan = policy._plan
+    plan = plan_of(policy)
     problem = plan.problem
     if scenarios is None and isinstance(samples, Iterable) and not isinstance(samples, str):
         scenarios = samples
@@ -55,7 +55,7 @@ def simulate(
         points = _given_points(scenarios, problem.parameters)
         in_set = contains(problem.region, points)
     reoptimized = reoptimized_costs(plan, points)
-    if plan.method == "arc":
+    if plan.method.reoptimises:
         cost, feasible = reoptimized, reoptimized < np.inf
     else:
         cost, feasible = rule_costs(plan, points)

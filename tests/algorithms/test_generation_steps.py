@@ -6,13 +6,14 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_rce as rce
-from pyomo_rce._algorithms import exact, static
+from pyomo_rce._algorithms import compact, exact, pointwise
 from pyomo_rce._algorithms.generators import Generators
 from pyomo_rce._algorithms.master import Master
 from pyomo_rce._algorithms.run import NoOptimum, Run
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound
 from pyomo_rce._model.extraction import extract
 from pyomo_rce._model.uncertainty import Keywords
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.standard import standardise
 from tests.networks import EXPECTED, instance, network_model, through_transformation
 
@@ -57,8 +58,8 @@ def tight_network(seed, kind, traffic):
 def test_static_columns_and_cuts(monkeypatch, kind, seed):
     model = tight_network(seed, kind, traffic=True)
     expected = through_transformation(model, "rc").objective
-    monkeypatch.setattr(static, "MANY_PRODUCTS", 1)
-    whole = spy(monkeypatch, static, "solve_compact")
+    monkeypatch.setattr(pointwise, "MANY_PRODUCTS", 1)
+    whole = spy(monkeypatch, compact, "_solve")
     result = rce.solve(model, "rc", refine=False)
     assert result.objective == pytest.approx(expected, rel=2e-6)
     assert result.bound <= expected * (1 + 1e-7) and result.policy.verify().ok and not whole
@@ -76,7 +77,7 @@ def test_generators_found_by_separation(monkeypatch, kind):
 
 def run_of(model):
     problem = extract(model, Keywords.parse({})).problem
-    return Run(standardise(problem), problem.resting_point)
+    return Run(standardise(problem), Method.ARC, problem.default_point)
 
 
 @pytest.mark.parametrize("size", [1.0, 1e12])
@@ -131,7 +132,7 @@ def test_a_cost_that_falls_without_end_in_the_first_scenarios(highest, need, sta
     m.later = rce.Adjustable(m.y)
     run = run_of(m)
     scenarios = ScenarioBound(run)
-    scenarios.add([run.rest])
+    scenarios.add([run.default_point])
     assert scenarios.first_stage is None
     if objective is None:
         with pytest.raises(NoOptimum) as verdict:

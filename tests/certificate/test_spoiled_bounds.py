@@ -10,6 +10,7 @@ from scipy import sparse
 import pyomo_rce as rce
 from pyomo_rce._algorithms.run import Run
 from pyomo_rce._attempts import attempt
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._sets import floors
 from pyomo_rce._solvers.duality import proven_bound
 from pyomo_rce._solvers.highs import HighsModel
@@ -34,7 +35,7 @@ def spoil_runs(monkeypatch, spoil, times=math.inf):
 
 
 def raise_bound(run):
-    run.bound = run.value + 1e-4 * abs(run.value)
+    run.offer_bound(run.value + 1e-4 * abs(run.value), Method.ARC)
 
 
 def shrink_plan(run):

@@ -38,7 +38,7 @@ def test_a_failed_side_solve_leaves_the_plan_standing(cli, monkeypatch):
     def fail(*_, **__):
         raise rce.SizeError("too large")
 
-    monkeypatch.setattr(solve_command, "solve_case", fail)
+    monkeypatch.setattr(solve_command, "solved_by", fail)
     run = cli("solve example.json")
     assert (run.status, run.fact("Guaranteed cost")) == (0, "206,456")
     assert "not found" in run.fact("Saving on RC")

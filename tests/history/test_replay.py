@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import pyomo_rce as rce
-from pyomo_rce._studies.replay import replay
 from tests.networks import SHARED_DATA, example_graph, network_model, worked_example
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "abilene.py"
@@ -18,17 +17,17 @@ def test_a_time_is_carried_exactly_when_a_maximum_flow_serves_it(method):
     policy = rce.solve(worked_example(), method).policy
     draws = np.random.default_rng(0).uniform(0.7, 1.25, (60, 3)) * [686, 259, 891]
     days = pd.DataFrame(draws, columns=[1, 2, 4])
-    played = replay(policy, days)
-    graph = nx.DiGraph((*ends, {"capacity": capacity}) for _, ends, capacity in played.arcs)
+    times, arcs = rce.replay(policy, days), rce.replay(policy, days, by="arc").loc[0]
+    graph = nx.DiGraph((*ends, {"capacity": size}) for ends, size in arcs["capacity"].items())
     for at, day in days.iterrows():
         graph.add_edges_from((node, "sink", {"capacity": value}) for node, value in day.items())
         short = day.sum() - nx.maximum_flow_value(graph, 3, "sink")
-        time = played.times.loc[at]
+        time = times.loc[at]
         assert time["carried"] == (short < 1e-6) == (time["overload"] == 0)
         assert time["overload"] >= short - 1e-6
         assert time["carried"] or not time["in_set"]
-    assert 0 < played.times["carried"].sum() < len(days)
-    assert (played.times["carried"] & ~played.times["by_rule"]).any()
+    assert 0 < times["carried"].sum() < len(days)
+    assert (times["carried"] & ~times["by_rule"]).any()
 
 
 @pytest.mark.parametrize(
@@ -40,7 +39,7 @@ def test_a_link_s_directions_share_its_capacity_or_do_not(link_model, overloads,
     matrix = {("a", "b"): 6, ("b", "a"): 4}
     model = network_model(graph, rce.Box(0), demands=matrix, link_model=link_model, routing=routing)
     days = pd.DataFrame([[6, 4], [0, 10], [7, 6]], columns=pd.MultiIndex.from_tuples(matrix))
-    times = replay(rce.solve(model).policy, days).times
+    times = rce.replay(rce.solve(model).policy, days)
     assert list(times["overload"]) == pytest.approx(overloads)
     assert list(times["carried"]) == [not excess for excess in overloads]
 
@@ -48,15 +47,15 @@ def test_a_link_s_directions_share_its_capacity_or_do_not(link_model, overloads,
 def test_a_supply_that_runs_out_is_named():
     graph = nx.DiGraph([("well", "town", {"weight": 1})])
     model = network_model(graph, rce.Box({"town": 0.1}), demand={"well": -12, "town": 10})
-    played = replay(rce.solve(model).policy, pd.DataFrame({"well": [-12], "town": [13]}))
-    assert not played.times["carried"][0] and "balance" in played.times["missed"][0]
+    times = rce.replay(rce.solve(model).policy, pd.DataFrame({"well": [-12], "town": [13]}))
+    assert not times["carried"][0] and "balance" in times["missed"][0]
 
 
 def test_a_demand_that_the_plan_holds_fixed_cannot_change():
     model = network_model(example_graph(), source=3)
     model.swing = rce.Uncertainty(model.net.demand[1], within=rce.Box(0.1))
     with pytest.raises(rce.ModelError, match="demand of 2 fixed at 259"):
-        replay(rce.solve(model).policy, pd.DataFrame({1: [700], 2: [300], 4: [891]}))
+        rce.replay(rce.solve(model).policy, pd.DataFrame({1: [700], 2: [300], 4: [891]}))
 
 
 @pytest.mark.skipif(not SHARED_DATA.exists(), reason="the public Abilene week is absent")
@@ -67,7 +66,7 @@ def test_the_abilene_case():
     figures = []
     for _, routing, within in example["plans"](known)[:4]:
         policy = example["plan"](graph, known.mean().to_dict(), within, routing)
-        figures.append((policy.objective, replay(policy, unseen).times["carried"].mean()))
+        figures.append((policy.objective, rce.replay(policy, unseen)["carried"].mean()))
     mean, peak, budget, chosen = figures
     assert (round(mean[1], 2), peak[1], budget[1], chosen[1]) == (0.41, 1, 1, 1)
     assert round(budget[0] / peak[0], 2) == 0.81

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_rce as rce
+from pyomo_rce._problem.methods import Method
 from tests.networks import example_graph, instance, network_model, worked_example
 
 CASES = [
@@ -56,7 +57,7 @@ def test_a_saved_plan_gives_the_loads_that_evaluation_finds(routing, link_model,
         assert method == "arc"
         scenarios = [policy.worst_case]
     elif method == "arc":
-        policy = rce.Policy(dataclasses.replace(policy._plan, method="aarc"))
+        policy = rce.Policy(dataclasses.replace(policy._plan, method=Method.AARC))
     flows = [policy.evaluate(scenario)[model.net.flow] for scenario in scenarios]
     assert type(graph) is (nx.DiGraph if link_model == "independent" else nx.Graph)
     assert graph.number_of_edges() == len(model.net.expansion)

@@ -15,6 +15,7 @@ _KNOWN = {
     *("demand", "through", "pos"),
 }
 
+Arc = tuple[Hashable, ...]
 Items = list[tuple[Any, Mapping[Any, Any]]]
 
 
@@ -23,7 +24,7 @@ class LinkData:
     """One capacity and its `arcs`. `modules` is `None` where any amount may be added."""
 
     ends: tuple[Hashable, ...]
-    arcs: tuple[tuple[Hashable, ...], ...]
+    arcs: tuple[Arc, ...]
     capacity: float
     weight: float
     min_flow: float
@@ -35,6 +36,27 @@ class LinkData:
     @property
     def expandable(self) -> bool:
         return self.capacity < math.inf and self.modules != []
+
+
+@dataclass(frozen=True)
+class NetworkData:
+    """A network in one state. No traffic passes through a `closed` node.
+
+    Both arcs of a link use one capacity if `shared`. `demands` are nominal, by node or by pair.
+    """
+
+    title: str
+    positions: dict[Hashable, Any]
+    closed: set[Hashable]
+    links: list[LinkData]
+    shared: bool
+    source: Hashable | None
+    demands: dict[Any, float]
+    expansion_limit: float | None
+
+    @property
+    def arcs(self) -> list[Arc]:
+        return [arc for link in self.links for arc in link.arcs]
 
 
 def read_links(
@@ -54,7 +76,7 @@ def read_links(
 
     def numbers(quantity: str, default: float | None, least: float = 0.0) -> list[float]:
         found = _attribute(edges, "edge", quantity, names[quantity], taken, default is None)
-        if quantity.endswith("_cost"):
+        if quantity in ("expansion_cost", "fixed_cost"):
             _warn_if_partial(edges, found, quantity)
         return [
             checked(value, f"The {quantity} of edge {ends}", least, quantity == "capacity")
@@ -91,7 +113,11 @@ def read_links(
     return links
 
 
-def read_node_demands(graph: Any, given: Any, source: Any) -> dict[Hashable, float]:
+def read_node_demands(
+    graph: Any, given: Any, source: Any, links: list[LinkData]
+) -> dict[Hashable, float]:
+    if source is not None:
+        check_node(graph, source, "source=")
     nodes: Items = [(node, data) for node, data in graph.nodes(data=True) if node != source]
     if hasattr(given, "items"):
         for node in given.keys():  # noqa: SIM118  (a pandas Series iterates over its values)
@@ -99,11 +125,21 @@ def read_node_demands(graph: Any, given: Any, source: Any) -> dict[Hashable, flo
         found = [given.get(node) for node, _ in nodes]
     else:
         found = _attribute(nodes, "node", "demand", given, set(), False)
-    return {
+    values = {
         node: checked(value, f"The demand of node {node!r}", -math.inf)
         for (node, _), value in zip(nodes, found, strict=True)
         if value is not None
     }
+    if not values and not any(link.weight < 0 or link.min_flow for link in links):
+        raise ModelError(
+            f"No node has a demand in the attribute {given!r}. Name the attribute with "
+            "demand=, or give a traffic matrix with demands=."
+        )
+    if source is None and min(values.values(), default=0) >= 0 < sum(values.values()):
+        raise ModelError(
+            "Nothing supplies the demands. Give source=, or a node with a negative demand."
+        )
+    return values
 
 
 def read_matrix(graph: Any, given: Any) -> dict[tuple[Hashable, Hashable], float]:

@@ -25,7 +25,7 @@ class Hose(UncertaintySet):
         self.egress = egress
         self.ingress = ingress
 
-    def _form(self, parameters: Parameters) -> SetForm:
+    def form(self, parameters: Parameters) -> SetForm:
         keys: Any = parameters.keys
         if not keys or any(not isinstance(key, tuple) or len(key) % 2 for key in keys):
             raise SetError(

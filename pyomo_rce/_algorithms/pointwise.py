@@ -1,6 +1,6 @@
 """Large problems whose variables are all first-stage, without their whole counterpart.
 
-Both methods rest on one relaxation: each row is imposed at some points of the set only.
+Both algorithms rest on one relaxation: each row is imposed at some points of the set only.
 """
 
 import itertools
@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_rce._algorithms.compact import solve_compact
-from pyomo_rce._algorithms.run import NOISE, Run
+from pyomo_rce._algorithms.run import NOISE, Algorithm, Run
 from pyomo_rce._counterpart.counterpart import Counterpart, build_counterpart
 from pyomo_rce._problem.forms import Forms, Rule
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._sets.search import lowest
@@ -24,23 +24,48 @@ MANY_PRODUCTS = 2_000
 _MOST_CUT_ROUNDS = 30
 
 
-def solve_static(run: Run, problem: Standard) -> None:
-    region = problem.region
-    if (
-        run.backend is None
-        and region.is_polytope
+def _suits(run: Run) -> bool:
+    problem = run.problem
+    return bool(
+        run.kind is Method.RC
+        and run.backend is None
+        and problem.region.is_polytope
         and problem.rows.products.nnz >= MANY_PRODUCTS
         and not problem.variables.integer.any()
         and not (problem.equality & problem.rows.uncertain).any()
-    ):
+    )
+
+
+class Cuts(Algorithm):
+    """Add each row at its worst point, until none is violated."""
+
+    stage = "static plan"
+
+    def accepts(self, run: Run) -> bool:
+        return _suits(run) and not run.problem.region.down_closed.all()
+
+    def improve(self, run: Run) -> None:
+        _generate_cuts(run, run.sought)
+
+
+class Columns(Algorithm):
+    """Solve the counterpart of a few columns, with the rest at zero.
+
+    Its duals give each row a scenario. The LP with each row in its own scenario is a relaxation,
+    so it either proves the answer or uses columns that are missing.
+    """
+
+    stage = "static plan"
+
+    def accepts(self, run: Run) -> bool:
         # Few columns make a small counterpart only where a row needs just its own coordinates.
-        (_generate_columns if region.down_closed.all() else _generate_cuts)(run, problem)
-    if not run.finished:
-        solve_compact(run, problem)
+        return _suits(run) and bool(run.problem.region.down_closed.all())
+
+    def improve(self, run: Run) -> None:
+        _generate_columns(run, run.sought)
 
 
 def _generate_cuts(run: Run, problem: Standard) -> None:
-    """Add each row at its worst point, until none is violated."""
     rows, region = problem.rows, problem.region
     uncertain = rows.take(np.flatnonzero(rows.uncertain))
     model = _relaxation(run, problem, np.tile(region.inside, (len(uncertain), 1)))
@@ -49,7 +74,7 @@ def _generate_cuts(run: Run, problem: Standard) -> None:
         solution = model.finish()
         if solution.values is None:
             return
-        run.kind_bound = max(run.kind_bound, proven_bound(model.program(), solution))
+        run.offer_bound(proven_bound(model.program(), solution), Method.RC)
         constant, slopes = uncertain.given(solution.values)
         least, points = lowest(region, slopes)
         violated = np.flatnonzero(constant + least < -NOISE)
@@ -62,11 +87,6 @@ def _generate_cuts(run: Run, problem: Standard) -> None:
 
 
 def _generate_columns(run: Run, problem: Standard) -> None:
-    """Solve the counterpart of a few columns, with the rest at zero.
-
-    Its duals give each row a scenario. The LP with each row in its own scenario is a relaxation,
-    so it either proves the answer or uses columns that are missing.
-    """
     region, variables = problem.region, problem.variables
     uncertain = np.flatnonzero(problem.rows.uncertain)
     points = np.tile(region.inside, (len(uncertain), 1))
@@ -76,7 +96,7 @@ def _generate_columns(run: Run, problem: Standard) -> None:
     model = _relaxation(run, problem, points)
     counterpart = None
     while (relaxed := model.finish()).values is not None:
-        run.kind_bound = max(run.kind_bound, proven_bound(model.program(), relaxed))
+        run.offer_bound(proven_bound(model.program(), relaxed), Method.RC)
         missing = (relaxed.values > 1e-9) & ~chosen
         if run.finished or not missing.any():
             break
@@ -103,7 +123,7 @@ def _generate_columns(run: Run, problem: Standard) -> None:
         # A vertex has no crumbs of flow on the columns that it does not need.
         vertex = HighsModel(counterpart.program, run.clock, solver="ipm").finish()
         if vertex.values is not None:
-            run.rule = run.valued(_widened(counterpart, vertex, chosen))
+            run.adopt(_widened(counterpart, vertex, chosen))
 
 
 def _widened(counterpart: Counterpart, solution: Solution, chosen: np.ndarray) -> Rule:

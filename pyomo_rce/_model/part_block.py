@@ -1,0 +1,58 @@
+"""What the reading of a model asks of a block that knows its own meaning."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from pyomo_rce._problem.parts import Part, Role
+from pyomo_rce._sets.region import Region
+
+
+class Places:
+    """The position in the problem of each row, column, named expression and parameter, by `id`."""
+
+    def __init__(
+        self,
+        sources: list[Any],
+        variables: list[Any],
+        expressions: list[Any],
+        parameters: list[Any],
+    ) -> None:
+        self.row, self.column, self.expression, self.parameter = (
+            {id(component): at for at, component in enumerate(components)}
+            for components in (sources, variables, expressions, parameters)
+        )
+
+    def quantity(self, component: Any) -> int:
+        """The position in `Problem.quantities` of a variable or a named expression."""
+        key = id(component)
+        return self.column[key] if key in self.column else len(self.column) + self.expression[key]
+
+    def by_role(
+        self, block: Any, kind: Any, role_of: Callable[[Any], Role]
+    ) -> dict[Role, np.ndarray]:
+        """The positions of a block's Constraints, or of its Vars."""
+        places = self.row if kind is pyo.Constraint else self.column
+        found: dict[Role, list[int]] = defaultdict(list)
+        for component in block.component_objects(kind, active=True):
+            keys = () if component.is_reference() else map(id, component.values())
+            found[role_of(component)] += [places[key] for key in keys if key in places]
+        return {role: np.array(own, int) for role, own in found.items()}
+
+
+class PartBlock:
+    """A mixin for a block's data class."""
+
+    def _check(self) -> None:
+        """Raise `ModelError` if the block cannot be read."""
+        raise NotImplementedError
+
+    def _ceilings(self, uncertain: Sequence[Any], region: Region) -> list[tuple[Any, float]]:
+        """Each big-M Expression that follows the uncertain data, with a value for the whole set."""
+        raise NotImplementedError
+
+    def _part(self, places: Places) -> Part:
+        raise NotImplementedError

@@ -1,0 +1,213 @@
+"""The nominal capacity-expansion model, as an ordinary Pyomo block."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.block import BlockData, declare_custom_block
+
+from pyomo_rce._errors import ModelError, listing
+from pyomo_rce._model.part_block import PartBlock, Places
+from pyomo_rce._network import data, investment, release_1
+from pyomo_rce._network.cases import OperatingCase
+from pyomo_rce._network.components import index_set, total
+from pyomo_rce._network.description import COSTS, Link, Network
+from pyomo_rce._network.roles import role_of
+from pyomo_rce._network.routing.choice import routing_named
+from pyomo_rce._sets.parameters import flattened
+from pyomo_rce._sets.region import Region
+
+NetworkFlow: Any = None  # The decorator below replaces this.
+
+
+@declare_custom_block("NetworkFlow", rule="build")
+class NetworkFlowData(PartBlock, BlockData):
+    """Route demands through a networkx graph, and add capacity where it is needed.
+
+    The block has the mutable Param `demand`; the variables `flow` and `expansion`; and the
+    expressions `routing_cost`, `investment_cost` and `total_cost`. Its flows are adjustable.
+    """
+
+    _is_built = False
+
+    def build(
+        self,
+        *index: Any,
+        graph: Any = None,
+        source: Any = None,
+        budget: float | None = None,
+        module: float | None = None,
+        link_model: str = "independent",
+        demands: Any = None,
+        routing: str | None = None,
+        investment_limit: float | None = None,
+        demand: Any = "demand",
+        capacity: Any = "capacity",
+        weight: Any = "weight",
+        expansion_cost: Any = "expansion_cost",
+        fixed_cost: Any = "fixed_cost",
+        min_flow: Any = "min_flow",
+        modules: Any = "modules",
+        **unknown: Any,
+    ) -> None:
+        """The keywords of `NetworkFlow`.
+
+        Args:
+            graph: Any networkx graph. A node with `through=False` passes no traffic on.
+            source: A node of unlimited supply.
+            budget: The most capacity that may be added, in flow units.
+            module: Capacity comes in whole modules of this size, at `expansion_cost` each.
+            link_model: What an undirected edge is: two arcs (`"independent"`), one capacity that
+                each direction gets (`"bidirected"`), or one that they share (`"undirected"`).
+            demands: A traffic matrix `{(origin, destination): value}`, in place of node demands.
+            routing: With `demands`: `"static"` keeps each pair's split ratios fixed, `"origin"`
+                lets a flow see its origin's demands, and `"affine"`, the default, all of them.
+            investment_limit: The most that `investment_cost` may be.
+            demand: The node attribute of demand, one number for all, or a mapping from node to
+                number. A negative demand is a limited supply.
+            capacity: The edge attribute of capacity, or one number for all; and so for each
+                keyword below. An edge without a capacity is unlimited.
+            weight: The cost of a unit of flow. Every edge needs one.
+            expansion_cost: The cost of a unit, or of a module, of added capacity.
+            fixed_cost: The cost of expanding a link at all.
+            min_flow: The least flow on an arc.
+            modules: A list of `(size, cost)` to choose from, which overrides `module` and
+                `expansion_cost`. With an empty list the link cannot be expanded.
+        """
+        if unknown:
+            raise ModelError(f"NetworkFlow has no keyword {listing(unknown)}. Check the spelling.")
+        if not hasattr(graph, "is_multigraph") or not graph.number_of_edges():
+            raise ModelError("NetworkFlow needs graph=, a networkx graph with at least one edge.")
+        names = {
+            "capacity": capacity,
+            "weight": weight,
+            "expansion_cost": expansion_cost,
+            "fixed_cost": fixed_cost,
+            "min_flow": min_flow,
+            "modules": modules,
+        }
+        size = None if module is None else data.module_size(module, "module")
+        links = data.read_links(graph, names, size, link_model)
+        self._routing = _routing_name(routing, demands, source)
+        self._network = data.NetworkData(
+            title=str(graph.name),
+            positions=dict(graph.nodes(data="pos")),
+            closed={node for node, flag in graph.nodes(data="through", default=True) if not flag},
+            links=links,
+            shared=link_model == "undirected",
+            source=source,
+            expansion_limit=data.limit(budget, "The budget"),
+            demands=data.read_node_demands(graph, demand, source, links)
+            if demands is None
+            else data.read_matrix(graph, demands),
+        )
+        with PauseGC():
+            self._add_components(self._network, data.limit(investment_limit, "investment_limit"))
+        self._is_built = True
+
+    def _add_components(self, network: data.NetworkData, investment_limit: float | None) -> None:
+        """One investment, and the operating cases that it must serve."""
+        index = index_set(list(network.demands), "demand")
+        nominal = dict(zip(index, network.demands.values(), strict=True))
+        self.demand = pyo.Param(index, initialize=nominal, mutable=True, domain=pyo.Reals)
+        demand = {key: self.demand[key] for key in network.demands}
+        cases = [OperatingCase(self, routing_named(self._routing), network, demand)]
+
+        for case in cases:
+            case.add_flows()
+        added = investment.add_expansion(self, network)
+        for case in cases:
+            case.add_limits(added)
+        if network.expansion_limit is not None:
+            self.budget = pyo.Constraint(expr=total([*added.values()]) <= network.expansion_limit)
+
+        self.routing_cost = pyo.Expression(expr=sum(case.routing_cost() for case in cases))
+        cost = investment.add_investment_cost(self, network, added)
+        self.investment_cost = pyo.Expression(expr=cost)
+        self.total_cost = pyo.Expression(expr=self.routing_cost + self.investment_cost)
+        if investment_limit is not None:
+            self.investment_limit = pyo.Constraint(expr=self.investment_cost <= investment_limit)
+
+    @cached_property
+    def _network(self) -> data.NetworkData:
+        """`build` sets this. Only a block that release 1 pickled is without it."""
+        return release_1.network_data(self)
+
+    def _check(self) -> None:
+        if not self._is_built:
+            raise ModelError(
+                f"The NetworkFlow {self.name} was not built, as its input was refused. Delete "
+                "it, and add it again with corrected input."
+            )
+
+    def _ceilings(self, uncertain: Sequence[Any], region: Region) -> list[tuple[Any, float]]:
+        return investment.ceilings(self, self._network, uncertain, region)
+
+    def _part(self, places: Places) -> Network:
+        network = self._network
+        demands = {key: self.demand[key] for key in network.demands}
+        costs = [id(self.component(name)) for name in COSTS]
+        rows, columns = (
+            places.by_role(self, kind, lambda component: role_of(component.local_name))
+            for kind in (pyo.Constraint, pyo.Var)
+        )
+        return Network(
+            name=self.name,
+            rows=rows,
+            columns=columns,
+            title=network.title,
+            nodes=list(network.positions),
+            positions=[_position(place) for place in network.positions.values()],
+            links=[self._link(link, places) for link in network.links],
+            source=network.source,
+            expansion_limit=network.expansion_limit,
+            routing=self._routing,
+            demands=[(key, float(each.value)) for key, each in demands.items()],
+            parameters=[places.parameter.get(id(each)) for each in demands.values()],
+            costs=[places.expression[key] for key in costs if key in places.expression],
+        )
+
+    def _link(self, link: data.LinkData, places: Places) -> Link:
+        def found(name: str, key: Any, among: dict[int, int]) -> int | None:
+            """The user may have deleted or deactivated it."""
+            component, key = getattr(self, name, {}), flattened(key)
+            return among.get(id(component[key])) if key in component else None
+
+        rows = (found("capacity", arc, places.row) for arc in link.arcs)
+        modules = (
+            (size, found("modules", (*link.ends, at), places.column))
+            for at, (size, _) in enumerate(link.modules or ())
+        )
+        return Link(
+            ends=link.ends,
+            capacity=link.capacity,
+            expansion=places.column[id(self.expansion[link.ends])],
+            flows=tuple(places.quantity(self.flow[arc]) for arc in link.arcs),
+            shared=self._network.shared,
+            rows=tuple(row for row in rows if row is not None),
+            modules=tuple((size, column) for size, column in modules if column is not None),
+            label=link.label,
+        )
+
+
+NetworkFlow.__doc__ = f"{NetworkFlowData.__doc__}\n{NetworkFlowData.build.__doc__}"
+
+
+def _routing_name(routing: Any, demands: Any, source: Any) -> str | None:
+    if demands is None and routing is not None:
+        raise ModelError("routing= applies to a traffic matrix. Give demands=, or leave it out.")
+    if demands is not None and source is not None:
+        raise ModelError("A traffic matrix names its own origins. Leave source= out.")
+    return None if demands is None else routing or "affine"
+
+
+def _position(place: Any) -> tuple[float, float] | None:
+    """Coordinates serve only to draw, so anything but two finite numbers counts as none."""
+    try:
+        x, y = map(float, place)
+    except (TypeError, ValueError):
+        return None
+    return (x, y) if math.isfinite(x + y) else None

@@ -1,0 +1,45 @@
+"""An operating case: one routing, on one state of the network, in one period."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo_rce._network.components import add_constraints
+from pyomo_rce._network.data import Arc, NetworkData
+from pyomo_rce._network.routing.base import Routing
+
+
+@dataclass(frozen=True)
+class OperatingCase:
+    """`network` has the links that work, and `demand` an expression for each node or pair.
+
+    The case writes its components on `block`. Cases share nothing but the added capacity.
+    """
+
+    block: Any
+    routing: Routing
+    network: NetworkData
+    demand: Mapping[Any, Any]
+
+    def add_flows(self) -> None:
+        self.routing.add_flows(self.block, self.network, self.demand)
+
+    def add_limits(self, added: Mapping[Arc, Any]) -> None:
+        """`added` is the capacity that each link has gained by the time of this case."""
+        limits, floors = {}, {}
+        for link in self.network.links:
+            flows = [self.block.flow[arc] for arc in link.arcs]
+            if link.min_flow:
+                floors[link.ends] = flows[0] >= link.min_flow
+            if link.capacity < math.inf:
+                loads = [sum(flows)] if self.network.shared else flows
+                for arc, load in zip(link.arcs, loads, strict=False):
+                    limits[arc] = load - added[link.ends] <= link.capacity
+        add_constraints(self.block, "capacity", limits)
+        if floors:
+            add_constraints(self.block, "min_flow", floors)
+
+    def routing_cost(self) -> Any:
+        priced = (link for link in self.network.links if link.weight)
+        return sum(link.weight * self.block.flow[arc] for link in priced for arc in link.arcs)

@@ -1,0 +1,57 @@
+"""Why a network has no plan, in a planner's words."""
+
+from collections.abc import Hashable, Iterator
+from typing import TYPE_CHECKING
+
+import networkx as nx
+import numpy as np
+
+from pyomo_rce._errors import listing
+from pyomo_rce._network.roles import BALANCE, EXPANSION_LIMIT, FIXED_CHARGE, INVESTMENT_LIMIT
+from pyomo_rce._text.numbers import number
+
+if TYPE_CHECKING:
+    from pyomo_rce._network.description import Network
+
+
+def of_conflict(network: "Network", rows: np.ndarray) -> list[str]:
+    causes, roles = [], network.roles_of(rows)
+    if EXPANSION_LIMIT in roles and network.expansion_limit is not None:
+        causes.append(f"The budget of {number(network.expansion_limit)} is too small. Raise it.")
+    if INVESTMENT_LIMIT in roles:
+        causes.append("The investment limit is too small. Raise it.")
+    if FIXED_CHARGE in roles:
+        causes.append(
+            f"A link with a fixed cost can grow by {network.name}.most_added at most, which is "
+            "the budget or the total demand. If your constraints need more, give a budget of that."
+        )
+    only_balances = BALANCE in roles and np.isin(rows, network.rows[BALANCE]).all()
+    if cut_off := list(_cut_off(network)):
+        causes.append(f"No path can reach {listing(cut_off)}. Add a link, or remove the demand.")
+    elif not network.is_matrix and network.source is None and only_balances:
+        causes.append("The supplies fall short of the demands. Raise them, or name a source.")
+    return causes
+
+
+def _cut_off(network: "Network") -> Iterator[str]:
+    graph = nx.DiGraph()
+    graph.add_nodes_from(network.nodes)
+    graph.add_edges_from(arc[:2] for link in network.links for arc in link.arcs)
+    for origins, destinations in _deliveries(network):
+        reached = set(origins).union(*(nx.descendants(graph, node) for node in origins))
+        for node in destinations:
+            if node not in reached:
+                yield f"node {node!r} from {listing(map(repr, origins))}"
+
+
+def _deliveries(network: "Network") -> list[tuple[list[Hashable], list[Hashable]]]:
+    """Groups of nodes that supply, and the nodes that each must reach."""
+    if not network.is_matrix:
+        supplies = [node for node, demand in network.demands if demand < 0]
+        supplies += [] if network.source is None else [network.source]
+        return [(supplies, [node for node, demand in network.demands if demand > 0])]
+    wanted: dict[Hashable, list[Hashable]] = {}
+    for (origin, destination), demand in network.demands:
+        if demand > 0:
+            wanted.setdefault(origin, []).append(destination)
+    return [([origin], destinations) for origin, destinations in wanted.items()]

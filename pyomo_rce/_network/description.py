@@ -1,0 +1,114 @@
+"""A `NetworkFlow` block as a problem and a plan know it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyomo_rce._network import causes, records
+from pyomo_rce._network.data import Arc
+from pyomo_rce._network.routing.choice import routing_named
+from pyomo_rce._problem.parts import Part, Restriction
+from pyomo_rce._problem.problem import Problem
+from pyomo_rce._text.numbers import number
+
+COSTS = ("investment_cost", "routing_cost")
+
+
+@dataclass(frozen=True)
+class Link:
+    """One capacity, and the arcs that use it.
+
+    Attributes:
+        ends: `(u, v)`, or `(u, v, key)`.
+        expansion: The column of the added capacity.
+        flows: Positions in `Problem.quantities`: of the flow from `u` to `v` and then, if the link
+            carries both directions, of the flow back.
+        shared: The load is the sum of the flows, and not the larger.
+        rows: Its capacity constraints.
+        modules: Each size on offer, with the column that counts it.
+        label: Tells the link from those parallel to it, and is empty where there are none.
+    """
+
+    ends: tuple[Hashable, ...]
+    capacity: float
+    expansion: int
+    flows: tuple[int, ...]
+    shared: bool
+    rows: tuple[int, ...]
+    modules: tuple[tuple[float, int], ...]
+    label: str
+
+    @property
+    def arcs(self) -> tuple[Arc, ...]:
+        return (self.ends, (self.ends[1], self.ends[0], *self.ends[2:]))[: len(self.flows)]
+
+    @property
+    def name(self) -> str:
+        return ends_label(self.ends, "<->" if len(self.flows) > 1 else "->", self.label)
+
+    def bought(self, values: np.ndarray) -> str:
+        """As in '2 x 40 + 1 x 10', largest first; empty where any amount may be added."""
+        counts = sorted(((size, round(values[at])) for size, at in self.modules), reverse=True)
+        return " + ".join(f"{count:,} x {number(size)}" for size, count in counts if count)
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Part):
+    """Only a traffic matrix has a `routing`.
+
+    Attributes:
+        demands: The nominal value for each node, or for each (origin, destination).
+        parameters: For each demand, its position among the uncertain parameters, if it has one.
+        costs: The positions among the expressions of the `COSTS`.
+    """
+
+    headings = ("Link", "Added", "Modules")
+    counted_as = "Links to expand"
+
+    title: str
+    nodes: list[Hashable]
+    positions: list[tuple[float, float] | None]
+    links: list[Link]
+    source: Hashable | None
+    expansion_limit: float | None
+    routing: str | None
+    demands: list[tuple[Any, float]]
+    parameters: list[int | None]
+    costs: list[int]
+
+    @property
+    def is_matrix(self) -> bool:
+        return self.routing is not None
+
+    @property
+    def restriction(self) -> Restriction | None:
+        return routing_named(self.routing).restriction
+
+    def expansions(self, values: np.ndarray, units: np.ndarray) -> list[tuple[Link, float]]:
+        """The links that grow, and by how much, largest first."""
+        grown = [
+            (link, float(f"{values[link.expansion]:.12g}"))
+            for link in self.links
+            if values[link.expansion] > 1e-8 * units[link.expansion]
+        ]
+        return sorted(grown, key=lambda pair: -pair[1])
+
+    def decisions(self, values: np.ndarray, units: np.ndarray) -> list[list[str]]:
+        grown = self.expansions(values, units)
+        return [[link.name, number(added), link.bought(values)] for link, added in grown]
+
+    def causes(self, rows: np.ndarray) -> list[str]:
+        return causes.of_conflict(self, rows)
+
+    def record(self, problem: Problem) -> records.NetworkV1:
+        return records.record_of(self, problem)
+
+
+def networks_in(problem: Problem) -> list[Network]:
+    return [part for part in problem.parts if isinstance(part, Network)]
+
+
+def ends_label(ends: tuple[Hashable, ...], arrow: str, label: str) -> str:
+    return f"{ends[0]} {arrow} {ends[1]}" + (f" ({label})" if label else "")

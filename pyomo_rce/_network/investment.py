@@ -1,0 +1,98 @@
+"""Added capacity and its cost: any amount, whole modules, and fixed charges."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import MonomialTermExpression
+
+from pyomo_rce._errors import ModelError, SetError
+from pyomo_rce._network.components import add_constraints, add_variables, total
+from pyomo_rce._network.data import Arc, LinkData, NetworkData
+from pyomo_rce._sets.region import Region
+from pyomo_rce._sets.search import lowest
+
+Growing = list[tuple[LinkData, Any]]
+Costs = list[tuple[float, Any]]
+
+
+def add_expansion(block: Any, network: NetworkData) -> dict[Arc, Any]:
+    """The variable of each link, by its ends."""
+    ends = [link.ends for link in network.links]
+    added = add_variables(block, "expansion", ends, pyo.NonNegativeReals)
+    for link, extra in zip(network.links, added, strict=True):
+        if not link.expandable:
+            extra.setub(0)
+    return dict(zip(ends, added, strict=True))
+
+
+def add_investment_cost(block: Any, network: NetworkData, added: Mapping[Arc, Any]) -> Any:
+    """Add what ties each link's expansion to its price. Returns the cost."""
+    growing = [(link, added[link.ends]) for link in network.links if link.expandable]
+    costs = [(link.expansion_cost, extra) for link, extra in growing if not link.modules]
+    if modular := [pair for pair in growing if pair[0].modules]:
+        costs += _add_modules(block, modular)
+    if charged := [pair for pair in growing if pair[0].fixed_cost]:
+        costs += _add_fixed_charges(block, network, charged)
+    return total([MonomialTermExpression(term) for term in costs if term[0]])
+
+
+def _add_modules(block: Any, links: Growing) -> Costs:
+    """`modules` counts each link's modules. Its index ends in the size's place in the list."""
+    keys = [(*link.ends, at) for link, _ in links for at in range(len(link.modules or ()))]
+    counts = iter(add_variables(block, "modules", keys, pyo.NonNegativeIntegers))
+    costs, totals = [], {}
+    for link, extra in links:
+        own = [(size, cost, next(counts)) for size, cost in link.modules or ()]
+        totals[link.ends] = extra == sum(size * count for size, _, count in own)
+        costs += [(cost, count) for _, cost, count in own]
+    add_constraints(block, "whole_modules", totals)
+    return costs
+
+
+def _add_fixed_charges(block: Any, network: NetworkData, links: Growing) -> Costs:
+    """`expansion ≤ most_added·expanded`, where the big-M is the budget or the total demand."""
+    # The root of the square, as some solver interfaces cannot read abs() of a Param.
+    demanded = sum((demand**2) ** 0.5 for demand in block.demand.values()) + _headroom(network)
+    limit, rewards_flow = network.expansion_limit, any(link.weight < 0 for link in network.links)
+    if rewards_flow and limit is None:
+        raise ModelError(
+            "With a negative weight, demand puts no limit on a link's flow, and a fixed_cost "
+            "needs such a limit. Give budget=."
+        )
+    # A budget that stands for infinity would make too large a big-M for a solver.
+    block._ceiling_follows_demand = limit is None or (
+        limit > 100 * pyo.value(demanded) > 0 and not rewards_flow
+    )
+    block.most_added = pyo.Expression(expr=demanded if block._ceiling_follows_demand else limit)
+    used = add_variables(block, "expanded", [link.ends for link, _ in links], pyo.Binary)
+    pairs = list(zip(links, used, strict=True))
+    charges = {link.ends: extra <= block.most_added * on for (link, extra), on in pairs}
+    add_constraints(block, "fixed_charge", charges)
+    return [(link.fixed_cost, on) for (link, _), on in pairs]
+
+
+def ceilings(
+    block: Any, network: NetworkData, uncertain: Sequence[Any], region: Region
+) -> list[tuple[Any, float]]:
+    """The big-M for a set: enough for each demand at its largest, as a fixed flow needs."""
+    if not getattr(block, "_ceiling_follows_demand", False):
+        return []
+    position = {id(parameter): at for at, parameter in enumerate(uncertain)}
+    demands = list(block.demand.values())
+    at = [position[id(demand)] for demand in demands if id(demand) in position]
+    largest = region.offset[at] - lowest(region, -region.lift[at])[0]
+    if np.isinf(largest).any():
+        raise SetError(
+            f"The set puts no upper limit on {block.demand.name}, so no expansion is enough. "
+            "Bound each demand."
+        )
+    certain = [demand.value for demand in demands if id(demand) not in position]
+    return [(block.most_added, float(np.r_[largest, certain].clip(0).sum() + _headroom(network)))]
+
+
+def _headroom(network: NetworkData) -> float:
+    """What a link may need beyond the demand: every forced flow, and the rest of a module."""
+    sizes = [size for link in network.links for size, _ in link.modules or ()]
+    return sum(link.min_flow for link in network.links) + max(sizes, default=0.0)

@@ -1,0 +1,93 @@
+"""What a plan builds in a network, and the flows that it sends there."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_rce._network.data import Arc
+from pyomo_rce._network.description import Link, Network, networks_in
+from pyomo_rce._policy.plan import Plan
+from pyomo_rce._problem.forms import Forms
+from pyomo_rce._sets.search import highest
+
+
+class PlannedNetwork:
+    def __init__(self, plan: Plan, network: Network) -> None:
+        self.plan = plan
+        self.network = network
+
+    @classmethod
+    def all_in(cls, plan: Plan) -> list["PlannedNetwork"]:
+        return [cls(plan, network) for network in networks_in(plan.problem)]
+
+    @cached_property
+    def expansions(self) -> list[tuple[Link, float]]:
+        """The links that grow in advance, and by how much, largest first."""
+        return self.network.expansions(self.plan.rule.intercept, self.plan.units)
+
+    @property
+    def expands_later(self) -> bool:
+        """Whether the user has let some capacity wait for the demand."""
+        columns = [link.expansion for link in self.network.links]
+        return bool(self.plan.problem.variables.adjustable[columns].any())
+
+    @cached_property
+    def added(self) -> list[float]:
+        """For each link. Capacity that waits for the demand is measured as a load is."""
+        links = self.network.links
+        if self.expands_later:
+            return self._highest_sums([(link.expansion,) for link in links]).tolist()
+        grown = dict(self.expansions)
+        return [grown.get(link, 0.0) for link in links]
+
+    def bought(self, link: Link) -> str:
+        return link.bought(self.plan.rule.intercept)
+
+    @cached_property
+    def arcs(self) -> list[tuple[Link, Arc, float]]:
+        """For each direction of each link: the link, the arc's ends and the expanded capacity."""
+        built = self.plan.rule.intercept
+        return [
+            (link, arc, link.capacity + float(built[link.expansion]))
+            for link in self.network.links
+            for arc in link.arcs
+        ]
+
+    @cached_property
+    def flows(self) -> Forms:
+        """The flow on each of the `arcs`, as a function of the variables and the parameters."""
+        return self.plan.problem.quantities.take(
+            [at for link in self.network.links for at in link.flows]
+        )
+
+    def worst_loads(self) -> list[float]:
+        """For each link: of both directions together if they share it, and else of the larger."""
+        owners: list[int] = []
+        groups: list[tuple[int, ...]] = []
+        for at, link in enumerate(self.network.links):
+            own = [link.flows] if link.shared else [(flow,) for flow in link.flows]
+            owners += [at] * len(own)
+            groups += own
+        loads = np.zeros(len(self.network.links))
+        np.maximum.at(loads, owners, self._highest_sums(groups))
+        return loads.tolist()
+
+    def _highest_sums(self, groups: Sequence[tuple[int, ...]]) -> np.ndarray:
+        """The most that each group of the problem's quantities adds up to."""
+        plan, quantities = self.plan, self.plan.problem.quantities
+        rows = [at for at, group in enumerate(groups) for _ in group]
+        entries = (np.ones(len(rows)), (rows, np.concatenate(groups)))
+        sums = quantities.mixed(sparse.csr_array(entries, shape=(len(groups), len(quantities))))
+        if plan.first_stage_only:
+            values = sums.values(plan.values_at(plan.worst_point), plan.worst_point)
+        else:
+            values = highest(plan.problem.region, *sums.under(plan.rule))
+        # An interior-point solver leaves a trace of flow on links that carry none.
+        noise = 1e-7 * values[np.isfinite(values)].max(initial=0)
+        return np.array([float(f"{value:.12g}") if value > noise else 0.0 for value in values])
+
+
+def total_added(plan: Plan) -> float:
+    return sum(sum(planned.added) for planned in PlannedNetwork.all_in(plan))

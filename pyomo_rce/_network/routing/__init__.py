@@ -1,0 +1,1 @@
+"""The ways in which demands may be routed, a file for each."""

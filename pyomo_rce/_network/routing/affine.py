@@ -1,0 +1,38 @@
+"""A commodity for each origin, whose flows see every demand.
+
+In any scenario such a commodity splits into paths for each of its pairs, so nothing is lost.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+
+from pyomo_rce._network.components import add_constraints, add_variables, total
+from pyomo_rce._network.data import NetworkData
+from pyomo_rce._network.routing.base import Routing, add_commodities, by_arc, declare_adjustable
+
+
+class AffineFlows(Routing):
+    def add_flows(self, block: Any, network: NetworkData, demand: Mapping[Any, Any]) -> None:
+        add_origin_flows(block, network, demand)
+        declare_adjustable(block, "adjustable", [block.flow, block.origin_flow])
+
+
+def add_origin_flows(
+    block: Any, network: NetworkData, demand: Mapping[Any, Any]
+) -> list[tuple[list[Any], list[Any]]]:
+    """Returns the variables and the demands of each origin."""
+    arcs = network.arcs
+    wanted: dict[Hashable, dict[Hashable, Any]] = defaultdict(dict)
+    for (origin, destination), amount in demand.items():
+        wanted[origin][destination] = amount
+    commodities = [((origin,), demands) for origin, demands in wanted.items()]
+    by_commodity = add_commodities(block, "origin_flow", commodities, arcs, network.closed)
+    flows = add_variables(block, "flow", arcs, pyo.Reals)
+    parts = by_arc(by_commodity, lambda _, variable: variable)
+    totals = {arc: flow == total(parts[arc]) for arc, flow in zip(arcs, flows, strict=True)}
+    add_constraints(block, "total_flow", totals)
+    pairs = zip(by_commodity, wanted.values(), strict=True)
+    return [(list(own.values()), list(demands.values())) for own, demands in pairs]

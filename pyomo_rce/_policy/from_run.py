@@ -1,0 +1,74 @@
+"""A run's best policy as a plan, in the user's units."""
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_rce._algorithms.recourse import Recourse
+from pyomo_rce._algorithms.run import NOISE, Run
+from pyomo_rce._algorithms.scenario_bound import ScenarioBound, shortfall_price
+from pyomo_rce._policy.plan import Plan, rounded, valued
+from pyomo_rce._problem.forms import Rule
+from pyomo_rce._problem.methods import Method
+from pyomo_rce._problem.problem import Problem
+from pyomo_rce._solvers.clock import OutOfTime
+
+
+def plan_from(run: Run, problem: Problem) -> Plan:
+    """The plan that a run found, valued on `problem`, of which the run had some version."""
+    standard, scaled, method = run.problem, run.best, run.method
+    if run.first_stage_only:
+        assert run.worst_point is not None
+        # The recourse in the worst case tells the certificate how large the rows are.
+        recourse = Recourse.of(standard, penalty=shortfall_price(standard))
+        scaled = replace(scaled, intercept=recourse.solve(scaled.intercept, run.worst_point).values)
+    elif method.reoptimises and not standard.full_information:
+        # Re-optimising would use what a variable may not see, and the rule is as good.
+        method = Method.AARC
+    rule = _tidied(standard.user_rule(_without_noise(scaled)), problem)
+    plan = valued(
+        Plan(problem, standard.scaling, method, rule, math.inf, problem.parameters.nominal)
+    )
+    worst = plan.worst_point
+    if run.worst_point is not None:
+        worst = standard.region.to_parameters(run.worst_point)
+    elif method.reoptimises and standard.variables.adjustable.any():
+        worst = _dearest_reoptimized(run, worst)
+    if not run.first_stage_only:
+        return plan.changed(worst_point=worst)
+    guarantee = rounded(run.value * standard.scaling.columns[-1])
+    return plan.changed(guarantee=guarantee, worst_point=worst, first_stage_only=True)
+
+
+def _dearest_reoptimized(run: Run, start: np.ndarray) -> np.ndarray:
+    """Where a rule is worst, re-optimising may be cheaper. The bound's scenarios leave no room."""
+    standard, region = run.problem, run.problem.region
+    recourse, decisions = Recourse.of(standard), run.best.intercept
+    found = [recourse.climb(decisions, region.from_parameters(start), region)]
+    if found[0][0].cost < run.value - NOISE and not run.clock.expired:
+        search = ScenarioBound(run.aside(rule=run.rule))
+        with contextlib.suppress(OutOfTime):
+            search.start()
+            search.tighten([found[0][1]], rounds=14)
+        found += [recourse.climb(decisions, point, region) for point in search.scenarios]
+    return region.to_parameters(max(found, key=lambda pair: pair[0].cost)[1])
+
+
+def _without_noise(rule: Rule) -> Rule:
+    slopes = rule.slopes.copy()
+    slopes.data[np.abs(slopes.data) < 1e-10] = 0.0
+    return Rule(np.where(np.abs(rule.intercept) < 1e-10, 0.0, rule.intercept), slopes)
+
+
+def _tidied(rule: Rule, problem: Problem) -> Rule:
+    """Take out the rounding of the change of units: constant values keep within their bounds."""
+    variables = problem.variables
+    terms = abs(rule.slopes) @ np.abs(problem.region.offset)
+    intercept = np.where(np.abs(rule.intercept) < 1e-12 * terms, 0.0, rule.intercept)
+    in_advance = np.flatnonzero(~variables.adjustable & (intercept != 0))
+    intercept[in_advance] = [rounded(value) for value in intercept[in_advance].tolist()]
+    intercept = np.where(variables.integer, intercept.round(), intercept)
+    clipped = intercept.clip(variables.lower, variables.upper)
+    return Rule(np.where(abs(rule.slopes).sum(axis=1) > 0, intercept, clipped), rule.slopes)

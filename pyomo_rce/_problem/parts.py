@@ -1,0 +1,70 @@
+"""Blocks of a model that know what their rows and columns are for."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from pyomo_rce._problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class Role:
+    """What some rows or columns are for.
+
+    Attributes:
+        gives_way: Where no recourse meets every row, these are missed before the others.
+        is_kept_small: Among equally good plans, these columns are made as small as may be.
+    """
+
+    name: str
+    gives_way: bool = False
+    is_kept_small: bool = False
+
+
+class Restriction(NamedTuple):
+    """A rule that a part writes into the model, so that a bound covers only plans that keep it.
+
+    The names follow "a plan with" and "no", and `meaning` is a sentence.
+    """
+
+    name: str
+    short_name: str
+    meaning: str
+
+
+@dataclass(frozen=True, eq=False)
+class Part(ABC):
+    """`rows` and `columns` have the positions in the problem of all that the block holds.
+
+    A summary lists its `decisions` under `headings`, and counts them as `counted_as`.
+    """
+
+    headings: ClassVar[tuple[str, ...]]
+    counted_as: ClassVar[str]
+
+    name: str
+    rows: Mapping[Role, np.ndarray]
+    columns: Mapping[Role, np.ndarray]
+
+    @property
+    @abstractmethod
+    def restriction(self) -> Restriction | None: ...
+
+    @abstractmethod
+    def decisions(self, values: np.ndarray, units: np.ndarray) -> list[list[str]]:
+        """What a plan has decided here. `units` are the typical sizes of the columns."""
+
+    @abstractmethod
+    def causes(self, rows: np.ndarray) -> list[str]:
+        """Sentences on why these rows of the problem cannot all hold, and on what to do."""
+
+    @abstractmethod
+    def record(self, problem: "Problem") -> Any:
+        """Its entry in a plan file."""
+
+    def roles_of(self, rows: np.ndarray) -> set[Role]:
+        return {role for role, own in self.rows.items() if np.isin(rows, own).any()}

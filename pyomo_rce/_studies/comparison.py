@@ -1,0 +1,105 @@
+"""`rce.compare`: one model by every method, side by side."""
+
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyomo_rce._counterpart.size import SIZE_LIMIT
+from pyomo_rce._errors import ModelError, RCEError, RCEWarning, listing
+from pyomo_rce._frontends.solve import Request, answer
+from pyomo_rce._network.description import networks_in
+from pyomo_rce._network.planned import total_added
+from pyomo_rce._policy.policy import plan_of
+from pyomo_rce._policy.result import Result
+from pyomo_rce._problem.methods import Method
+from pyomo_rce._tolerances import TOLERANCE
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PEAK = "peak"
+FOR_ONE_SCENARIO = (Method.NOMINAL.value, PEAK)
+COMPARED = (*FOR_ONE_SCENARIO, Method.RC.value, Method.AARC.value, Method.ARC.value)
+
+
+def compare(
+    model: Any,
+    methods: Iterable[str] = COMPARED,
+    *,
+    solver: Any = None,
+    gap: float = TOLERANCE,
+    time_limit: float | None = 60,
+    refine: bool = True,
+    size_limit: float = SIZE_LIMIT,
+    **declaration: Any,
+) -> "pd.DataFrame":
+    """Solve a model by each method, as `pyomo-rce compare` does. The model is left as it was.
+
+    Args:
+        model: As for `rce.solve`, and so are the keywords. Each method gets the `time_limit`.
+        methods: Any of `rce.solve`'s, and `"peak"`. That plans for the one scenario in which every
+            uncertain value is at the top of its interval, which is the worst only if more is worse.
+
+    Returns:
+        A row for each method, by name. `status`, `objective`, `bound`, `gap` and `seconds` are as
+        in a `Result`, which is in the column `result`; a method that cannot solve the model has
+        the status `"failed"`, and a warning says why. `added` is the capacity added in networks.
+        `price_of_robustness` is the share by which the objective is worse than the nominal one,
+        and `saving_on_rc` that by which it is better than RC's.
+    """
+    import pandas as pd
+
+    names = [methods] if isinstance(methods, str) else list(methods)
+    if not names or any(name not in COMPARED for name in names):
+        raise ModelError(f"methods is {names!r}. Choose from {listing(COMPARED)}.")
+    request = Request(solver, gap, time_limit, refine, False, size_limit, declaration)
+    results = _solved(model, names, request)
+    table = pd.DataFrame(index=pd.Index(list(results), name="method"))
+    table["status"] = [result.status for result in results.values()]
+    for name in ("objective", "bound", "gap"):
+        table[name] = np.array([getattr(result, name) for result in results.values()], float)
+    plans = [result.policy and plan_of(result.policy) for result in results.values()]
+    table["price_of_robustness"] = table["saving_on_rc"] = np.nan
+    table["added"] = [
+        total_added(plan) if plan and networks_in(plan.problem) else np.nan for plan in plans
+    ]
+    table["seconds"] = [result.seconds for result in results.values()]
+    table["result"] = list(results.values())
+    return with_shares(table)
+
+
+def with_shares(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Fill in the columns that set one row against another."""
+    policies = [result.policy for result in table["result"] if result.policy]
+    sense = plan_of(policies[0]).problem.sense if policies else 1.0
+    costs = sense * table["objective"]
+    nominal, fixed = (costs.get(method) or np.nan for method in (Method.NOMINAL, Method.RC))
+    costs = costs.where(table.index != Method.NOMINAL)
+    price, saving = (costs - nominal) / abs(nominal), (fixed - costs) / abs(fixed)
+    return table.assign(price_of_robustness=price, saving_on_rc=saving)
+
+
+def solved_by(name: str, model: Any, request: Request) -> Result:
+    """By one of `COMPARED`."""
+    return answer(model, Method.RC if name == PEAK else Method(name), request, name == PEAK)[0]
+
+
+def _solved(model: Any, names: list[str], request: Request) -> dict[str, Result]:
+    results: dict[str, Result] = {}
+    for name in names:
+        fixed = results.get(Method.RC)
+        is_settled = fixed and fixed.policy and not plan_of(fixed.policy).has_recourse
+        if fixed and is_settled and name != PEAK and Method(name).adapts:
+            results[name] = fixed
+            continue
+        try:
+            results[name] = solved_by(name, model, request)
+        except RCEError as error:
+            # What fails first is the model or the solver, and would fail for each of the rest.
+            if name == Method.NOMINAL or (not results and isinstance(error, ModelError)):
+                raise
+            warnings.warn(f"{name} failed: {error}", RCEWarning, stacklevel=3)
+            results[name] = Result("failed")
+    return results
