@@ -15,6 +15,7 @@ from pyomo_rce._tolerances import ARITHMETIC
 
 # A limit that is this many times what it limits says nothing of that quantity's size.
 _IDLE = 1e3
+_MOST_SUBTOTALS = 5
 
 
 def swings(forms: Forms, region: Region) -> np.ndarray:
@@ -53,6 +54,7 @@ def inherited(matrix: sparse.csr_array, own: np.ndarray) -> np.ndarray:
     by_column = matrix.T.tocsr()
     sizes, units = np.where(own > 0, own, np.inf), np.full(matrix.shape[1], np.inf)
     rows = np.flatnonzero(own)
+    is_given = np.bincount(entries_of(matrix, rows)[1], minlength=len(units)) > 0
     while len(rows):
         at, column, value = entries_of(matrix, rows)
         new = np.isinf(units[column])
@@ -62,6 +64,14 @@ def inherited(matrix: sparse.csr_array, own: np.ndarray) -> np.ndarray:
         new = np.isinf(sizes[row])
         np.minimum.at(sizes, row[new], (units[columns[at]] * value)[new])
         rows = np.unique(row[new])
+    # In `total = 1e9·short + 2·built`, the nearest data may be that of `short`. The far smaller
+    # term, found later, says what matters.
+    for _ in range(_MOST_SUBTOTALS):
+        least = smallest_amounts(matrix, np.where(own > 0, own, smallest_terms(matrix, units)))
+        is_inflated = ~is_given & (_IDLE * least < units)
+        if not is_inflated.any():
+            break
+        units[is_inflated] = least[is_inflated]
     return units
 
 
