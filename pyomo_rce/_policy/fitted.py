@@ -10,7 +10,7 @@ from pyomo_rce._certificate.requirements import Requirements
 from pyomo_rce._entries import entries_of
 from pyomo_rce._problem.implied import inequalities
 from pyomo_rce._problem.problem import Problem
-from pyomo_rce._problem.scaling import TYPICAL, Scaling, switched_constants
+from pyomo_rce._problem.scaling import SPAN, TYPICAL, Scaling, switched_constants
 
 _ROUNDS = 4
 
@@ -29,6 +29,9 @@ def fitted_scaling(problem: Problem, needs: Requirements) -> Scaling:
     helps = is_whole | np.where(slope > 0, rises, falls)
     hurts = ~is_whole & (is_cost | np.where(slope > 0, falls, rises))
     constant = switched_constants(forms, variables)
+    # A huge charge that the plan's switches avoid says nothing of its row either.
+    settled = np.r_[needs.forms.constant[: len(forms) - 1], constant[-1]]
+    constant = np.where(constant < -SPAN * np.abs(settled), settled, constant)
     asked = abs(forms.shift) @ reach - constant.clip(max=0)
     amounts = np.where(variables.integer, 1.0, needs.amounts)
     units = np.where(variables.integer, 1.0, np.maximum(amounts, needs.units))
