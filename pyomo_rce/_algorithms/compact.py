@@ -12,6 +12,7 @@ from pyomo_rce._errors import SizeError
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import OutOfTime
+from pyomo_rce._tolerances import SOLVER
 
 
 class WholeCounterpart(Algorithm):
@@ -57,5 +58,5 @@ def _binding(run: Run, counterpart: Counterpart, duals: np.ndarray) -> list[np.n
     if counterpart.program.cones or not problem.variables.adjustable.any():
         return []
     weights = duals[: len(problem.rows)] * (problem.recourse_rows & ~problem.equality)
-    rows = np.argsort(-weights)[: min(np.count_nonzero(weights > 1e-7), 30)]
+    rows = np.argsort(-weights)[: min(np.count_nonzero(weights > SOLVER), 30)]
     return list(counterpart.dual_scenarios(duals, rows, run.default_point))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
+from pyomo_rce._algorithms.run import NoOptimum, Run
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound, add_scenario
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._problem.problem import FIRST_STAGE
@@ -12,6 +12,7 @@ from pyomo_rce._problem.standard import Standard
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import Clock, OutOfTime
 from pyomo_rce._solvers.program import Program, ProgramBuilder
+from pyomo_rce._tolerances import NOISE, SOLVER, ZERO
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Conflict:
 def find_conflict(run: Run, scenarios: list[np.ndarray]) -> Conflict:
     """`scenarios` are any that the run has found it cannot serve."""
     problem, sought = run.problem, run.sought
-    # A conflict that is not the smallest is still true, so shrinking it gets little time.
+    # A conflict that is larger than it need be is still a conflict, so shrinking gets little time.
     patience = max(min(run.clock.elapsed, run.clock.remaining), 2.0)
     run = run.aside(clock=Clock(60))
     if not scenarios:
@@ -84,9 +85,9 @@ def _among_scenarios(
         count = len(problem.rows) - 1
         rows = _needed_rows(program, np.tile(np.arange(count), len(scenarios)), Clock(patience))
         return Conflict(scenarios, rows, np.empty(0, int), True, integer=True)
-    rows = np.tile(source, len(scenarios))[solution.duals > 1e-9]
+    rows = np.tile(source, len(scenarios))[solution.duals > ZERO]
     owner = np.r_[in_advance, np.tile(np.flatnonzero(elastic.variables.adjustable), len(scenarios))]
-    reduced = np.abs(program.matrix.T @ solution.duals) > 1e-9
+    reduced = np.abs(program.matrix.T @ solution.duals) > ZERO
     columns = np.unique(owner[reduced])
     return Conflict(scenarios, np.unique(rows), columns[columns < in_advance[-1]], True)
 
@@ -105,7 +106,7 @@ def _in_counterpart(run: Run, sought: Standard, patience: float) -> Conflict:
             [], rows[rows < len(sought.rows) - 1], np.empty(0, int), any_policy, integer
         )
     prices = solution.duals[: len(source)]
-    binding = np.argsort(-prices)[: np.count_nonzero(prices > 1e-7 * prices.max())]
+    binding = np.argsort(-prices)[: np.count_nonzero(prices > SOLVER * prices.max())]
     uncertain = binding[elastic.uncertain_rows[binding]]
     points = counterpart.dual_scenarios(solution.duals, uncertain, run.default_point)
     distinct = {point.round(7).tobytes(): point for point in points}

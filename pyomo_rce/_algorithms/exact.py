@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_rce._algorithms.run import NOISE, Algorithm, NoOptimum, Run, imprecise
+from pyomo_rce._algorithms.run import Algorithm, NoOptimum, Run, imprecise
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound
 from pyomo_rce._algorithms.worst_scenario import check_searchable, most_violated
 from pyomo_rce._problem.scaling import TYPICAL
 from pyomo_rce._problem.standard import Standard
-from pyomo_rce._tolerances import TOLERANCE
+from pyomo_rce._tolerances import NOISE, TOLERANCE
 
 
 class ExactSearch(Algorithm):

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_rce._algorithms.master import Goal, Master
 from pyomo_rce._algorithms.pricing import binding, priced
-from pyomo_rce._algorithms.run import NOISE, Algorithm, NoOptimum, Run, imprecise
+from pyomo_rce._algorithms.run import Algorithm, NoOptimum, Run, imprecise
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound, shortfall_price
 from pyomo_rce._algorithms.tableau import make_tableau
 from pyomo_rce._errors import SolverError
@@ -18,8 +18,8 @@ from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import OutOfTime
 from pyomo_rce._solvers.duality import with_proven_bound
 from pyomo_rce._solvers.program import Program, Solution
+from pyomo_rce._tolerances import LEFTOVER, NOISE, TIE_BREAK, ZERO
 
-_TIE_BREAK = 1e-4
 # Refinement may take this multiple of the work of the solve, and in any case this much work.
 _REFINEMENT_SHARE = 3
 _REFINEMENT_WORK = 1e7
@@ -59,6 +59,8 @@ class RuleGeneration(Algorithm):
 
 
 class Generation:
+    """Drives a `Master`. Integers are first fixed as in the bound's best plan, then set free."""
+
     def __init__(self, run: Run, master: Master) -> None:
         self._run = run
         self._master = master
@@ -77,8 +79,8 @@ class Generation:
             return None
         cost = np.zeros(int((~tableau.adjustable).sum()))
         cost[-1] = 1.0
-        # A mild price for artificials lets cost, and not feasibility alone, choose the columns.
-        goal = Goal(cost, 0.0, _TIE_BREAK, shortfall_price(run.problem) * 0.01)
+        # At a high price for artificials, the first columns would be chosen for feasibility alone.
+        goal = Goal(cost, 0.0, TIE_BREAK, shortfall_price(run.problem) * 0.01)
         return cls(run, Master(run, tableau, base, goal))
 
     def minimise_worst_case(self, scenarios: ScenarioBound) -> None:
@@ -102,11 +104,13 @@ class Generation:
             self._descend(scenarios)
 
     def _descend(self, scenarios: ScenarioBound) -> Solution:
+        """Add rows and columns to the master, and offer the run each valid rule."""
         run = self._run
         last, patience, stalled = np.inf, 1, 0
 
         def finished(solution: Solution) -> bool:
-            # While the value falls the rule is the weak side; once it stalls, the bound may be.
+            # Once the value stops falling, the gap may be the bound's fault, so work on that. Each
+            # time that this fails, wait twice as long.
             nonlocal last, patience, stalled
             stalled += last - solution.objective < 0.1 * (solution.objective - run.bound)
             last = solution.objective
@@ -234,7 +238,10 @@ class Generation:
                 continue
             is_served = master.shortfall(solution.values) <= NOISE
             whole = solution.values[self._integers].round()
-            if is_served and np.abs(solution.values[self._integers] - whole).max(initial=0) < 1e-11:
+            if (
+                is_served
+                and np.abs(solution.values[self._integers] - whole).max(initial=0) < LEFTOVER
+            ):
                 x, slacks = master.policy(solution.values)
                 x[self._integers] = whole
                 keep(master.tableau.rule(x, slacks))
@@ -247,7 +254,7 @@ class Generation:
             if idle > _MOST_IDLE_ROUNDS:
                 raise imprecise("The solver takes none of the columns that its own prices favour")
             # Pruning only after progress rules out cycling.
-            progress = solution.objective < pruned_at - 1e-9 * abs(solution.objective)
+            progress = solution.objective < pruned_at - ZERO * abs(solution.objective)
             if progress and master.is_bloated(solution.values):
                 pruned_at = solution.objective
                 master.prune()

@@ -10,6 +10,7 @@ from pyomo_rce._sets.region import EQUALITY, Region
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.highs import PRIMAL_SIMPLEX, HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder
+from pyomo_rce._tolerances import LEFTOVER, NOISE, PRODUCTS
 
 
 class Generators:
@@ -62,10 +63,10 @@ class Generators:
         visible = np.arange(len(self._inside)) <= self._region.visible
         for place, moment in enumerate(moments * visible if self._separator else ()):
             function = self._least(moment) * visible
-            if moment @ function > -1e-6 - 1e-12 * np.abs(moment).max():
+            if moment @ function > -NOISE - PRODUCTS * np.abs(moment).max():
                 continue
             places.append(place)
-            found.append(np.where(np.abs(function) > 1e-11, function, 0.0))
+            found.append(np.where(np.abs(function) > LEFTOVER, function, 0.0))
             if len(found) == most:
                 break
         first = len(self.heights)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pyomo_rce._algorithms.generators import Generators
-from pyomo_rce._algorithms.run import NOISE, Run
+from pyomo_rce._algorithms.run import Run
 from pyomo_rce._algorithms.tableau import Tableau
 from pyomo_rce._counterpart.cells import Cells
 from pyomo_rce._counterpart.dualisation import ABSENT, Dualisation
@@ -20,6 +20,7 @@ from pyomo_rce._entries import entries_of
 from pyomo_rce._sets.search import lowest, quick_floor
 from pyomo_rce._solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, HighsModel
 from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
+from pyomo_rce._tolerances import NOISE
 
 _NONE = np.empty(0, int)
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_rce._algorithms.run import NOISE, Algorithm, Run
+from pyomo_rce._algorithms.run import Algorithm, Run
 from pyomo_rce._counterpart.counterpart import Counterpart, build_counterpart
 from pyomo_rce._problem.forms import Forms, Rule
 from pyomo_rce._problem.methods import Method
@@ -18,6 +18,7 @@ from pyomo_rce._sets.search import lowest
 from pyomo_rce._solvers.duality import proven_bound
 from pyomo_rce._solvers.highs import PRIMAL_SIMPLEX, HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder, Solution
+from pyomo_rce._tolerances import FINEST, NOISE, ZERO
 
 # With fewer uncertain coefficients than this, the whole counterpart is as quick.
 MANY_PRODUCTS = 2_000
@@ -90,28 +91,28 @@ def _generate_columns(run: Run, problem: Standard) -> None:
     region, variables = problem.region, problem.variables
     uncertain = np.flatnonzero(problem.rows.uncertain)
     points = np.tile(region.inside, (len(uncertain), 1))
-    # A column that is in no product adds no cell, so it may as well be there from the start.
+    # A column without an uncertain coefficient does not enlarge the counterpart, so it starts in.
     in_product = np.bincount(problem.rows.product_entries()[1], minlength=len(variables)) > 0
     chosen = (variables.lower != 0) | ~in_product
     model = _relaxation(run, problem, points)
     counterpart = None
     while (relaxed := model.finish()).values is not None:
         run.offer_bound(proven_bound(model.program(), relaxed), Method.RC)
-        missing = (relaxed.values > 1e-9) & ~chosen
+        missing = (relaxed.values > ZERO) & ~chosen
         if run.finished or not missing.any():
             break
         chosen |= missing
         rows = problem.rows.restricted(chosen)
         part = replace(problem, variables=variables.restricted(chosen), rows=rows)
         counterpart = build_counterpart(part, run.size_limit, fold_signed=False)
-        # Duals from the middle of their face price far better than those of a vertex.
+        # Without crossover the duals are central, and suggest far better columns than a vertex's.
         solution = HighsModel(
             counterpart.program, run.clock, solver="ipm", run_crossover="off"
         ).finish()
         if solution.values is None:
             return
         run.offer(_widened(counterpart, solution, chosen))
-        binding = solution.prices[uncertain] > 1e-9
+        binding = solution.prices[uncertain] > ZERO
         found = counterpart.dual_scenarios(solution.prices, uncertain[binding], region.inside)
         # A ratio of tiny duals can lie outside the set, where a row need not hold.
         within = contains(region, region.to_parameters(found))
@@ -120,7 +121,7 @@ def _generate_columns(run: Run, problem: Standard) -> None:
         model.start_from(before)
         model.configure(simplex_strategy=PRIMAL_SIMPLEX)
     if counterpart and run.finished:
-        # A vertex has no crumbs of flow on the columns that it does not need.
+        # An interior point has tiny values in columns that it does not need. A vertex has none.
         vertex = HighsModel(counterpart.program, run.clock, solver="ipm").finish()
         if vertex.values is not None:
             run.adopt(_widened(counterpart, vertex, chosen))
@@ -144,7 +145,7 @@ def _relaxation(run: Run, problem: Standard, points: np.ndarray) -> HighsModel:
     builder.block(added, columns, rows.linear[certain])
     _impose(builder, rows.take(np.flatnonzero(rows.uncertain)), points)
     # At HiGHS's usual tolerance the duals are too rough to prove a bound.
-    return HighsModel(builder.build(), run.clock, dual_feasibility_tolerance=1e-10)
+    return HighsModel(builder.build(), run.clock, dual_feasibility_tolerance=FINEST)
 
 
 def _impose(builder: ProgramBuilder, rows: Forms, points: np.ndarray) -> None:

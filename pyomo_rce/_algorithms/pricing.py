@@ -10,15 +10,15 @@ import numpy as np
 
 from pyomo_rce._algorithms.master import Master
 from pyomo_rce._sets.region import Region
+from pyomo_rce._tolerances import FINEST, PRODUCTS, SOLVER, ZERO
 
 _FOR_EACH_QUANTITY = 10
 _IN_ALL = 300
-_LEAST_GAIN = 1e-7
 
 
 @dataclass(frozen=True)
 class Binding:
-    """The rows with a price, and the scenario of each. `common` is the one they default to."""
+    """The rows with a positive dual, and the scenario of each. `common` is the objective's."""
 
     rows: np.ndarray
     prices: np.ndarray
@@ -28,7 +28,7 @@ class Binding:
 
 def binding(master: Master, duals: np.ndarray, default_point: np.ndarray) -> Binding:
     dualised = master.dualised
-    places = np.flatnonzero(duals[dualised.heads] > 1e-10)
+    places = np.flatnonzero(duals[dualised.heads] > FINEST)
     prices = duals[dualised.heads[places]]
     points, is_decided = dualised.scenarios(duals, places)
     points = points.clip(0, 1)
@@ -47,7 +47,7 @@ def _filled(region: Region, points: np.ndarray, extra: np.ndarray) -> np.ndarray
     """Add as much of `extra` to each point as the limits allow."""
     load = -(region.limits @ extra.T).T
     room = (region.levels + (region.limits @ points.T).T).clip(0)
-    row, limit = np.nonzero((load > room + 1e-12) & region.down_closed[region.limit_component])
+    row, limit = np.nonzero((load > room + PRODUCTS) & region.down_closed[region.limit_component])
     share = np.ones_like(extra)
     if len(row):
         entries = region.limits[limit].tocoo()
@@ -74,16 +74,17 @@ def priced(
     reduced = (generators @ moments.T).T
     known = helps[master.owner]
     reduced[np.searchsorted(owners, master.owner[known]), master.generator[known]] = 0.0
-    pays = reduced.min(axis=1) < -_LEAST_GAIN
+    pays = reduced.min(axis=1) < -SOLVER
     if not pays.any():
         places, found = master.generators.separate(moments, _IN_ALL // _FOR_EACH_QUANTITY)
         return owners[places], found
     owners, reduced, moments = owners[pays], reduced[pays], moments[pays]
-    # Where the constant pays, so does nearly every generator. Rank them by what they add to it.
+    # If the constant 1 has a negative reduced cost, so has nearly every generator of that quantity.
+    # So the constant's part is taken out before they are ranked.
     common = generators @ np.r_[1.0, rows.common]
     score = reduced - np.outer(moments[:, 0].clip(max=0), common)
     score[:, 0] = 2 * reduced[:, 0]
-    score[reduced >= -_LEAST_GAIN] = 0.0
+    score[reduced >= -SOLVER] = 0.0
     # As in steepest edge, a quantity that moves many rows is worth less.
     moved = np.bincount(master.tableau.effects[master.active].indices, minlength=len(helps))
     score /= np.sqrt(1 + moved[owners])[:, None]
@@ -91,5 +92,5 @@ def priced(
     each = min(_FOR_EACH_QUANTITY, score.shape[1])
     best = np.argpartition(score, each - 1, axis=1)[:, :each]
     gains = np.take_along_axis(score, best, axis=1).ravel()
-    chosen = np.argsort(gains, kind="stable")[: min(_IN_ALL, np.count_nonzero(gains < -1e-9))]
+    chosen = np.argsort(gains, kind="stable")[: min(_IN_ALL, np.count_nonzero(gains < -ZERO))]
     return owners[chosen // each], best.ravel()[chosen]

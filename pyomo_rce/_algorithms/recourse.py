@@ -14,6 +14,7 @@ from pyomo_rce._sets.search import lowest_point
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
+from pyomo_rce._tolerances import FINE, SOLVER, ZERO
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Recourse:
 
     def _loaded(self) -> HighsModel:
         return HighsModel(
-            self.program, self._clock, mip_rel_gap=1e-7, mip_feasibility_tolerance=1e-9
+            self.program, self._clock, mip_rel_gap=SOLVER, mip_feasibility_tolerance=FINE
         )
 
     def _build(self, point: np.ndarray) -> Program:
@@ -134,7 +135,7 @@ class Recourse:
             weights = sparse.csr_array(np.r_[response.solution.prices, 1.0][None, :])
             savings = (weights @ self._rows.given(response.values)[1]).toarray()[0]
             dearest = lowest_point(region, savings, point)
-            if dearest is None or savings @ (point - dearest) <= 1e-9 * (1 + abs(response.cost)):
+            if dearest is None or savings @ (point - dearest) <= ZERO * (1 + abs(response.cost)):
                 break
             answer = self.solve(given, dearest)
             if answer.cost <= response.cost:

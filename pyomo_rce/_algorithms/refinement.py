@@ -15,13 +15,14 @@ import numpy as np
 from pyomo_rce._algorithms.exact import failures
 from pyomo_rce._algorithms.generation import Generation, can_generate
 from pyomo_rce._algorithms.recourse import Recourse
-from pyomo_rce._algorithms.run import NOISE, Algorithm, Run
+from pyomo_rce._algorithms.run import Algorithm, Run
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound, add_scenario, first_stage_program
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._errors import RCEWarning, SizeError, SolverError
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import OutOfTime
 from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
+from pyomo_rce._tolerances import GIVE, GIVE_WITH_CONES, NOISE, ZERO
 
 
 class _Refinement(Algorithm):
@@ -63,7 +64,7 @@ class ExactRefinement(_Refinement):
             decisions = scenarios.decisions_in(solutions[-1])
             decisions[-1] = max(decisions[-1], value)
             before = run.best.intercept[in_advance]
-            is_same = np.allclose(decisions[in_advance], before, rtol=1e-9, atol=1e-9)
+            is_same = np.allclose(decisions[in_advance], before, rtol=ZERO, atol=ZERO)
             if is_same or not (worse := failures(run, scenarios, decisions)):
                 run.adopt_first_stage(decisions, scenarios.dearest_for(decisions))
                 return True
@@ -132,8 +133,7 @@ def _minimise_holding(
 ) -> tuple[Program, Solution]:
     """Minimise `goal` with `held·v ≤ level`, giving way by as little as the solver needs."""
     solution = Solution("infeasible")
-    # A cone solver needs an interior, which the face of optima does not have.
-    for slack in (3e-8, 3e-7) if program.cones else (0.0, 1e-9, 1e-7):
+    for slack in GIVE_WITH_CONES if program.cones else GIVE:
         builder = ProgramBuilder.around(program)
         row = builder.rows(1, upper=level + slack * (1 + abs(level)))
         builder.entries(row, np.flatnonzero(held), held[held != 0])

@@ -17,10 +17,7 @@ from pyomo_rce._problem.standard import Standard
 from pyomo_rce._sets.search import lowest
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.program import Backend
-from pyomo_rce._tolerances import TOLERANCE
-
-# A violation or a difference below this, in scaled units, is a solver's rounding.
-NOISE = 1e-6
+from pyomo_rce._tolerances import NOISE, TOLERANCE
 
 
 class NoOptimum(Exception):

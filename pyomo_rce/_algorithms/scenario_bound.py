@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pyomo_rce._algorithms.recourse import Recourse
-from pyomo_rce._algorithms.run import NOISE, Algorithm, Run
+from pyomo_rce._algorithms.run import Algorithm, Run
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.standard import Standard
@@ -19,6 +19,7 @@ from pyomo_rce._solvers.clock import OutOfTime
 from pyomo_rce._solvers.duality import with_proven_bound
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
+from pyomo_rce._tolerances import CANCELLED, NOISE, ZERO
 
 
 def add_scenario(
@@ -117,7 +118,7 @@ class ScenarioBound:
         """Climb from each start; return the worst few scenarios that cost more than is allowed."""
         region = self._problem.region
         found: dict[float, np.ndarray] = {}
-        allowed = decisions[-1] + 1e-8 * abs(decisions[-1]) + NOISE
+        allowed = decisions[-1] + CANCELLED * abs(decisions[-1]) + NOISE
         for start in starts:
             response, point = self._recourse.climb(decisions, start, region)
             if (response.cost <= allowed and response.shortfall <= NOISE) or self.knows(point):
@@ -132,7 +133,7 @@ class ScenarioBound:
         return max(self.scenarios, key=lambda point: self._recourse.solve(decisions, point).cost)
 
     def knows(self, point: np.ndarray) -> bool:
-        return any(np.abs(point - known).max(initial=0) < 1e-9 for known in self.scenarios)
+        return any(np.abs(point - known).max(initial=0) < ZERO for known in self.scenarios)
 
     def add(self, points: list[np.ndarray]) -> None:
         """Raises `NoOptimum` if the scenarios cannot all be served."""

@@ -16,6 +16,7 @@ from pyomo_rce._algorithms.recourse import Recourse
 from pyomo_rce._algorithms.run import Run
 from pyomo_rce._problem.forms import Forms, Rule
 from pyomo_rce._problem.standard import Standard
+from pyomo_rce._tolerances import DUST, LEFTOVER, NUDGE, PRODUCTS, ZERO
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,8 @@ def make_tableau(run: Run, decisions: np.ndarray, point: np.ndarray) -> Tableau 
     tight, loose = recourse.imposed[~basic_rows], recourse.imposed[basic_rows]
     resting = np.flatnonzero(adjustable)[~basic]
     level = response.values[resting]
-    at_lower = np.isclose(level, variables.lower[resting], rtol=1e-12, atol=1e-9)
-    at_upper = ~at_lower & np.isclose(level, variables.upper[resting], rtol=1e-12, atol=1e-9)
+    at_lower = np.isclose(level, variables.lower[resting], rtol=PRODUCTS, atol=ZERO)
+    at_upper = ~at_lower & np.isclose(level, variables.upper[resting], rtol=PRODUCTS, atol=ZERO)
 
     identity = sparse.eye_array(len(variables), format="csr")
     signs = np.where(at_upper, -1.0, 1.0)
@@ -104,14 +105,15 @@ def make_tableau(run: Run, decisions: np.ndarray, point: np.ndarray) -> Tableau 
 def _nudge(
     problem: Standard, rows: np.ndarray, decisions: np.ndarray, point: np.ndarray
 ) -> np.ndarray:
-    """Ask a little more of the rows that demand something, and allow more in those that limit.
+    """Small changes to the right-hand sides, which choose among degenerate optimal bases.
 
-    The basis then reaches every demand-like row, at its true price, as a spanning tree does.
+    Rows that ask for something ask a little more, and limits allow for it. In a flow problem, the
+    basis is then a tree that reaches every node by its cheapest route, even a node without demand.
     """
     slack = problem.rows.take(rows).values(decisions * ~problem.variables.adjustable, point)
     supplies = problem.rows.linear[rows].maximum(0) @ problem.variables.adjustable > 0
     demanding = (slack <= 0) & supplies
-    amounts = 1e-5 * (1 + np.random.default_rng(0).random(len(rows))) * demanding
+    amounts = NUDGE * (1 + np.random.default_rng(0).random(len(rows))) * demanding
     return np.where(demanding, amounts, -amounts.sum()) * ~problem.equality[rows]
 
 
@@ -125,7 +127,7 @@ def _inverse(
     for start in range(0, count, 512):
         assert factor is not None
         solved = factor.solve(np.eye(count, min(512, count - start), -start))
-        parts.append(sparse.csr_array(np.where(np.abs(solved) > 1e-11, solved, 0.0)))
+        parts.append(sparse.csr_array(np.where(np.abs(solved) > LEFTOVER, solved, 0.0)))
         size += parts[-1].nnz
         if size > limit:
             return None
@@ -137,6 +139,6 @@ def _inverse(
 
 
 def _cleaned(matrix: sparse.csr_array) -> sparse.csr_array:
-    matrix.data[np.abs(matrix.data) < 1e-10] = 0.0
+    matrix.data[np.abs(matrix.data) < DUST] = 0.0
     matrix.eliminate_zeros()
     return matrix

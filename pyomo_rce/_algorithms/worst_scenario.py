@@ -18,6 +18,7 @@ from pyomo_rce._sets.region import INEQUALITY, Region
 from pyomo_rce._solvers.clock import Clock, OutOfTime
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder
+from pyomo_rce._tolerances import FINE, SEARCH_GAP, ZERO
 
 
 def check_searchable(problem: Standard) -> None:
@@ -54,7 +55,7 @@ def most_violated(
     if region.corners is not None:
         return _over_corners(builder, prices, constant, slopes, region.corners, clock)
     point = _add_best_response(builder, region, prices, -slopes.T.tocsr())
-    options = {"mip_feasibility_tolerance": 1e-9, "mip_rel_gap": 1e-3}
+    options = {"mip_feasibility_tolerance": FINE, "mip_rel_gap": SEARCH_GAP}
     solution = HighsModel(builder.build(), clock, **options).solve()
     if solution.status == "time_limit":
         raise OutOfTime
@@ -88,7 +89,7 @@ def _add_best_response(
     levels = np.r_[region.levels, np.zeros(region.size)]
     component = np.r_[region.limit_component, region.component]
     depth = levels + limits @ region.inside
-    signed = np.r_[region.kind == INEQUALITY, np.ones(region.size, bool)] & (depth > 1e-9)
+    signed = np.r_[region.kind == INEQUALITY, np.ones(region.size, bool)] & (depth > ZERO)
     multipliers = builder.columns(len(levels), np.where(signed, 0.0, -np.inf), cost=-levels)
     stationary = builder.rows(region.size, 0.0, 0.0)
     builder.block(stationary, prices, gains)

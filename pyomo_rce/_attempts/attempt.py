@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pyomo_rce._algorithms.optimise import optimise, scout
-from pyomo_rce._algorithms.run import NOISE, NoOptimum, Run
+from pyomo_rce._algorithms.run import NoOptimum, Run
 from pyomo_rce._certificate.violations import Violation
 from pyomo_rce._counterpart.size import SIZE_LIMIT
 from pyomo_rce._errors import ModelError, RCEError, SizeError, SolverError
@@ -23,7 +23,7 @@ from pyomo_rce._problem.standard import Standard
 from pyomo_rce._problem.switches import GIANT
 from pyomo_rce._solvers.clock import Clock, OutOfTime
 from pyomo_rce._solvers.program import Backend
-from pyomo_rce._tolerances import TOLERANCE
+from pyomo_rce._tolerances import NOISE, TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def attempt(
     _check(job, made, run, is_plain)
     if run.unrefined and made.plan:
         held = run.unrefined.value * standard.scaling.columns[-1]
-        # A plan that a relaxation lets cheat has no better version.
+        # If the refined plan fails its check or has lost value, the one before it may do.
         if not (made.is_certified and job.is_met(made.plan, held)):
             plain = replace(made, is_refined=False)
             _check(job, plain, run.unrefined, is_plain)
@@ -143,7 +143,7 @@ def attempt(
 def _check(job: Job, made: Attempt, run: Run, is_plain: bool) -> None:
     try:
         made.plan = plan_from(run, job.problem)
-        # The clock does not stop a check: without it, the plan would be lost.
+        # A check ignores the time limit, as a plan that is not checked cannot be returned.
         made.violation = plan_violation(
             made.plan, is_searched=is_plain and _is_strict(run, made.plan)
         )

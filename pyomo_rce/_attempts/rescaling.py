@@ -18,10 +18,9 @@ from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.scaling import Scaling
 from pyomo_rce._problem.standard import Standard, standardise
 from pyomo_rce._problem.switches import LARGE, capped, giants, tightened, without_rows
+from pyomo_rce._tolerances import DUST, PRODUCTS, SOLVER
 
 _MOST_REFITS = 5
-# Coefficients in fitted units. A good plan has little of a dear variable; HiGHS drops such a cost.
-_NEGLIGIBLE, _NEGLIGIBLE_IF_DEAR, _NEGLIGIBLE_COST = 1e-10, 1e-7, 1e-12
 
 
 class BigM(Enum):
@@ -49,8 +48,10 @@ class Version:
 def best_attempt(
     job: Job, part: Problem, big_m: BigM, findings: Findings
 ) -> tuple[Attempt, Version]:
-    """The first attempt that can be believed; or else the last, if possible with a switch to
-    branch on. `findings` hears of every plan.
+    """The first attempt that can be believed. `findings` hears of every plan.
+
+    If there is none, it is the last. While big-Ms are being branched on, it is the last that still
+    has one, so that the search can go on.
     """
     verdicts: set[str] = set()
 
@@ -58,7 +59,8 @@ def best_attempt(
         for _ in range(_MOST_REFITS):
             made, version = _attempt(job, part, big_m, guide, findings)
             if made.verdict and not findings.refutes(made, part):
-                # Units fitted to the best plan hide only what is too dear to beat it.
+                # In units fitted to the best plan, a solver overlooks only far dearer plans.
+                # So "infeasible" means that this part has no better one.
                 is_beaten = made.verdict == "infeasible" and findings.is_guide(guide)
                 made.is_sound |= is_beaten or made.verdict in verdicts
                 verdicts.add(made.verdict)
@@ -133,11 +135,12 @@ def version_of(
         if guide is None:
             return standardise(problem)
         standard = standardise(problem, fitted_scaling(problem, guide))
-        # What a penalised variable can do to a row is nil, and dividing by it upsets a solver.
+        # In these units a variable with a penalty has a tiny coefficient in its row. No good plan
+        # has enough of it to matter, and dividing by it upsets a solver.
         linear = standard.rows.linear
         is_dear = (linear[[-1]].toarray()[0] < -0.1) & (standard.variables.lower >= 0)
-        least = np.where(is_dear[linear.indices], _NEGLIGIBLE_IF_DEAR, _NEGLIGIBLE)
-        least[linear.indptr[-2] :] = _NEGLIGIBLE_COST
+        least = np.where(is_dear[linear.indices], SOLVER, DUST)
+        least[linear.indptr[-2] :] = PRODUCTS
         linear.data *= np.abs(linear.data) > least
         linear.eliminate_zeros()
         return standard

@@ -129,7 +129,8 @@ def _branch(job: Job, root: Problem, findings: Findings) -> tuple[Attempt, np.nd
         bounds = np.maximum(bounds, _bounds(made, findings))
         is_wide = len(np.unique(version.giants.indices)) > _FEW_SWITCHES
         if not count and is_wide and _is_open(job, findings, made, bounds):
-            # The bound counts only if it meets a plan, which then has been found in two ways.
+            # With the big-Ms left in, the solver's bound may be wrong. It is believed only if it
+            # equals the cost of a plan that has passed the certificate.
             kept = _bounds(best_attempt(job, part, BigM.KEEP, findings)[0], findings)
             bounds = np.maximum(bounds, kept) if findings.is_met(kept[1]) else bounds
         if version.giants.nnz and _is_open(job, findings, made, bounds):

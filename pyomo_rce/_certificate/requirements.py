@@ -12,9 +12,9 @@ from pyomo_rce._certificate.sizes import (
     smallest_terms,
     swings,
 )
-from pyomo_rce._problem.forms import ROUNDING, Forms, Rule
+from pyomo_rce._problem.forms import Forms, Rule
 from pyomo_rce._problem.problem import Problem
-from pyomo_rce._tolerances import ARITHMETIC, SHARE_OF_SWING, TOLERANCE
+from pyomo_rce._tolerances import ARITHMETIC, ROUNDING, SHARE_OF_SWING, TOLERANCE
 
 # A rule that is never negative is taken to be at most this many times its value at the centre.
 _PEAK = 1e3
@@ -105,6 +105,7 @@ def requirements(problem: Problem, rule: Rule) -> Requirements:
     ceiling = swings(forms, problem.region) * SHARE_OF_SWING / TOLERANCE
     typical = _size(absolute.values(amounts, reach), absolute.values(summed, reach), ceiling)
 
+    # A row without data, like `flow ≥ 0`, may have terms of 0. It borrows a size from the others.
     matrix = absolute.at(reach)[1]
     matrix.eliminate_zeros()
     own = np.minimum(own_sizes(forms, amounts, reach) / 2, ceiling)

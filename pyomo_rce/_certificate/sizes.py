@@ -11,7 +11,7 @@ from pyomo_rce._entries import entries_of
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._sets.floors import floors
 from pyomo_rce._sets.region import Region
-from pyomo_rce._tolerances import ARITHMETIC
+from pyomo_rce._tolerances import ARITHMETIC, LEFTOVER, THIN, ZERO
 
 # A limit that is this many times what it limits says nothing of that quantity's size.
 _IDLE = 1e3
@@ -22,7 +22,7 @@ def swings(forms: Forms, region: Region) -> np.ndarray:
     """How far the uncertain data of each row can move. It is infinite for a row with none."""
     swing = 2 * (abs(forms.shift) @ region.extent[1])
     slack = region.levels + region.limits @ region.inside
-    if (slack < 1e-3)[~region.down_closed[region.limit_component]].any():
+    if (slack < THIN)[~region.down_closed[region.limit_component]].any():
         # In a thin set, parameters move together, and a difference of two may hardly move.
         rows = np.flatnonzero(np.diff(forms.shift.indptr) > 1)
         if len(rows):
@@ -42,7 +42,7 @@ def own_sizes(forms: Forms, amounts: np.ndarray, reach: np.ndarray) -> np.ndarra
     in_play = absolute.at(reach)[1] @ amounts + uncertain - forms.constant.clip(max=0)
     data = uncertain + constant * (constant <= _IDLE * in_play)
     # A variable that is fixed at a solver's 1e-13 is no data.
-    noise = min(1e-9, 1e-11 * data.max(initial=0))
+    noise = min(ZERO, LEFTOVER * data.max(initial=0))
     return np.where(data > noise, in_play, 0.0)
 
 

@@ -15,7 +15,7 @@ from pyomo_rce._entries import entries_of
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._sets.floors import floor_within_bounds, floors
-from pyomo_rce._tolerances import CANCELLED, TOLERANCE
+from pyomo_rce._tolerances import CANCELLED, PRODUCTS, TINY, TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def _peeking(problem: Problem, rule: Rule) -> Iterator[int]:
             unseen = abs(own) @ (abs(signals).sum(axis=0) == 0)
         else:
             rows = signals.toarray()
-            basis = orth((rows / np.abs(rows).max(axis=1, keepdims=True).clip(1e-300)).T)
+            basis = orth((rows / np.abs(rows).max(axis=1, keepdims=True).clip(TINY)).T)
             unseen = np.abs(own.toarray() - (own @ basis) @ basis.T).sum(axis=1)
         yield from columns[unseen > TOLERANCE * abs(own).sum(axis=1)]
 
@@ -74,7 +74,7 @@ def _worst_miss(problem: Problem, needs: Requirements, rule: Rule) -> Violation:
     # A guarantee of infinity is refused like any other that is not a number.
     constant[np.isinf(constant)] = np.nan
     least = constant + floor_within_bounds(region.stated, slopes)
-    doubtful = np.flatnonzero(~(least >= -1e-6 * TOLERANCE * needs.typical))
+    doubtful = np.flatnonzero(~(least >= -PRODUCTS * needs.typical))
     if not len(doubtful):
         return Violation(0.0, 0.0, "", problem.parameters.nominal)
     found = floors(region, slopes[doubtful])
@@ -92,7 +92,7 @@ def worst_value(problem: Problem, needs: Requirements, rule: Rule) -> tuple[floa
     constant, slopes = _under(problem, needs.take(np.array([-1])), rule)
     # A parameter whose slope is only rounding should stay nominal in the worst case.
     effects = np.abs(slopes.data) * problem.region.extent[1][slopes.indices]
-    constant += _drop(problem, slopes, effects < 1e-12 * effects.max(initial=0))
+    constant += _drop(problem, slopes, effects < PRODUCTS * effects.max(initial=0))
     found = floors(problem.region, slopes)
     return -float(constant[0] + found.reached[0]), _scenario(problem, found.points, slopes)
 

@@ -15,9 +15,7 @@ from pyomo_rce._problem.methods import Method
 from pyomo_rce._sets.region import EQUALITY
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._text.numbers import number
-
-# PyROS's optimum misses each row a little, and the misses add up in the objective.
-_TOLERANCE = 1e-5
+from pyomo_rce._tolerances import OTHER_SOLVERS
 
 
 def second_stage(subject: Subject) -> np.ndarray:
@@ -62,13 +60,13 @@ def check_optimum(subject: Subject, later: np.ndarray, clock: Clock, evidence: E
         "infeasible": f"PyROS finds no robust {kind} policy",
         "stopped": f"Time ran out. PyROS's bound on {kind} policies is {shown}",
     }[finding.status]
-    if excess > _TOLERANCE and subject.plan.first_stage_only:
+    if excess > OTHER_SOLVERS and subject.plan.first_stage_only:
         evidence.leave_open(f"{outcome}. Re-optimised recourse can do better than any rule.")
-    elif excess > _TOLERANCE:
+    elif excess > OTHER_SOLVERS:
         evidence.refute(f"{outcome}, so the policy's value is out of reach.")
     elif finding.status == "stopped":
         evidence.leave_open(f"{outcome}.")
-    elif excess < -_TOLERANCE:
+    elif excess < -OTHER_SOLVERS:
         evidence.refute(f"{outcome}, so this policy is not optimal.")
 
 

@@ -11,7 +11,7 @@ from pyomo_rce._checks.subject import Row, Subject
 from pyomo_rce._errors import listing
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._text.numbers import number
-from pyomo_rce._tolerances import TOLERANCE
+from pyomo_rce._tolerances import TINY, TOLERANCE
 
 
 def check_stages(subject: Subject, evidence: Evidence) -> None:
@@ -28,7 +28,7 @@ def check_stages(subject: Subject, evidence: Evidence) -> None:
         unseen = slopes[columns].toarray()
         if view > 0:
             signals = (variables.views[view] @ lift).toarray()
-            signals /= np.abs(signals).max(axis=1, initial=1e-300)[:, None]
+            signals /= np.abs(signals).max(axis=1, initial=TINY)[:, None]
             unseen -= unseen @ np.linalg.pinv(signals) @ signals
         peeking = columns[np.abs(unseen).sum(axis=1) > TOLERANCE * subject.units[columns]]
         if len(peeking):

@@ -14,10 +14,10 @@ from pyomo.contrib import pyros
 from pyomo_rce._checks.scaled_set import ScaledSet
 from pyomo_rce._errors import SolverError
 from pyomo_rce._solvers.clock import Clock, OutOfTime
+from pyomo_rce._tolerances import FINE, SOLVER
 
 # Rows have size 1, and PyROS's tolerance must be well above its solvers'.
-_HIGHS_OPTIONS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-_TOLERANCE = 1e-7
+_HIGHS_OPTIONS = {"primal_feasibility_tolerance": FINE, "dual_feasibility_tolerance": FINE}
 
 
 @dataclass
@@ -64,7 +64,7 @@ def run_pyros(
                 objective_focus="worst_case",
                 solve_master_globally=True,
                 bypass_local_separation=True,
-                robust_feasibility_tolerance=_TOLERANCE,
+                robust_feasibility_tolerance=SOLVER,
                 progress_logger=logging.Logger("pyros", logging.CRITICAL),
                 **options,
             )

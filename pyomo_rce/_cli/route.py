@@ -17,6 +17,7 @@ from pyomo_rce._readers.history import read_observations
 from pyomo_rce._studies.replay import Replay, only_network, play
 from pyomo_rce._text.numbers import number
 from pyomo_rce._text.tables import text_table
+from pyomo_rce._tolerances import SAME
 
 _MOST_ARCS = 60
 _MOST_TIMES = 10
@@ -74,7 +75,7 @@ def _print_flows(played: Replay, facts: list[tuple[str, str]]) -> None:
     excesses = {title: excess for title, excess in excesses.items() if excess.any()}
     worst = played.overloads[0] + played.rule_overloads[0]
     shown = [
-        at for at in np.lexsort((-flows, -worst)) if flows[at] > 1e-9 * flows.max() or worst[at]
+        at for at in np.lexsort((-flows, -worst)) if flows[at] > SAME * flows.max() or worst[at]
     ]
     rows = [["Arc", "Flow", "Capacity", "Used", *excesses]]
     for at in shown[:_MOST_ARCS]:

@@ -1,1 +1,1 @@
-"""The compact counterpart: one deterministic program for the best static or affine policy."""
+"""The compact counterpart: one deterministic program for the best constant or affine policy."""

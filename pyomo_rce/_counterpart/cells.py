@@ -56,12 +56,14 @@ def expand(rows: Forms, rules: Rules) -> Cells:
 def fold_signed_cells(
     cells: Cells, region: Region, non_negative: np.ndarray, open_rows: np.ndarray, lone: np.ndarray
 ) -> None:
-    """Fold the cells whose sign is known.
+    """Replace each cell of known sign by its worst value, so that it needs no multiplier.
 
-    In a down-closed component a cell that cannot be negative is worst at 0, and on an interval
-    one that cannot be positive is worst at 1. In a `lone` row, which has a single rule, an
-    interval's cell is `a(w⁺ − w⁻)`. One of the two weights can be 0 at no loss, since
-    `z + (1 − z)` is the constant, and so each is taken at its own worst end.
+    Where a coordinate can always fall to 0, a slope that cannot be negative is worst at 0. Where
+    it ranges over `[0, 1]` by itself, a slope that cannot be positive is worst at 1.
+
+    In a `lone` row, which holds a single rule, the slope on such an interval is `a(w⁺ − w⁻)`, from
+    the rule's weights on `z` and on `1 − z`. Since those two add up to the constant, one weight can
+    be 0 at no loss, and so each is taken at its own worst end. Only `open_rows` are changed.
     """
     if not cells.row.size or not region.size:
         return
@@ -92,7 +94,7 @@ def fold_signed_cells(
 def fold_constant_components(
     cells: Cells, region: Region, open_rows: np.ndarray
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """Where a row has no column in a component, its worst case there is a number.
+    """Where a row's slopes on a component of the set are all numbers, so is its worst case.
 
     Returns the cells folded, and the point that is worst for them.
     """

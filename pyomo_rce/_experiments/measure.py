@@ -19,11 +19,12 @@ from pyomo_rce._sets.box import Box, CoupledBox
 from pyomo_rce._studies.generator import random_instance
 from pyomo_rce._studies.optima import hindsight_costs
 from pyomo_rce._studies.simulation import draw, reoptimized_costs, rule_costs
+from pyomo_rce._tolerances import TOLERANCE
 
 METHODS = ("nominal", "peak", "rc", "aarc", "arc")
 POLICIES = ("unrefined", "refined", "reoptimized")
 # Two costs are equal if they are within the gap to which each is solved.
-GAP = 1e-6
+GAP = TOLERANCE
 
 Record = dict[str, Any]
 

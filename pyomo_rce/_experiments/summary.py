@@ -45,14 +45,14 @@ def _worst_cases(results: Results) -> Table:
     for model in settings.models:
         ours = {name: results.over_budgets(loss, model) for name, loss in results.losses.items()}
         for at, deviation in enumerate(settings.deviations):
-            static, affine = (
+            fixed, affine = (
                 sum(published(name, model, budget, deviation) for budget in budgets) / len(budgets)
                 for name in ("PLR", "PLA")
             )
             excess = results.arc_excess[(solved.model == model) & (solved.deviation == deviation)]
             peak, exact, aarc, arc = (ours[name][at] for name in ("peak", "rc", "aarc", "arc"))
             equal = f"{(excess == 0).sum()} of {len(excess)}"
-            rows.append([model, percent(deviation), static, peak, exact, affine, aarc, arc, equal])
+            rows.append([model, percent(deviation), fixed, peak, exact, affine, aarc, arc, equal])
     header = ["Model", "Deviation", "RC, thesis", "RC", "RC exact", "AARC, thesis", "AARC", "ARC"]
     title = "Experiment 1: percent loss over nominal, mean over budgets"
     return Table("worst_case", title, [*header, "AARC = ARC"], rows)

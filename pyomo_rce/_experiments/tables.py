@@ -12,6 +12,7 @@ import pandas as pd
 from pyomo_rce._experiments.grid import Case, Settings, label
 from pyomo_rce._experiments.measure import GAP, METHODS, POLICIES, Record
 from pyomo_rce._experiments.published import table_number
+from pyomo_rce._tolerances import TOLERANCE
 
 KEYS = [field.name for field in fields(Case)]
 CELL = ["model", "budget", "deviation"]
@@ -122,7 +123,7 @@ def all_tables(results: Results) -> Iterator[Table]:
 
 
 def _ratio(top: float, bottom: float) -> float:
-    return top / bottom if abs(bottom) > 1e-6 else math.nan
+    return top / bottom if abs(bottom) > TOLERANCE else math.nan
 
 
 def _worst_cases(results: Results, model: str) -> Table:

@@ -12,6 +12,7 @@ from pyomo_rce._policy.scenario import by_parameter
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._text.numbers import number
+from pyomo_rce._tolerances import SAME
 
 _KINDS = {
     Method.RC: "No static plan can meet the constraints on the whole set. Adjustable variables "
@@ -60,7 +61,7 @@ def explain(
 
 def _described(problem: Problem, point: np.ndarray) -> str:
     parameters = problem.parameters
-    moved = np.flatnonzero(~np.isclose(point, parameters.nominal, rtol=1e-9, atol=0))
+    moved = np.flatnonzero(~np.isclose(point, parameters.nominal, rtol=SAME, atol=0))
     if not len(moved):
         return "the nominal data"
     text = listing((f"{parameters.names[at]} = {number(point[at])}" for at in moved.tolist()), 10)

@@ -17,6 +17,7 @@ from pyomo_rce._errors import SolverError, listing
 from pyomo_rce._solvers.choice import BACKEND_NAMES, backend_named, solve_program
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.program import Backend, Program, Solution
+from pyomo_rce._tolerances import OTHER_SOLVERS
 
 _OPTIMAL = (Ended.optimal, Ended.globallyOptimal, Ended.locallyOptimal)
 _STOPPED = (Ended.maxTimeLimit, Ended.userInterrupt, Ended.intermediateNonInteger)
@@ -35,7 +36,7 @@ def backend_for(solver: Any) -> Backend | None:
             f"The solver {getattr(solver, 'name', solver)!r} is not available",
             f"Install it, or use one of {listing(BACKEND_NAMES)}; the default needs no installing.",
         )
-    return lambda program, clock, gap: _solve(interface, program, clock, gap)
+    return lambda program, clock, allowed_gap: _solve(interface, program, clock, allowed_gap)
 
 
 def _interface(solver: Any) -> Any:
@@ -54,14 +55,14 @@ def _interface(solver: Any) -> Any:
     return solver
 
 
-def _solve(interface: Any, program: Program, clock: Clock, gap: float) -> Solution:
+def _solve(interface: Any, program: Program, clock: Clock, allowed_gap: float) -> Solution:
     if clock.expired:
         return Solution("time_limit")
     model = _as_model(program)
     limit = {"timelimit": math.ceil(clock.remaining)} if clock.remaining < math.inf else {}
     name = getattr(interface, "name", type(interface).__name__)
     try:
-        with _gap_unless_set(interface, gap):
+        with _gap_unless_set(interface, allowed_gap):
             results = interface.solve(model, load_solutions=False, **limit)
     except Exception as error:
         raise SolverError(f"The solver {name} failed: {error}", "Leave solver= out.") from error
@@ -71,7 +72,9 @@ def _solve(interface: Any, program: Program, clock: Clock, gap: float) -> Soluti
         return Solution("infeasible")
     if ended in _NO_OPTIMUM:
         # Solvers mix the two up, so ask for any point at all.
-        status = _solve(interface, replace(program, cost=0 * program.cost), clock, gap).status
+        status = _solve(
+            interface, replace(program, cost=0 * program.cost), clock, allowed_gap
+        ).status
         if status != "optimal" or ended != Ended.infeasible:
             return Solution("unbounded" if status == "optimal" else status)
     # Pyomo reports "other" where GLPK finds no optimum, but also where it fails.
@@ -107,12 +110,12 @@ def _solve(interface: Any, program: Program, clock: Clock, gap: float) -> Soluti
 
 
 @contextmanager
-def _gap_unless_set(interface: Any, gap: float) -> Iterator[None]:
+def _gap_unless_set(interface: Any, allowed_gap: float) -> Iterator[None]:
     """Only Pyomo's newer interfaces have a name for the gap that all solvers share."""
     config = getattr(interface, "config", None)
     names = [name for name in ("rel_gap", "mip_gap") if getattr(config, name, 0) is None]
     for name in names:
-        setattr(config, name, gap)
+        setattr(config, name, allowed_gap)
     try:
         yield
     finally:
@@ -137,7 +140,7 @@ def _is_feasible(program: Program, values: np.ndarray) -> bool:
         np.abs(values - values.round())[program.integer],
         np.array([np.linalg.norm(values[cone[1:]]) - values[cone[0]] for cone in program.cones]),
     ]
-    return bool((np.concatenate(misses) <= 1e-5).all())
+    return bool((np.concatenate(misses) <= OTHER_SOLVERS).all())
 
 
 def _as_model(program: Program) -> Any:

@@ -22,7 +22,7 @@ from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.scaling import TYPICAL, Scaling
 from pyomo_rce._problem.standard import standardise
-from pyomo_rce._tolerances import TOLERANCE
+from pyomo_rce._tolerances import OTHER_SOLVERS, TOLERANCE
 
 
 def policy(model: Any) -> Policy:
@@ -109,7 +109,7 @@ def _check_values(rule: Rule, extraction: Extraction, scaling: Scaling) -> None:
     for at in np.flatnonzero(~variables.adjustable & extraction.problem.columns_in_use):
         variable, value = extraction.variables[at], rule.intercept[at]
         size = max(abs(value), TYPICAL * scaling.columns[at])
-        if variable.value is not None and not abs(variable.value - value) <= 1e-5 * size:
+        if variable.value is not None and not abs(variable.value - value) <= OTHER_SOLVERS * size:
             raise ModelError(
                 f"{variable.name} is {variable.value:.6g}, but {value:.6g} in the solver's "
                 "solution. Solve the model again; to impose a value, fix the variable first."
@@ -135,7 +135,9 @@ def _solved_rule(record: Record, extraction: Extraction) -> Rule:
     intercept = np.where(
         idle, np.where(problem.variables.integer, kept_in.round(), kept_in), intercept
     )
-    nearly_whole = problem.variables.integer & (np.abs(intercept - intercept.round()) < 1e-5)
+    nearly_whole = problem.variables.integer & (
+        np.abs(intercept - intercept.round()) < OTHER_SOLVERS
+    )
     slopes = sparse.vstack([found.slopes, sparse.csr_array((1, len(offset)))], format="csr")
     return Rule(np.where(nearly_whole, intercept.round(), intercept), slopes[places])
 

@@ -37,7 +37,7 @@ from pyomo_rce._problem.switches import giants, tightened
 
 # Typical quantities and unit costs in these ranges suit a solver's default tolerances as they are.
 _PLAIN_SIZES = (0.01, 1e8)
-_PLAIN_COSTS = (1e-3, 1e7)
+_PLAIN_COSTS = (0.001, 1e7)
 # How far apart the coefficients of the rows may be, and those of the objective.
 _PLAIN_SPREAD, _PLAIN_COST_SPREAD = 1e6, 1e8
 

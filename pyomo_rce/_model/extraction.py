@@ -22,11 +22,12 @@ from pyomo_rce._model.uncertainty import (
     gather_uncertainty,
     plain_parameters,
 )
-from pyomo_rce._problem.forms import ROUNDING, SOLVED, Forms, exact_sum
+from pyomo_rce._problem.forms import Forms, exact_sum
 from pyomo_rce._problem.problem import FIRST_STAGE, Problem, Variables
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.base import kinds_in
 from pyomo_rce._sets.region import Region
+from pyomo_rce._tolerances import CANCELLED, LEFTOVER, ROUNDING, SAME, SOLVER
 
 _READ = {pyo.Block, pyo.Var, pyo.Param, pyo.Constraint, pyo.Objective, pyo.Expression}
 _WITHOUT_EFFECT = {
@@ -231,14 +232,14 @@ class _Reading:
             constants = [sign * c for c in inner] + [-sign * c for c in self.reader.constants]
             if terms.get(0):
                 is_decided = not any(key and value for key, value in terms.items())
-                terms[0] = total_of(constants, SOLVED if is_decided else ROUNDING)
+                terms[0] = total_of(constants, CANCELLED if is_decided else ROUNDING)
                 self._keep_residue(len(self.rows), terms, constants)
             self._add_row(terms, constraint, is_equality)
 
     def _keep_residue(self, row: int, terms: Terms, constants: list[float]) -> None:
         """Keep the digits of an ordinary constant that a huge one beside it has pushed out."""
         lost = exact_sum(constants)[1] if terms.get(0) and len(constants) > 1 else 0.0
-        if lost and abs(lost) > 1e-11 * min(abs(value) for value in constants if value):
+        if lost and abs(lost) > LEFTOVER * min(abs(value) for value in constants if value):
             self.residues[row] = lost
 
     def _objective(self) -> Any | None:
@@ -289,12 +290,12 @@ class _Reading:
             if not math.isfinite(value):
                 raise ModelError(f"{variable.name} is fixed at {value}. Give it a finite value.")
             # The value may have come from a solver, which keeps bounds only to its tolerance.
-            slack = 1e-7 * max(1.0, abs(value))
+            slack = SOLVER * max(1.0, abs(value))
             if variable.value is not None and not lower - slack <= value <= upper + slack:
                 self._add_row({0: min(value - lower, upper - value)}, variable)
             return value, value, False
         if step:
-            lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
+            lower, upper = np.ceil(lower - SAME), np.floor(upper + SAME)
         if lower > upper:
             self._add_bound_row(variable, {0: upper}, -1.0)
             upper = math.inf

@@ -15,6 +15,7 @@ from pyomo_rce._sets.ellipsoid import aligned_form, ellipsoid_form
 from pyomo_rce._sets.form import SetForm, intersection, product
 from pyomo_rce._sets.parameters import Parameters
 from pyomo_rce._sets.scenarios import hull_form
+from pyomo_rce._tolerances import CANCELLED, PRODUCTS
 
 
 def pyros_form(described: Any, parameters: Parameters) -> SetForm:
@@ -80,7 +81,7 @@ def _ellipsoid(centre: np.ndarray, shape: Any, scale: float) -> SetForm:
     if scale == 0:
         return SetForm.box(centre, centre)
     spread = _numbers(scale * np.array(shape, float))
-    if not np.allclose(spread, spread.T, rtol=1e-8, atol=1e-12 * np.abs(spread).max()):
+    if not np.allclose(spread, spread.T, rtol=CANCELLED, atol=PRODUCTS * np.abs(spread).max()):
         raise SetError("Its shape matrix is not symmetric. Correct it.")
     whitening = sparse.csr_array(np.linalg.inv(np.linalg.cholesky(spread)))
     return ellipsoid_form(centre, whitening, np.sqrt(spread.diagonal()))

@@ -8,7 +8,8 @@ from pyomo.common.numeric_types import native_numeric_types, native_types
 from pyomo.core.expr import numeric_expr
 from scipy import sparse
 
-from pyomo_rce._problem.forms import ROUNDING, Forms, exact_sum
+from pyomo_rce._problem.forms import Forms, exact_sum
+from pyomo_rce._tolerances import ROUNDING
 
 # A key is (column + 1)·stride + (parameter + 1), so the key of a product is the sum of two keys.
 Terms = dict[int, float]

@@ -12,6 +12,7 @@ from pyomo_rce._network.routing.choice import routing_named
 from pyomo_rce._problem.parts import Part, Restriction
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._text.numbers import number
+from pyomo_rce._tolerances import CANCELLED
 
 COSTS = ("investment_cost", "routing_cost")
 
@@ -91,7 +92,7 @@ class Network(Part):
         grown = [
             (link, float(f"{values[link.expansion]:.12g}"))
             for link in self.links
-            if values[link.expansion] > 1e-8 * units[link.expansion]
+            if values[link.expansion] > CANCELLED * units[link.expansion]
         ]
         return sorted(grown, key=lambda pair: -pair[1])
 

@@ -11,6 +11,7 @@ from pyomo_rce._network.description import Link, Network, networks_in
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._sets.search import highest
+from pyomo_rce._tolerances import TRACE
 
 
 class PlannedNetwork:
@@ -85,7 +86,7 @@ class PlannedNetwork:
         else:
             values = highest(plan.problem.region, *sums.under(plan.rule))
         # An interior-point solver leaves a trace of flow on links that carry none.
-        noise = 1e-7 * values[np.isfinite(values)].max(initial=0)
+        noise = TRACE * values[np.isfinite(values)].max(initial=0)
         return np.array([float(f"{value:.12g}") if value > noise else 0.0 for value in values])
 
 

@@ -17,6 +17,7 @@ _ROUNDS = 4
 
 def fitted_scaling(problem: Problem, needs: Requirements) -> Scaling:
     """`needs` are those of a plan for this problem, or for one with the same rows and columns."""
+    # A term `helps` its row to hold, or `hurts` it. A row `asks` for its negative data.
     variables, count = problem.variables, len(problem.rows)
     forms, reach = inequalities(problem, 0.0), problem.region.reach
     matrix = forms.absolute().at(reach)[1]
@@ -46,6 +47,7 @@ def fitted_scaling(problem: Problem, needs: Requirements) -> Scaling:
         limited = hurts & (supply[row] > 0)
         np.minimum.at(units, column[limited], (supply[row] / value)[limited])
         units = np.maximum(units, amounts)
+    # A row is as large as what it asks, and the smaller of its sides: a loose limit adds nothing.
     sides = np.array([total(helps) + constant.clip(0), total(hurts)])
     exchanged = np.where(
         (sides > 0).all(axis=0) | (asked > 0), sides.min(axis=0), sides.max(axis=0)

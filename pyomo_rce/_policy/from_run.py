@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_rce._algorithms.recourse import Recourse
-from pyomo_rce._algorithms.run import NOISE, Run
+from pyomo_rce._algorithms.run import Run
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound, shortfall_price
 from pyomo_rce._policy.plan import Plan, rounded, valued
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._solvers.clock import OutOfTime
+from pyomo_rce._tolerances import DUST, NOISE, PRODUCTS
 
 
 def plan_from(run: Run, problem: Problem) -> Plan:
@@ -43,7 +44,11 @@ def plan_from(run: Run, problem: Problem) -> Plan:
 
 
 def _dearest_reoptimized(run: Run, start: np.ndarray) -> np.ndarray:
-    """Where a rule is worst, re-optimising may be cheaper. The bound's scenarios leave no room."""
+    """A scenario in which even the best recourse costs the guarantee.
+
+    Where the rule is worst, re-optimising may be cheaper. In the scenarios that prove the bound, it
+    cannot be.
+    """
     standard, region = run.problem, run.problem.region
     recourse, decisions = Recourse.of(standard), run.best.intercept
     found = [recourse.climb(decisions, region.from_parameters(start), region)]
@@ -58,15 +63,15 @@ def _dearest_reoptimized(run: Run, start: np.ndarray) -> np.ndarray:
 
 def _without_noise(rule: Rule) -> Rule:
     slopes = rule.slopes.copy()
-    slopes.data[np.abs(slopes.data) < 1e-10] = 0.0
-    return Rule(np.where(np.abs(rule.intercept) < 1e-10, 0.0, rule.intercept), slopes)
+    slopes.data[np.abs(slopes.data) < DUST] = 0.0
+    return Rule(np.where(np.abs(rule.intercept) < DUST, 0.0, rule.intercept), slopes)
 
 
 def _tidied(rule: Rule, problem: Problem) -> Rule:
     """Take out the rounding of the change of units: constant values keep within their bounds."""
     variables = problem.variables
     terms = abs(rule.slopes) @ np.abs(problem.region.offset)
-    intercept = np.where(np.abs(rule.intercept) < 1e-12 * terms, 0.0, rule.intercept)
+    intercept = np.where(np.abs(rule.intercept) < PRODUCTS * terms, 0.0, rule.intercept)
     in_advance = np.flatnonzero(~variables.adjustable & (intercept != 0))
     intercept[in_advance] = [rounded(value) for value in intercept[in_advance].tolist()]
     intercept = np.where(variables.integer, intercept.round(), intercept)

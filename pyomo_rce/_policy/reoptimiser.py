@@ -21,13 +21,12 @@ from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._problem.scaling import Scaling
 from pyomo_rce._problem.standard import scaled_rows, standardise
-from pyomo_rce._tolerances import TOLERANCE
+from pyomo_rce._tolerances import DUST, TOLERANCE
 
 if TYPE_CHECKING:
     from pyomo_rce._policy.plan import Plan
 
 _MOST_REFITS = 3
-_DUST = 1e-10
 
 
 class Reoptimiser:
@@ -51,7 +50,7 @@ class Reoptimiser:
         found = []
         for stage, values in self._tries(point):
             # A penalty would turn a solver's 1e-12 into a cost.
-            is_dust = np.abs(values) < _DUST * self._needs.units
+            is_dust = np.abs(values) < DUST * self._needs.units
             swept = np.where(is_dust & self._problem.variables.adjustable, 0.0, values)
             served = next((each for each in (swept, values) if self._holds(each, point)), None)
             if served is not None:

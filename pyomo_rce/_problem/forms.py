@@ -9,10 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pyomo_rce._entries import entries_of, from_sorted
-
-# What is left when terms cancel is zero, if below these shares of their size: scaling would blow it
-# up. A row with no variable left gets the wider one, as its values may have come from a solver.
-ROUNDING, SOLVED = 1e-14, 1e-8
+from pyomo_rce._tolerances import CANCELLED, ROUNDING
 
 
 @dataclass(frozen=True)
@@ -134,8 +131,9 @@ class Forms:
         """The functions of `z`, where `ξ = offset + lift·z`."""
         constant, linear = self.at(offset)
         size = np.abs(self.constant) + abs(self.shift) @ np.abs(offset)
+        # A row with no variable left may hold values that a solver gave.
         decided = np.diff(self.linear.indptr) + np.diff(self.products.indptr) == 0
-        constant[np.abs(constant) <= np.where(decided, SOLVED, ROUNDING) * size] = 0.0
+        constant[np.abs(constant) <= np.where(decided, CANCELLED, ROUNDING) * size] = 0.0
         terms = lift[self.product_parameters].tocoo()
         shape = (len(self.product_columns), terms.nnz)
         split = sparse.csr_array((terms.data, (terms.row, np.arange(terms.nnz))), shape=shape)

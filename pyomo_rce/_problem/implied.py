@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_rce._entries import entries_of
-from pyomo_rce._problem.forms import ROUNDING, Forms
+from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.problem import Problem
-from pyomo_rce._tolerances import TOLERANCE
+from pyomo_rce._tolerances import ROUNDING, TOLERANCE
 
 _MOST_ROUNDS = 50
 

@@ -10,8 +10,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pyomo_rce._entries import entries_of
-from pyomo_rce._problem.forms import ROUNDING, Forms, Rule, rescaled
+from pyomo_rce._problem.forms import Forms, Rule, rescaled
 from pyomo_rce._problem.problem import Variables
+from pyomo_rce._tolerances import LEFTOVER, ROUNDING, ZERO
 
 # The size of a typical quantity after scaling: a tolerance of 1e-7 is then 1e-9 of it.
 TYPICAL = 100.0
@@ -56,12 +57,13 @@ def choose_scaling(rows: Forms, objective: Forms, variables: Variables) -> Scali
     part = _linked_parts(rows, variables)
     row_part, column_part = part[: len(rows)], part[len(rows) :]
 
+    # A constant far above the uncertain data of its row is a big-M, and no quantity.
     swing = abs(rows.shift).sum(axis=1)
     constant = switched_constants(rows, variables)
     is_freed = (swing > 0) & (constant > SPAN * swing)
     quantity = np.maximum(np.abs(constant) * ~is_freed, swing)
     # A variable fixed at a solver's 1e-13 must not set the scale for the rest.
-    quantity[quantity < min(1e-9, 1e-11 * quantity.max(initial=0))] = 0.0
+    quantity[quantity < min(ZERO, LEFTOVER * quantity.max(initial=0))] = 0.0
     bounds = np.abs(np.r_[variables.lower, variables.upper])
     with np.errstate(divide="ignore"):
         row_sizes = np.log(quantity) + row_log

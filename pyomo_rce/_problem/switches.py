@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_rce._entries import entries_of
-from pyomo_rce._problem.forms import ROUNDING, Forms
+from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.implied import least_data, least_terms
 from pyomo_rce._problem.problem import Problem
+from pyomo_rce._tolerances import ROUNDING
 
 # Up to this many times the size of its row, a coefficient is left to the solver.
 GIANT = 1e5

@@ -8,6 +8,7 @@ from pyomo_rce._readers.draft import Draft
 from pyomo_rce._readers.entries import Entry
 from pyomo_rce._readers.numerals import parse_count, parse_number
 from pyomo_rce._readers.source import MAX_NODES, Source
+from pyomo_rce._tolerances import PRINTED_TOTAL
 
 _COLUMNS = ("capacity", "length", "free_flow_time", "B", "power", "speed", "toll", "type")
 _Lines = list[tuple[int, str]]
@@ -68,7 +69,9 @@ def parse_tntp_trips(source: Source) -> list[Entry]:
     if "TOTAL OD FLOW" in metadata:
         line, text = metadata["TOTAL OD FLOW"]
         total = sum(entry.value for entry in entries)
-        if not math.isclose(total, parse_number(source, line, text, "TOTAL OD FLOW"), rel_tol=1e-4):
+        if not math.isclose(
+            total, parse_number(source, line, text, "TOTAL OD FLOW"), rel_tol=PRINTED_TOTAL
+        ):
             source.warn(f"the trips add up to {total:g}, not {text}; is the file complete?", line)
     return entries
 

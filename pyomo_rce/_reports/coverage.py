@@ -11,6 +11,7 @@ from pyomo_rce._reports.words import amount, counted, link_name, share
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._sets.search import highest
 from pyomo_rce._text.tables import printable
+from pyomo_rce._tolerances import TRACE
 
 _LIMITS = {
     "CoupledBox": "the two of a coupled pair together stay within the sum of their forecasts",
@@ -40,7 +41,7 @@ def coverage_of(problem: Problem) -> Coverage:
     each, zeros = sparse.eye_array(count, format="csr"), np.zeros(count)
     low, high = -highest(region, zeros, -each), highest(region, zeros, each)
     # A solver's trace around zero would print as a tiny number.
-    low, high = (np.where(np.abs(end) < 1e-7 * np.abs(nominal), 0.0, end) for end in (low, high))
+    low, high = (np.where(np.abs(end) < TRACE * np.abs(nominal), 0.0, end) for end in (low, high))
     demands = _demand_names(problem)
     networks = networks_in(problem)
     noun = "demand" if networks and len(demands) == count else "parameter"

@@ -14,6 +14,7 @@ import numpy as np
 
 from pyomo_rce._reports.words import amount, link_name, rough, share
 from pyomo_rce._text.tables import printable
+from pyomo_rce._tolerances import ZERO
 
 INK, ADDED, ADDED_INK = "#1f2933", "#ffd166", "#7a4a00"
 UNUSED, FULL, OVERLOADED = "#ccd2d9", "#d1352b", "#8a1fa8"
@@ -103,13 +104,13 @@ def load_colour(link: dict[str, Any]) -> str:
 def height_for(places: np.ndarray, width: float, most: float) -> float:
     """The height that shows the places at a given width, without wasted space."""
     across, down = np.ptp(places, axis=0)
-    return float(np.clip((width - 2 * _MARGIN) * down / max(across, 1e-9) + 2 * _MARGIN, 120, most))
+    return float(np.clip((width - 2 * _MARGIN) * down / max(across, ZERO) + 2 * _MARGIN, 120, most))
 
 
 def draw(graph: nx.Graph, places: np.ndarray, width: float, height: float) -> Drawing:
     """`graph` is from `plan_graph`, and `places` has a point for each of its nodes."""
     room, extent = np.array([width, height]), np.ptp(places, axis=0)
-    scale = (np.maximum(room - 2 * _MARGIN, room / 2) / np.maximum(extent, 1e-9)).min()
+    scale = (np.maximum(room - 2 * _MARGIN, room / 2) / np.maximum(extent, ZERO)).min()
     points = room / 2 + (places - extent / 2) * (scale, -scale)
     at = {node: (x, y) for node, (x, y) in zip(graph, points.round(2).tolist(), strict=True)}
     # Marks shrink as the nodes crowd together.

@@ -26,6 +26,7 @@ from pyomo_rce._reports.words import METHODS, amount, counted, method_words
 from pyomo_rce._sets.search import highest
 from pyomo_rce._text.numbers import number
 from pyomo_rce._text.tables import printable
+from pyomo_rce._tolerances import TOLERANCE, TRACE
 
 _NO_PLAN = {
     "infeasible": "No plan of this kind meets all the requirements.",
@@ -212,7 +213,7 @@ def _cost_is_fixed(plan: Plan) -> bool:
         )
     constant, slopes = objective.under(plan.rule)
     least = -highest(problem.region, -constant, -slopes)[0]
-    return math.isclose(least, plan.guarantee, rel_tol=1e-7)
+    return math.isclose(least, plan.guarantee, rel_tol=TRACE)
 
 
 def _worst_case(plan: Plan, coverage: Coverage, worst: np.ndarray | None) -> list[str]:
@@ -223,7 +224,9 @@ def _worst_case(plan: Plan, coverage: Coverage, worst: np.ndarray | None) -> lis
     if worst is None:
         sentences = [f"The {goal} is {value} in every case, so no one case is the worst."]
     else:
-        moves = np.sign(worst - coverage.nominal)[~np.isclose(worst, coverage.nominal, 1e-6, 0)]
+        moves = np.sign(worst - coverage.nominal)[
+            ~np.isclose(worst, coverage.nominal, TOLERANCE, 0)
+        ]
         above, below = int((moves > 0).sum()), int((moves < 0).sum())
         sentences = [
             f"The table's worst case has {counted(above, coverage.noun)} above forecast and "

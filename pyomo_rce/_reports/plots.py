@@ -22,6 +22,7 @@ from pyomo_rce._reports.plan_graph import plan_graph
 from pyomo_rce._reports.words import METHODS, amount, counted
 from pyomo_rce._text.numbers import number
 from pyomo_rce._text.tables import printable
+from pyomo_rce._tolerances import SAME
 
 # Methods often tie, so each has its own marker and dashes, and later ones are drawn smaller.
 _METHOD_STYLES: dict[str, dict[str, Any]] = {
@@ -141,7 +142,7 @@ def plot_distribution(
             "returns, for scenarios that can be served."
         )
     low, high = pooled.min(), pooled.max()
-    spare = 0.005 * (abs(high) or 1) if np.isclose(low, high, rtol=1e-9, atol=0) else 0
+    spare = 0.005 * (abs(high) or 1) if np.isclose(low, high, rtol=SAME, atol=0) else 0
     count = int(np.clip(np.sqrt(len(simulated)), 9, 45))
     edges = np.linspace(low - spare, high + spare, count + 1)
     ax = _chart_axes(ax)

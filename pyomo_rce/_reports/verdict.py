@@ -15,8 +15,8 @@ from pyomo_rce._problem.parts import Restriction
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._text.numbers import number
 from pyomo_rce._text.tables import printable
+from pyomo_rce._tolerances import TOLERANCE
 
-_CLOSED = 1e-6
 _STOPPED = {
     "time_limit": "The search stopped at its time limit.",
     "feasible": "The search stopped before it had proven this plan the best.",
@@ -92,9 +92,10 @@ def distance_from_best(plan: Plan, status: str | None) -> tuple[str, list[str]]:
     if not math.isfinite(gap):
         return "not known", [*stopped, "No bound was proven, so a better plan may exist."]
     rival = no_rival(plan.problem.restriction)
-    if gap <= _CLOSED:
+    if gap <= TOLERANCE:
         return "0%", [f"{rival} can guarantee a better result for this set. This is proven."]
-    figure = f"{max(gap, 1e-4):.2%}"
+    # Rounded, a gap that is open must not read as 0.00%.
+    figure = f"{max(gap, 0.0001):.2%}"
     sentences = [
         *stopped,
         f"{rival} can guarantee better than "

@@ -7,6 +7,7 @@ from pyomo_rce._network.description import ends_label
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._text.numbers import number
 from pyomo_rce._text.tables import printable
+from pyomo_rce._tolerances import TRACE
 
 # The name of each method, and how its plan meets the uncertainty.
 METHODS = {
@@ -48,7 +49,7 @@ def share(value: float) -> str:
 
 def change(value: float, base: float) -> str:
     """How far a value is from a base, as a signed percentage."""
-    if math.isclose(value, base, rel_tol=1e-7):
+    if math.isclose(value, base, rel_tol=TRACE):
         return "0%"
     return f"{(value - base) / abs(base):+.1%}".replace("-", "−") if base else "–"
 

@@ -18,9 +18,7 @@ from pyomo_rce._sets.parameters import Parameters
 from pyomo_rce._sets.region import EQUALITY, INEQUALITY, Region
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.program import ProgramBuilder, Solution
-
-# In the region's coordinates, a set thinner than this is flat.
-_FLAT = 1e-9
+from pyomo_rce._tolerances import LEFTOVER, SOLVER, ZERO
 
 
 def analyse(form: SetForm, parameters: Parameters) -> Region:
@@ -75,15 +73,15 @@ def _with_interior(region: Region, parameters: Parameters) -> Region:
         solution, radius, duals, floor_duals = _largest_balls(region, open_floor, False)
         if solution.status == "infeasible":
             refuse_as_empty(region.kept[region.limits[region.kind == EQUALITY].indices], parameters)
-        binding = (duals > 1e-9) & (region.kind == INEQUALITY)
-        if (radius < -_FLAT).any():
-            culprits = binding & (radius < -_FLAT)[region.limit_component]
-            floors = np.flatnonzero((floor_duals > 1e-9) & (radius < -_FLAT)[region.component])
+        binding = (duals > ZERO) & (region.kind == INEQUALITY)
+        if (radius < -ZERO).any():
+            culprits = binding & (radius < -ZERO)[region.limit_component]
+            floors = np.flatnonzero((floor_duals > ZERO) & (radius < -ZERO)[region.component])
             refuse_as_empty(region.kept[np.r_[region.limits[culprits].indices, floors]], parameters)
-        flat = radius <= _FLAT
+        flat = radius <= ZERO
         if not flat.any():
             break
-        pinned = open_floor & (floor_duals > 1e-9) & flat[region.component]
+        pinned = open_floor & (floor_duals > ZERO) & flat[region.component]
         open_floor &= ~pinned
         pins = sparse.eye_array(region.size, format="csr")[pinned]
         kind = np.where(binding & flat[region.limit_component], EQUALITY, region.kind)
@@ -104,10 +102,10 @@ def _with_interior(region: Region, parameters: Parameters) -> Region:
 def _strictly_inside(region: Region) -> np.ndarray:
     """The components in whose relative interior the suggested point already lies."""
     slack = region.levels + region.limits @ region.inside
-    fails = np.where(region.kind == EQUALITY, np.abs(slack) > 1e-11, slack < 1e-7)
+    fails = np.where(region.kind == EQUALITY, np.abs(slack) > LEFTOVER, slack < SOLVER)
     for cone in region.cones:
-        fails[cone] = slack[cone[0]] - np.linalg.norm(slack[cone[1:]]) < 1e-7
-    on_floor = region.floored & (region.inside < 1e-7)
+        fails[cone] = slack[cone[0]] - np.linalg.norm(slack[cone[1:]]) < SOLVER
+    on_floor = region.floored & (region.inside < SOLVER)
     return region.member_limits @ fails + region.members @ on_floor == 0
 
 
@@ -133,8 +131,8 @@ def _largest_balls(
 
 
 def _check_cones(region: Region, radius: np.ndarray, parameters: Parameters) -> None:
-    thin = region.kept[(region.curved & (radius < 1e-7))[region.component]]
-    if radius.min() < -1e-7:
+    thin = region.kept[(region.curved & (radius < SOLVER))[region.component]]
+    if radius.min() < -SOLVER:
         refuse_as_empty(thin, parameters)
     if len(thin):
         raise SetError(

@@ -14,9 +14,8 @@ from scipy import linalg
 from pyomo_rce._sets.body import Affine, Body
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder
+from pyomo_rce._tolerances import FINE, NOISE, PRODUCTS, SOLVER, ZERO
 
-_ZERO = 1e-9
-_FIRST_SPEED = 1e-7
 _MOST_ROUNDINGS = 60
 
 
@@ -42,12 +41,12 @@ class Billiard:
     def __init__(self, body: Body, chains: int, random: np.random.Generator) -> None:
         self._random = random
         matrix = np.hstack([body.hidden, -np.eye(len(body.tied))[:, ~body.tied]])
-        span = linalg.orth(matrix, _ZERO) if matrix.size else np.zeros((len(matrix), 0))
+        span = linalg.orth(matrix, ZERO) if matrix.size else np.zeros((len(matrix), 0))
         # What no `u` can make up for must stay as it is.
         rigid = body.links.slopes - span @ (span.T @ body.links.slopes)
         _, sizes, directions = np.linalg.svd(np.vstack([rigid, np.zeros(body.dimension)]))
-        self._origin, self._axes = body.inside, directions[np.count_nonzero(sizes > _ZERO) :].T
-        moves = np.abs(body.walls.slopes @ self._axes).max(axis=1, initial=0) > _ZERO
+        self._origin, self._axes = body.inside, directions[np.count_nonzero(sizes > ZERO) :].T
+        moves = np.abs(body.walls.slopes @ self._axes).max(axis=1, initial=0) > ZERO
         self._walls = Affine(body.walls.constant[moves], body.walls.slopes[moves])
         self._balls = body.balls
         self._matrix = span.T @ matrix
@@ -55,7 +54,8 @@ class Billiard:
         self._cost = random.uniform(1.0, 2.0, (int(matrix.shape[1]),))
         self._bases = np.tile(self._first_basis(), (chains, 1))
         self._places: np.ndarray = np.zeros((chains, self._axes.shape[1]))
-        self._axes = self._axes * _FIRST_SPEED
+        # The first flights are too short to leave even a thin set.
+        self._axes = self._axes * SOLVER
         for _ in range(_MOST_ROUNDINGS if self._axes.size else 0):
             self._fly()
             if self._make_round() < 0.1:
@@ -71,12 +71,12 @@ class Billiard:
         if not count:
             return np.empty(0, int)
         # Shifted off any tie, so that the basis is made of columns alone.
-        shift = 1e-6 * self._matrix @ self._random.random(width) / width**0.5
+        shift = NOISE * self._matrix @ self._random.random(width) / width**0.5
         target = 1e3 * (self._target.at(self._origin) + shift)
         builder = ProgramBuilder()
         rows, columns = builder.rows(count, target, target), builder.columns(width, cost=self._cost)
         builder.entries(rows[:, None], columns, self._matrix)
-        model = HighsModel(builder.build(), presolve="off", primal_feasibility_tolerance=1e-9)
+        model = HighsModel(builder.build(), presolve="off", primal_feasibility_tolerance=FINE)
         model.solve()
         return np.flatnonzero(model.basic()[0])
 
@@ -148,7 +148,7 @@ class Billiard:
     def _pivot(self, flights: _Flights, chains: np.ndarray, leaving: np.ndarray) -> np.ndarray:
         """Move chains into the next tile. Returns those that have none."""
         rows = flights.inverse[chains, leaving] @ self._matrix
-        ratios = _time_to_zero(flights.reduced[chains], np.where(rows < -1e-7, rows, 0.0))
+        ratios = _time_to_zero(flights.reduced[chains], np.where(rows < -SOLVER, rows, 0.0))
         entering, step = ratios.argmin(axis=1), ratios.min(axis=1)
         able = np.isfinite(step)
         stuck, chains, leaving, entering = (
@@ -169,7 +169,7 @@ class Billiard:
 
 def _time_to_zero(values: np.ndarray, rates: np.ndarray) -> np.ndarray:
     never = np.full(values.shape, np.inf)
-    return np.divide(np.maximum(values, 0.0), -rates, out=never, where=rates < -1e-12)
+    return np.divide(np.maximum(values, 0.0), -rates, out=never, where=rates < -PRODUCTS)
 
 
 def _time_to_sphere(places: np.ndarray, velocities: np.ndarray) -> np.ndarray:

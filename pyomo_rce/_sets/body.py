@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_rce._errors import SetError
 from pyomo_rce._sets.region import CONE, EQUALITY, Region
+from pyomo_rce._tolerances import PRODUCTS
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,6 @@ def _implied_caps(region: Region) -> np.ndarray:
     single = np.flatnonzero((np.diff(limits.indptr) == 1) & (region.kind < EQUALITY))
     at, slopes = limits.indices[limits.indptr[single]], limits.data[limits.indptr[single]]
     implied = np.zeros(len(region.levels), bool)
-    never_tight = region.levels[single] + slopes * most[at] >= -1e-12
+    never_tight = region.levels[single] + slopes * most[at] >= -PRODUCTS
     implied[single] = (at >= region.visible) & (slopes < 0) & never_tight
     return implied

@@ -15,7 +15,7 @@ from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.normalisation import normalised, with_single_rows_as_bounds
 from pyomo_rce._sets.parameters import Parameters
 from pyomo_rce._sets.region import Region
-from pyomo_rce._tolerances import ARITHMETIC
+from pyomo_rce._tolerances import ARITHMETIC, FLOAT_STEP
 
 # Bounds are suspect if they let a term of a row be this many times the row's constant.
 _LOOSE = 30.0
@@ -79,7 +79,7 @@ def _narrowed(region: Region, loose: np.ndarray) -> tuple[SetForm, np.ndarray]:
     weights = abs(found.prices) @ abs(form.rows)
     constants = weights[:, [0]].toarray().reshape(2, -1)
     reach = np.nan_to_num(np.abs(old), posinf=0.0).max(axis=0)
-    rounding = 1e-15 * (weights @ np.r_[1.0, reach]).reshape(2, -1)
+    rounding = FLOAT_STEP * (weights @ np.r_[1.0, reach]).reshape(2, -1)
     ends, reached = found.proven.reshape(2, -1), found.reached.reshape(2, -1)
     is_finite = np.isfinite(ends)
     size = np.where(is_finite, np.abs(ends), 0.0).max(axis=0) + constants.max(axis=0)

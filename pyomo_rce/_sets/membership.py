@@ -8,28 +8,26 @@ from pyomo_rce._sets.region import EQUALITY, INEQUALITY, Region
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder
-
-# As a share of each parameter's range.
-_TOLERANCE = 1e-6
+from pyomo_rce._tolerances import IN_SET, SAME
 
 
 def contains(region: Region, values: np.ndarray) -> np.ndarray:
     """For each row of parameter values, whether it is in the set."""
     points = region.from_parameters(values)
-    still = np.abs(values - region.to_parameters(points)) <= 1e-9 * np.abs(values)
+    still = np.abs(values - region.to_parameters(points)) <= SAME * np.abs(values)
     still[:, region.kept[: region.visible]] = True
     within = still.all(axis=1)
     visible = points[:, : region.visible]
-    within &= ~((visible < -_TOLERANCE) & region.floored[: region.visible]).any(axis=1)
-    within &= ~((visible > 1 + _TOLERANCE) & region.capped[: region.visible]).any(axis=1)
+    within &= ~((visible < -IN_SET) & region.floored[: region.visible]).any(axis=1)
+    within &= ~((visible > 1 + IN_SET) & region.capped[: region.visible]).any(axis=1)
     if region.visible < region.size:
-        within[within] = _distances(region, visible[within]) <= _TOLERANCE
+        within[within] = _distances(region, visible[within]) <= IN_SET
         return within
     slack = region.levels + (region.limits @ points.T).T
-    within &= (slack[:, region.kind == INEQUALITY] >= -_TOLERANCE).all(axis=1)
-    within &= (np.abs(slack[:, region.kind == EQUALITY]) <= _TOLERANCE).all(axis=1)
+    within &= (slack[:, region.kind == INEQUALITY] >= -IN_SET).all(axis=1)
+    within &= (np.abs(slack[:, region.kind == EQUALITY]) <= IN_SET).all(axis=1)
     for cone in region.cones:
-        within &= np.linalg.norm(slack[:, cone[1:]], axis=1) <= slack[:, cone[0]] + _TOLERANCE
+        within &= np.linalg.norm(slack[:, cone[1:]], axis=1) <= slack[:, cone[0]] + IN_SET
     return within
 
 

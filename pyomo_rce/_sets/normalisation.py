@@ -12,6 +12,7 @@ from pyomo_rce._errors import SetError
 from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.parameters import Parameters
 from pyomo_rce._sets.region import CONE, EQUALITY, INEQUALITY, Region
+from pyomo_rce._tolerances import ARITHMETIC, PRODUCTS
 
 
 def with_single_rows_as_bounds(form: SetForm) -> SetForm:
@@ -40,7 +41,7 @@ def normalised(form: SetForm, parameters: Parameters) -> Region:
     centre = np.where(np.isnan(hint), centre, hint)
     origin = np.where(has_lower, lower, np.where(has_upper, upper, centre))
     width = upper - lower
-    noise = 1e-13 * np.abs(origin)
+    noise = ARITHMETIC * np.abs(origin)
     if (width < -noise).any():
         refuse_as_empty(np.flatnonzero(width < -noise), parameters)
     kept = np.flatnonzero(width > noise)
@@ -87,7 +88,7 @@ def _limits(
     counts = [form.inequalities.shape[0], form.equalities.shape[0]]
     kind = np.repeat([INEQUALITY, EQUALITY, CONE], [*counts, rows.shape[0] - sum(counts)])
     levels = rows @ np.r_[1.0, origin]
-    rounding = 1e-12 * (abs(rows) @ np.r_[1.0, np.abs(origin)])
+    rounding = PRODUCTS * (abs(rows) @ np.r_[1.0, np.abs(origin)])
     levels[np.abs(levels) <= rounding] = 0.0
     limits = (rows[:, 1 + kept] @ sparse.diags_array(unit)).tocsr()
     limits.eliminate_zeros()

@@ -17,6 +17,7 @@ from pyomo_rce._sets.body import Body, body_of
 from pyomo_rce._sets.gibbs import Gibbs
 from pyomo_rce._sets.region import CONE, Region
 from pyomo_rce._sets.search import lowest
+from pyomo_rce._tolerances import PRODUCTS, ZERO
 
 _MOST_HULL_DIMENSIONS = 7
 _LEAST_ACCEPTANCE = 0.02
@@ -82,7 +83,7 @@ def _in_hull(corners: np.ndarray, count: int, random: np.random.Generator) -> np
     """Exact samples of a hull that is cheap to cut into simplices, each chosen by its volume."""
     centre = corners.mean(axis=0)
     whitened, sizes, _ = np.linalg.svd(corners - centre, full_matrices=False)
-    rank = int(np.count_nonzero(sizes > 1e-9))
+    rank = int(np.count_nonzero(sizes > ZERO))
     if len(corners) == rank + 1:
         return random.dirichlet(np.ones(rank + 1), count) @ corners
     if not 2 <= rank <= _MOST_HULL_DIMENSIONS:
@@ -157,5 +158,5 @@ def _correlation(before: np.ndarray, after: np.ndarray) -> float:
 
     before, after = centred(before), centred(after)
     spread = before.std(axis=0) * after.std(axis=0)
-    moving = ~(spread < 1e-24)
+    moving = ~(spread < PRODUCTS**2)
     return float(((before * after).mean(axis=0)[moving] / spread[moving]).max(initial=0))

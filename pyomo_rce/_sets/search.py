@@ -12,8 +12,12 @@ from pyomo_rce._sets.region import Region
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder
+from pyomo_rce._tolerances import FINE, FINEST, PRODUCTS
 
-_EXACT: dict[str, Any] = {"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-9}
+_EXACT: dict[str, Any] = {
+    "dual_feasibility_tolerance": FINEST,
+    "primal_feasibility_tolerance": FINE,
+}
 
 
 def lowest(
@@ -85,7 +89,7 @@ def _pack(
     keys = rows[entry].astype(np.int64) * len(region.levels) + limit
     pairs, pair = np.unique(keys, return_inverse=True)
     room = region.levels[pairs % len(region.levels)]
-    broken = np.bincount(pair, amount) > room + 1e-12
+    broken = np.bincount(pair, amount) > room + PRODUCTS
     if not broken.any():
         return heights
     involved = broken[pair]

@@ -23,7 +23,7 @@ _ATTEMPTS: tuple[dict[str, float], ...] = (
 )
 
 
-def solve_with_clarabel(program: Program, clock: Clock, gap: float) -> Solution:
+def solve_with_clarabel(program: Program, clock: Clock, allowed_gap: float) -> Solution:
     if program.integer.any():
         raise SolverError(
             "Clarabel cannot solve models with integer variables",

@@ -15,13 +15,13 @@ from pyomo_rce._errors import SolverError
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import Program, Solution
-from pyomo_rce._tolerances import CANCELLED
+from pyomo_rce._tolerances import CANCELLED, DUAL_CUTOFFS, FINEST
 
 
 def proven_bound(program: Program, solution: Solution) -> float:
     """The best bound that the solution's duals prove, with and without their smallest."""
     prices, best = solution.prices, -math.inf
-    for noise in (1e-13, 0.0, 1e-10):
+    for noise in DUAL_CUTOFFS:
         kept = np.abs(prices) > noise * np.abs(prices).max(initial=0)
         best = max(best, _bound(program, prices * kept, solution.point))
         if _meets(best, solution):
@@ -40,7 +40,7 @@ def with_proven_bound(program: Program, solution: Solution, clock: Clock) -> Sol
             break
         dearer = replace(program, cost=factor * program.cost)
         try:
-            again = HighsModel(dearer, clock, dual_feasibility_tolerance=1e-10).solve()
+            again = HighsModel(dearer, clock, dual_feasibility_tolerance=FINEST).solve()
         except SolverError:
             continue
         if again.duals is not None:

@@ -11,6 +11,7 @@ from scipy import sparse
 from pyomo_rce._errors import SolverError
 from pyomo_rce._solvers.clock import Clock, OutOfTime
 from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
+from pyomo_rce._tolerances import PRODUCTS, SOLVER
 
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 
@@ -35,7 +36,9 @@ class HighsModel:
         self._clock = clock
         self._integer = bool(program.integer.any())
         self._listening: set[str] = set()
-        self.configure(output_flag=False, small_matrix_value=1e-12, mip_abs_gap=1e-7, **options)
+        self.configure(
+            output_flag=False, small_matrix_value=PRODUCTS, mip_abs_gap=SOLVER, **options
+        )
         matrix = program.matrix
         status = self._highs.passModel(
             matrix.shape[1],
@@ -251,18 +254,20 @@ class HighsModel:
 
     def _without_columns(self) -> Solution:
         lp = self._highs.getLp()
-        if max(lp.row_lower_, default=0) > 1e-7 or min(lp.row_upper_, default=0) < -1e-7:
+        if max(lp.row_lower_, default=0) > SOLVER or min(lp.row_upper_, default=0) < -SOLVER:
             return Solution("infeasible")
         return Solution("optimal", np.empty(0), 0.0, 0.0, np.zeros(lp.num_row_))
 
 
-def solve_with_highs(program: Program, clock: Clock, gap: float, **options: Any) -> Solution:
+def solve_with_highs(
+    program: Program, clock: Clock, allowed_gap: float, **options: Any
+) -> Solution:
     if program.cones:
         raise SolverError(
             "HiGHS cannot solve the cone constraints that an ellipsoid gives",
             "Leave out solver=, or choose 'clarabel', 'ipopt' or 'scip'.",
         )
-    model = HighsModel(program, clock, mip_rel_gap=gap, **options)
+    model = HighsModel(program, clock, mip_rel_gap=allowed_gap, **options)
     if program.matrix.nnz > _INTERIOR_POINT_ENTRIES and not program.integer.any():
         model.configure(solver="ipm")
     return model.solve()

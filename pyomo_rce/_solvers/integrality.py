@@ -14,6 +14,7 @@ import numpy as np
 from pyomo_rce._entries import entries_of
 from pyomo_rce._errors import SolverError
 from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution, Status
+from pyomo_rce._tolerances import CANCELLED, NOISE, ZERO
 
 Solve = Callable[[Program], Solution]
 
@@ -32,23 +33,23 @@ def with_integers_fixed(program: Program, values: np.ndarray) -> Program:
 
 
 def made_whole(
-    program: Program, solution: Solution, gap: float, search: Solve, polish: Solve
+    program: Program, solution: Solution, allowed_gap: float, search: Solve, polish: Solve
 ) -> Solution:
     """Round, and `polish` the rest. Where that loses more than the gap, `search` further."""
-    best, leak = _rounded(program, solution, gap, polish)
+    best, leak = _rounded(program, solution, allowed_gap, polish)
     if leak is None or solution.status == "time_limit":
         return best
     # Each part of the search has its parent's bound. The first is the whole, searched again.
     parts, count, settled = [(solution.bound, 0, program)], 0, math.inf
     status: Status = solution.status
-    while parts and status == "optimal" and _exceeds(best.objective, parts[0][0], gap):
+    while parts and status == "optimal" and _exceeds(best.objective, parts[0][0], allowed_gap):
         bound, _, part = heapq.heappop(parts)
         answer = search(_with_ladders(part))
         if answer.values is not None:
             answer = replace(answer, values=answer.values[: len(part.cost)])
         if answer.status == "infeasible":
             continue
-        found, leak = _rounded(part, answer, gap, polish)
+        found, leak = _rounded(part, answer, allowed_gap, polish)
         best = min(best, found, key=lambda candidate: candidate.objective)
         bound, status = max(bound, answer.bound), answer.status
         if leak is None or status != "optimal":
@@ -101,7 +102,7 @@ def _with_ladders(program: Program) -> Program:
 
 
 def _rounded(
-    program: Program, solution: Solution, gap: float, polish: Solve
+    program: Program, solution: Solution, allowed_gap: float, polish: Solve
 ) -> tuple[Solution, int | None]:
     """The solution with whole numbers and, if rounding spoils it, the column most to blame."""
     if solution.values is None:
@@ -110,7 +111,7 @@ def _rounded(
     reach = np.ones(len(whole))
     np.maximum.at(reach, program.matrix.indices, np.abs(program.matrix.data))
     leaks = np.abs(whole - solution.values) * reach
-    if not program.cones and leaks.max() < 1e-9:
+    if not program.cones and leaks.max() < ZERO:
         return replace(solution, values=whole), None
     polished = polish(with_integers_fixed(program, whole))
     values = polished.values
@@ -121,13 +122,15 @@ def _rounded(
     rows = program.matrix @ whole
     # An exact tie may be missed by a hair, and then the rounded point is as good as any.
     miss = np.r_[program.row_lower - rows, rows - program.row_upper].max(initial=0)
-    if min(leaks.max(), miss) > 1e-6 and _exceeds(polished.objective, solution.objective, gap):
+    if min(leaks.max(), miss) > NOISE and _exceeds(
+        polished.objective, solution.objective, allowed_gap
+    ):
         return rounded, int(leaks.argmax())
     return replace(solution, values=whole) if values is None else rounded, None
 
 
-def _exceeds(value: float, level: float, gap: float) -> bool:
-    return value == math.inf or value - level > max(gap, 1e-8) * abs(value) + 1e-6
+def _exceeds(value: float, level: float, allowed_gap: float) -> bool:
+    return value == math.inf or value - level > max(allowed_gap, CANCELLED) * abs(value) + NOISE
 
 
 def _split(program: Program, column: int, value: int) -> list[Program]:

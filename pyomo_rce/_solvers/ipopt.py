@@ -16,6 +16,7 @@ from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.curvature import Curvature, Ratios
 from pyomo_rce._solvers.ipopt_call import Answer, call_ipopt, import_cyipopt
 from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
+from pyomo_rce._tolerances import NOISE
 
 _PROBING = {
     "mu_strategy": "adaptive",
@@ -44,10 +45,9 @@ _CONE_SETTINGS: tuple[dict[str, Any], ...] = (
 _PLAIN_SETTINGS: tuple[dict[str, Any], ...] = ({}, {"mu_strategy": "adaptive"})
 # Far from the tip, for quantities of the size that `Scaling` aims at.
 _FIRST_HEAD = 1e3
-_VIOLATION = 1e-6
 
 
-def solve_with_ipopt(program: Program, clock: Clock, gap: float) -> Solution:
+def solve_with_ipopt(program: Program, clock: Clock, allowed_gap: float) -> Solution:
     if program.integer.any():
         raise SolverError(
             "Ipopt cannot solve models with integer variables",
@@ -57,7 +57,7 @@ def solve_with_ipopt(program: Program, clock: Clock, gap: float) -> Solution:
     answer = minimise(program, clock, [], np.zeros(len(program.cost)), {})
     match answer.ending:
         case "optimal":
-            bound = answer.objective - answer.gap
+            bound = answer.objective - answer.duality_gap
             return Solution("optimal", answer.point, answer.objective, bound, answer.duals)
         case "infeasible" | "unbounded" | "time_limit" as status:
             return Solution(status)
@@ -92,7 +92,7 @@ def minimise(
             return answer
         if attempt == 0 and not terms:
             least = _least_violation(program, clock)
-            if least.ending == "optimal" and least.objective - least.gap > _VIOLATION:
+            if least.ending == "optimal" and least.objective - least.duality_gap > NOISE:
                 return replace(answer, ending="infeasible", message="No point meets every row.")
             is_feasible = least.ending == "optimal"
         if answer.ending == "unbounded" and is_feasible:

@@ -43,7 +43,7 @@ _DEFAULTS = {
 class Answer:
     """`ending` is one of `_ENDINGS`, or `"failed"`. `duals` are signed as in `Solution`.
 
-    `gap` is the sum of each multiplier times its slack: in a convex program, the duality gap.
+    `duality_gap` is the sum of each multiplier times its slack. It is that in a convex program.
     """
 
     ending: str
@@ -51,7 +51,7 @@ class Answer:
     point: np.ndarray
     objective: float
     duals: np.ndarray
-    gap: float = 0.0
+    duality_gap: float = 0.0
 
 
 def import_cyipopt() -> Any:
@@ -92,12 +92,12 @@ def call_ipopt(
     ending = _ENDINGS.get(found["status"], "failed")
     # Ipopt's Lagrangian is f + λ·g, so a multiplier is minus the objective's slope.
     duals = -found["mult_g"]
-    gap = _complementarity(found["g"], duals, padded.row_lower, padded.row_upper)
-    gap += _complementarity(
+    duality_gap = _complementarity(found["g"], duals, padded.row_lower, padded.row_upper)
+    duality_gap += _complementarity(
         point, found["mult_x_L"] - found["mult_x_U"], padded.lower, padded.upper
     )
     message = found["status_msg"].decode()
-    return Answer(ending, message, point[:count], found["obj_val"], duals[:row_count], gap)
+    return Answer(ending, message, point[:count], found["obj_val"], duals[:row_count], duality_gap)
 
 
 def _complementarity(

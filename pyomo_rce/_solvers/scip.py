@@ -17,7 +17,7 @@ _FEW_INTEGERS = 30
 _SECONDS_BEFORE_STALL = 2.0
 
 
-def solve_with_scip(program: Program, clock: Clock, gap: float) -> Solution:
+def solve_with_scip(program: Program, clock: Clock, allowed_gap: float) -> Solution:
     try:
         import pyscipopt
     except ImportError:
@@ -47,16 +47,18 @@ def solve_with_scip(program: Program, clock: Clock, gap: float) -> Solution:
         model.addCons(pyscipopt.sqrt(squares) <= columns[head])
     may_stall = bool(program.cones) and program.integer.sum() <= _FEW_INTEGERS
     seconds = min(clock.remaining, _SECONDS_BEFORE_STALL if may_stall else 1e20)
-    model.setParams({"limits/gap": gap, "limits/time": seconds})
+    model.setParams({"limits/gap": allowed_gap, "limits/time": seconds})
     try:
         model.optimize()
         status: str = model.getStatus()
     except Exception:  # PySCIPOpt has no narrower class for a numerical failure.
         status = "failed"
     if status == "failed":
-        return branch_over_cones(program, clock, gap)
+        return branch_over_cones(program, clock, allowed_gap)
     if status == "timelimit" and seconds == _SECONDS_BEFORE_STALL:
-        return branch_over_cones(program, clock, gap, _solution(model, columns, "time_limit"))
+        return branch_over_cones(
+            program, clock, allowed_gap, _solution(model, columns, "time_limit")
+        )
     if status == "userinterrupt":
         # SCIP takes Ctrl-C for itself, so the clock has not heard of it.
         clock.run_out()
@@ -65,7 +67,7 @@ def solve_with_scip(program: Program, clock: Clock, gap: float) -> Solution:
     if status in ("unbounded", "inforunbd"):
         if not program.cost.any():
             return Solution("infeasible")
-        feasibility = solve_with_scip(replace(program, cost=0 * program.cost), clock, gap)
+        feasibility = solve_with_scip(replace(program, cost=0 * program.cost), clock, allowed_gap)
         return Solution("unbounded") if feasibility.status == "optimal" else feasibility
     if status not in ("optimal", "gaplimit", "timelimit", "userinterrupt"):
         raise SolverError(f"SCIP stopped with '{status}'", "Try a smaller model or a time_limit.")

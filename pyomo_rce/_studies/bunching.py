@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_rce._studies.dictionary import Dictionary
+from pyomo_rce._tolerances import FINE, SOLVER
 
-_FEASIBLE = 1e-7
-_WHOLE = 1e-9
-_GAP = 1e-9
 # So many pivots without a branching can only be a cycle.
 _LONGEST_RUN = 1000
+# A branch that is free, or impossible, must not decide the product of the two by itself.
+_MERITS = (0.001, 1e12)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class _Search:
     def __init__(self, dictionary: Dictionary, shifts: np.ndarray) -> None:
         self._dictionary = dictionary
         self._shifts = shifts
-        self._tolerance = np.where(dictionary.integer, _WHOLE, _FEASIBLE)
+        self._tolerance = np.where(dictionary.integer, FINE, SOLVER)
         self.best = np.full(len(shifts), np.inf)
         self._cutoff = self.best.copy()
         self.unsettled = np.zeros(len(shifts), bool)
@@ -110,11 +110,11 @@ class _Search:
     def _branch(
         self, bunch: _Bunch, rows: np.ndarray, values: np.ndarray, cost: np.ndarray
     ) -> Iterator[_Bunch]:
-        fractional = np.abs(values - values.round()) > _WHOLE
+        fractional = np.abs(values - values.round()) > FINE
         solved = ~fractional.any(axis=1)
         scenarios, found = bunch.scenarios[solved], cost[solved]
         self.best[scenarios] = found
-        self._cutoff[scenarios] = found - _GAP * (1 + np.abs(found))
+        self._cutoff[scenarios] = found - FINE * (1 + np.abs(found))
         waiting = np.flatnonzero(~solved)
         if not len(waiting):
             return
@@ -123,8 +123,8 @@ class _Search:
         # The first pivot of each branch says how much it costs at least.
         prices = self._dictionary.prices(rows)
         part = values - np.floor(values)
-        down, up = prices[0] * part.clip(_WHOLE), prices[1] * (1 - part).clip(_WHOLE)
-        merit = fractional * np.sqrt((down.clip(1e-3, 1e12)) * up.clip(1e-3, 1e12))
+        down, up = prices[0] * part.clip(FINE), prices[1] * (1 - part).clip(FINE)
+        merit = fractional * np.sqrt((down.clip(*_MERITS)) * up.clip(*_MERITS))
         while len(waiting):
             place = int(merit[waiting].sum(axis=0).argmax())
             hit = fractional[waiting, place]

@@ -8,10 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pyomo_rce._solvers.program import Program
-
-_PIVOT = 1e-9
-_SOUND = 1e-7
-_NOISE = 1e-12
+from pyomo_rce._tolerances import PRODUCTS, SOLVER, ZERO
 
 
 class Dictionary:
@@ -36,7 +33,7 @@ class Dictionary:
         cost = np.r_[program.cost, np.zeros(count)]
         reduced = cost[self.basic] @ body + np.r_[cost[self._others], np.zeros(shift.shape[1])]
         self._table = np.asfortranarray(np.vstack([body, reduced]))
-        self._table[np.abs(self._table) < _NOISE] = 0.0
+        self._table[np.abs(self._table) < PRODUCTS] = 0.0
 
         start = np.r_[solution, program.matrix @ solution][self._others]
         lower, upper = self.lower[self._others], self.upper[self._others]
@@ -79,25 +76,25 @@ class Dictionary:
         gains = np.where(self._free, np.abs(entries), entries * self._way * (-1 if too_high else 1))
         columns = self._column_of[frozen]
         gains[columns[columns >= 0]] = 0.0
-        able = np.flatnonzero(gains > _PIVOT)
+        able = np.flatnonzero(gains > ZERO)
         if not len(able):
             return -1, np.inf
         ratios = np.maximum(self._table[-1, able] * self._way[able], 0.0) / gains[able]
         least = ratios.min()
-        tied = able[ratios <= least * (1 + _NOISE) + _NOISE]
+        tied = able[ratios <= least * (1 + PRODUCTS) + PRODUCTS]
         return int(tied[gains[tied].argmax()]), float(least)
 
     def is_sound(self, row: int, column: int) -> bool:
         """Whether a pivot stands clear of the rounding errors in its row."""
         sizes = np.abs(self._table[row, : self._width])
-        return bool(sizes[column] > _SOUND * sizes.max())
+        return bool(sizes[column] > SOLVER * sizes.max())
 
     def prices(self, rows: np.ndarray) -> np.ndarray:
         """Roughly what it costs to lower each row by one unit, and to raise it."""
         gains = self._table[rows, : self._width] * self._way
-        ratios = np.abs(self._table[-1, : self._width]) / np.maximum(np.abs(gains), _PIVOT)
+        ratios = np.abs(self._table[-1, : self._width]) / np.maximum(np.abs(gains), ZERO)
         return np.array(
-            [np.where(sign * gains > _PIVOT, ratios, np.inf).min(axis=1) for sign in (-1, 1)]
+            [np.where(sign * gains > ZERO, ratios, np.inf).min(axis=1) for sign in (-1, 1)]
         )
 
     @contextmanager
@@ -112,7 +109,7 @@ class Dictionary:
         solved[own] = 1 / table[row, column]
         changed = np.where(own, 0.0, saved) + table[block[0], column] * solved
         changed[rows == row] = solved
-        changed[np.abs(changed) < _NOISE * np.abs(saved)] = 0.0
+        changed[np.abs(changed) < PRODUCTS * np.abs(saved)] = 0.0
         table[block] = changed
 
         leaving, entering = self.basic[row], self._others[column]

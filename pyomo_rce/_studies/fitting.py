@@ -25,6 +25,7 @@ from pyomo_rce._sets.parameters import Parameters, finite
 from pyomo_rce._sets.scenarios import hull_form
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder
+from pyomo_rce._tolerances import PRODUCTS, SAME
 
 KINDS = ("box", "budget", "hose", "hull")
 _USUAL_COVERAGE = 0.95
@@ -132,9 +133,9 @@ def fit_set(
         fit = _fit_box(earlier, later, wanted, one_sided)
     else:
         fit = _fit_budget(earlier, later, wanted, gamma, one_sided)
-    if fit.holds.mean() < wanted - 1e-12:
+    if fit.holds.mean() < wanted - PRODUCTS:
         _warn_of_shortfall(fit, wanted, earlier, later, columns)
-    elif wanted < 1 and len(later) < wanted / (1 - wanted) - 1e-9:
+    elif wanted < 1 and len(later) < wanted / (1 - wanted) - SAME:
         warnings.warn(
             f"The later part of the history has {len(later)} observations, too few to show a "
             f"coverage of {wanted:.1%}. Give a longer history.",
@@ -205,7 +206,7 @@ def _is_one_sided(observed: np.ndarray, kind: str, asked: bool | None) -> bool:
 def _quantile(scores: np.ndarray, coverage: float) -> float:
     """The conformal rank `⌈coverage·(n + 1)⌉` or, if no size reaches that, the most that helps."""
     reachable = np.sort(scores[np.isfinite(scores)])
-    rank = min(math.ceil(coverage * (len(scores) + 1) - 1e-9), len(reachable))
+    rank = min(math.ceil(coverage * (len(scores) + 1) - SAME), len(reachable))
     return float(reachable[rank - 1]) if rank else 1.0
 
 
@@ -305,7 +306,7 @@ def _fit_hull(earlier: np.ndarray, later: np.ndarray, coverage: float, one_sided
         scale = max(scale, _quantile(own, coverage))
     corners = centre + scale * (points - centre)
     form = _below_hull_form(corners) if one_sided else hull_form(corners)
-    return _Fit(form, scores <= scale * (1 + 1e-9), scale)
+    return _Fit(form, scores <= scale * (1 + SAME), scale)
 
 
 def _gauges(points: np.ndarray, targets: np.ndarray, one_sided: bool) -> np.ndarray:

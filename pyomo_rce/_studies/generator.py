@@ -12,6 +12,7 @@ from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._network.data import check_node, checked, module_size
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder
+from pyomo_rce._tolerances import NOISE, SAME
 
 _DEMAND_SHARE = 0.6
 _PAIRS_PER_DEMAND = 0.75
@@ -146,7 +147,7 @@ def _random_demands(
 ) -> dict[Hashable, float]:
     reached = nx.descendants(instance, source)
     nodes = [node for node in instance if node in reached]
-    count = min(len(nodes), max(1, int(_DEMAND_SHARE * (len(nodes) + 1) + 1e-9)))
+    count = min(len(nodes), max(1, int(_DEMAND_SHARE * (len(nodes) + 1) + SAME)))
     chosen = np.sort(random.choice(len(nodes), count, replace=False))
     values = random.integers(1, 1001, count).tolist()
     return {nodes[at]: value for at, value in zip(chosen, values, strict=True)}
@@ -193,6 +194,6 @@ def _least_capacity(
 
 
 def _rounded_up(value: float) -> float:
-    """To four significant digits, so that the solver's last digits have no say."""
+    """To four significant digits, so that the solver's last digits do not matter."""
     exponent = math.floor(math.log10(value)) - 3
-    return float(f"{math.ceil(value / 10.0**exponent - 1e-6)}e{exponent}")
+    return float(f"{math.ceil(value / 10.0**exponent - NOISE)}e{exponent}")

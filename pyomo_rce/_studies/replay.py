@@ -21,7 +21,7 @@ from pyomo_rce._problem.problem import Problem
 from pyomo_rce._readers.history import read_observations
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._studies.simulation import rule_costs
-from pyomo_rce._tolerances import TOLERANCE
+from pyomo_rce._tolerances import SAME, TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -180,7 +180,7 @@ class _Arcs:
         loads = self.loads(flows)
         excess = loads - self.capacity
         excess[:, self._forth + 1] = 0.0
-        noise = np.maximum(TOLERANCE * loads, 1e-9 * loads.max(axis=1, keepdims=True))
+        noise = np.maximum(TOLERANCE * loads, SAME * loads.max(axis=1, keepdims=True))
         return np.where(excess > noise, excess, 0.0)
 
 
@@ -219,7 +219,7 @@ def _points(problem: Problem, network: Network, observations: pd.DataFrame) -> n
             continue
         if position is not None:
             points[:, position] = values[:, column_of[key]]
-        elif not np.allclose(values[:, column_of[key]], planned[key], rtol=1e-9, atol=0):
+        elif not np.allclose(values[:, column_of[key]], planned[key], rtol=SAME, atol=0):
             raise ModelError(
                 f"The plan holds the demand of {key!r} fixed at {planned[key]:g}, and cannot route "
                 "another value. Declare it uncertain, and solve again."
