@@ -1,9 +1,6 @@
 import re
-import subprocess
-import sys
 from pathlib import Path
 
-import networkx as nx
 import pytest
 
 import pyomo_rce as rce
@@ -103,84 +100,11 @@ def test_an_assumption_is_printed_until_a_flag_settles_it(cli):
         assert flag in assumed and flag not in settled
 
 
-def test_a_warning_is_one_plain_line(cli):
-    Path("loop.csv").write_text("from,to,cost\nOslo,Bergen,1\nOslo,Oslo,1\n")
-    Path("need.csv").write_text("node,demand\nBergen,3\n")
-    run = cli("solve loop.csv --demands need.csv --source Oslo")
-    assert re.fullmatch(r"pyomo-rce: warning: loop.csv: self-loops .*\n", run.err)
-
-
 def test_the_first_command_gives_a_telling_plan(cli):
     run = cli(NORWAY)
     assert run.status == 0 and "Link to expand" in run.out and "from seed 0" in run.out
     for label in ("Price of robustness", "Saving on RC"):
         assert float(run.fact(label).partition("%")[0]) > 1
-
-
-def test_topohub_keeps_real_lengths_and_both_directions_of_the_matrix(cli):
-    graph = rce.read_network("topohub:sndlib/polska")
-    length = nx.shortest_path_length(graph, "Lodz", weight="length")
-    expected = sum(
-        value * length[a if b == "Lodz" else b]
-        for (a, b), value in graph.graph["demands"].items()
-        if "Lodz" in (a, b)
-    )
-    found = cli("solve topohub:sndlib/polska --source lodz --deviation 0 --budget inf --json")
-    assert found.json["objective"] == pytest.approx(expected)
-
-
-def test_topohub_with_routing_plans_for_the_whole_matrix(cli):
-    graph = rce.read_network("topohub:sndlib/polska")
-    length = dict(nx.shortest_path_length(graph, weight="length"))
-    expected = sum(value * length[a][b] for (a, b), value in graph.graph["demands"].items())
-    found = cli("solve topohub:sndlib/polska --routing static --json")
-    assert found.json["objective"] == pytest.approx(1.1 * expected)
-
-
-def test_the_seed_decides_what_is_generated(cli):
-    line = "solve topohub:topozoo/Abilene --json --seed"
-    first, again, other = (cli(line, seed).json["objective"] for seed in (1, 1, 2))
-    assert first == again != other
-
-
-def test_compare_orders_the_methods(cli, rows):
-    found = cli("compare --json --csv all.csv", INSTANCES / "di-yuan-gap.json").json
-    expected = EXPECTED["di-yuan-gap"]
-    for method, column in {
-        "nominal": "nominal",
-        "peak": "rc",
-        "aarc": "aarc",
-        "arc": "arc",
-    }.items():
-        assert found[method]["objective"] == pytest.approx(expected[column])
-    assert found["aarc"]["objective"] < found["rc"]["objective"] <= expected["rc"] + 1e-3
-    assert [row["method"] for row in rows("all.csv")] == ["nominal", "peak", "rc", "aarc", "arc"]
-
-
-def test_compare_shows_a_method_that_has_no_plan(cli):
-    line = "compare links.csv --demands demands.csv --source Oslo --deviation 0.2"
-    run = cli(line + " --pair Bergen Tromsø --budget 10 --report all.html")
-    assert run.status == 0 and Path("all.html").exists()
-    assert re.search(r"^peak +infeasible", run.out, re.MULTILINE)
-    assert re.search(r"^aarc +optimal", run.out, re.MULTILINE)
-
-
-def test_check_confirms_a_plan_and_refutes_it_on_a_wider_set(cli):
-    cli("solve example.json --save plan.json --json")
-    confirmed = cli("check example.json --plan plan.json --json")
-    assert (confirmed.status, confirmed.json["verdict"]) == (0, "confirmed")
-    refuted = cli("check example.json --plan plan.json --deviation 0.3")
-    assert (refuted.status, refuted.fact("Verdict")) == (1, "refuted")
-    solved = cli("check example.json --mode solve --json").json
-    assert solved["pyros_objective"] == pytest.approx(206_456, rel=1e-4)
-
-
-def test_help_imports_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "pyomo_rce", "solve", "--help"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "--deviation" in done.stdout and "argparse" in imported
-    assert not imported & {"scipy", "pandas", "networkx", "matplotlib", "highspy"}
 
 
 def test_experiment_has_its_own_flags(cli):

@@ -1,0 +1,1 @@
+CASE = "links.csv --demands demands.csv --source Oslo"
