@@ -10,6 +10,8 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_rce as rce
+from benchmarks.measuring import timed
+from pyomo_rce._studies import optima
 from tests.networks import instance
 
 
@@ -35,6 +37,27 @@ def test_simulation_is_20_times_as_fast_as_separate_solves(benchmark, name, sepa
     speedup = separately / benchmark.stats["median"]
     benchmark.extra_info.update(separate_seconds=separately, speedup=speedup)
     assert speedup >= 20
+
+
+@pytest.mark.parametrize(
+    ("name", "samples"),
+    [
+        ("atlanta-main", 2000),
+        ("norway-main", 2000),
+        ("gabriel100-tight", 2000),
+        ("atlanta-fixed-charge", 200),
+        ("norway-modular", 200),
+    ],
+)
+def test_our_simplex_beside_warm_starts_of_highs(benchmark, monkeypatch, name, samples):
+    """`_studies/bunching.py` and `dictionary.py` are kept only for as long as they win here."""
+    policy = rce.solve(instance(name)).policy
+    ours = benchmark.pedantic(rce.simulate, (policy, samples), rounds=3)
+    monkeypatch.setattr(optima, "_MOST_ENTRIES", 0)
+    seconds, warm = timed(rce.simulate, policy, samples)
+    for column in ("reoptimized_cost", "hindsight_cost"):
+        assert ours[column].tolist() == pytest.approx(warm[column].tolist())
+    benchmark.extra_info.update(times_as_fast=seconds / benchmark.stats["median"])
 
 
 def peak_megabytes(folder, instances):
