@@ -19,6 +19,7 @@ nav:
       - Examples: examples.md
   - Mathematics: mathematics.md
   - Reference: reference.md
+  - Glossary: glossary.md
   - Performance: performance.md
   - The thesis's experiments: experiments.md
   - Limits: limits.md

@@ -37,7 +37,8 @@ ALGORITHMS: list[Algorithm] = [
 
 def optimise(run: Run) -> None:
     """Leave the best policy of its kind in `run`. Raises `NoOptimum` or `OutOfTime`."""
-    run.perform(ALGORITHMS)
+    special = (algorithm for part in run.problem.parts for algorithm in part.algorithms)
+    run.perform([*dict.fromkeys(special), *ALGORITHMS])
 
 
 def scout(run: Run) -> None:

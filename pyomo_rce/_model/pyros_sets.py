@@ -35,8 +35,7 @@ def pyros_form(described: Any, parameters: Parameters) -> SetForm:
         form = _form(described)
     except (SetError, NotImplementedError, np.linalg.LinAlgError) as error:
         raise SetError(f"The {kind} of {names} cannot be used. {error}") from None
-    data = [matrix.data for matrix in (form.inequalities, form.equalities, *form.cones)]
-    if np.isnan(np.r_[form.lower, form.upper]).any() or not np.isfinite(np.hstack(data)).all():
+    if form.has_bad_numbers:
         raise SetError(f"The {kind} of {names} holds NaN or an infinite number. Correct its data.")
     return form
 

@@ -1,11 +1,12 @@
 """A `NetworkFlow` block as a problem and a plan know it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from pyomo_rce._algorithms.run import Algorithm
 from pyomo_rce._network import causes, records
 from pyomo_rce._network.data import Arc
 from pyomo_rce._network.routing.choice import routing_named
@@ -86,6 +87,10 @@ class Network(Part):
     @property
     def restriction(self) -> Restriction | None:
         return routing_named(self.routing).restriction
+
+    @property
+    def algorithms(self) -> Sequence[Algorithm]:
+        return routing_named(self.routing).algorithms
 
     def expansions(self, values: np.ndarray, units: np.ndarray) -> list[tuple[Link, float]]:
         """The links that grow, and by how much, largest first."""

@@ -1,7 +1,7 @@
 """Blocks of a model that know what their rows and columns are for."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -53,6 +53,11 @@ class Part(ABC):
     @property
     @abstractmethod
     def restriction(self) -> Restriction | None: ...
+
+    @property
+    @abstractmethod
+    def algorithms(self) -> Sequence[Any]:
+        """Each `Algorithm` that uses the part's structure. They come before the general ones."""
 
     @abstractmethod
     def decisions(self, values: np.ndarray, units: np.ndarray) -> list[list[str]]:

@@ -1,5 +1,6 @@
 """The problem as the algorithms see it: scaled, over the region, with the objective as a row."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +9,7 @@ from scipy import sparse
 
 from pyomo_rce._entries import entries_of
 from pyomo_rce._problem.forms import Forms, Rule, rescaled
+from pyomo_rce._problem.parts import Part
 from pyomo_rce._problem.problem import FIRST_STAGE, Problem, Variables
 from pyomo_rce._problem.scaling import SPAN, Scaling, choose_scaling
 from pyomo_rce._sets.region import Region
@@ -27,6 +29,7 @@ class Standard:
     region: Region
     size_weights: np.ndarray
     scaling: Scaling
+    parts: Sequence[Part] = ()
 
     @property
     def fixed_recourse(self) -> bool:
@@ -119,6 +122,7 @@ def standardise(problem: Problem, scaling: Scaling | None = None) -> Standard:
         region=region,
         size_weights=np.r_[weights / (weights.max(initial=0) or 1.0), 0.0],
         scaling=scaling,
+        parts=problem.parts,
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 from pyomo_rce._readers.demand_table import lists_demands
+from pyomo_rce._readers.entries import Entry, match_entries
 from pyomo_rce._readers.formats import Format, detect_format
 from pyomo_rce._readers.names import NodeIndex
 from pyomo_rce._readers.sheets import Sheet, read_sheets
@@ -51,17 +52,20 @@ def _lists_ranges(columns: set[str]) -> bool:
 
 def _sheet_ranges(sheet: Sheet, header: int, index: NodeIndex) -> Ranges:
     source = sheet.source
-    ranges: Ranges = {}
+    lows, highs = [], []
     for line, cells in read_table(sheet, header, _COLUMNS).records:
         if not cells["low"] and not cells["high"]:
             continue
         names = ("origin", "destination") if "origin" in cells else ("node",)
-        ends = tuple(index.find(source, line, cells[name]) for name in names)
-        key = ends if len(ends) == 2 else ends[0]
-        if key in ranges:
-            raise source.error(line, f"expected each demand once, found {key!r} again")
         low, high = (sheet.number(line, cells[name], name) for name in ("low", "high"))
         if low > high:
             raise source.error(line, f"low is {low:g}, above high at {high:g}; swap them")
+        lows.append(low)
+        highs.append(Entry(line, tuple(cells[name] for name in names), high))
+    ranges: Ranges = {}
+    for low, (place, ends, high) in zip(lows, match_entries(source, highs, index), strict=True):
+        key = ends if len(ends) == 2 else ends[0]
+        if key in ranges:
+            raise source.error(place, f"expected each demand once, found {key!r} again")
         ranges[key] = (low, high)
     return ranges

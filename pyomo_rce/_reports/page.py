@@ -54,7 +54,7 @@ def write_report(
     result: Result | Policy,
     path: str | os.PathLike[str],
     *,
-    compare: Mapping[str, Result] | None = None,
+    compare: Any = None,
     notes: Iterable[str] = (),
 ) -> None:
     """Write a plan as one HTML page, which works offline and prints well.
@@ -68,8 +68,11 @@ def write_report(
         path: The file. It is written whole or not at all.
         compare: Results to set side by side, by method: `"nominal"`, `"peak"`, `"rc"`, `"aarc"`,
             `"arc"`, or a label of your own. The plan itself is added if its method is missing.
+            The table of `rce.compare` serves too.
         notes: Sentences on the assumptions made.
     """
+    if "result" in getattr(compare, "columns", ()):
+        compare = compare["result"].to_dict()
     if compare is not None and not isinstance(compare, Mapping):
         raise ModelError("compare is not a mapping. Give {method: result}.")
     solved = _as_result(result, "The result")

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from pyomo_rce._errors import SetError
+
 
 @dataclass(frozen=True)
 class SetForm:
@@ -51,19 +53,30 @@ class SetForm:
         """The inequalities, then the equalities, then each cone."""
         return sparse.vstack([self.inequalities, self.equalities, *self.cones], format="csr")
 
+    @property
+    def has_bad_numbers(self) -> bool:
+        """Only a bound may be infinite, and nothing may be NaN."""
+        data = np.hstack([each.data for each in (self.inequalities, self.equalities, *self.cones)])
+        return bool(np.isnan(np.r_[self.lower, self.upper]).any() or not np.isfinite(data).all())
+
     def limited(self, matrix: sparse.sparray | np.ndarray, most: np.ndarray) -> "SetForm":
         """This set with `matrix u ≤ most`."""
-        rows = sparse.vstack([self.inequalities, _below(matrix, most)], format="csr")
+        rows = sparse.vstack([self.inequalities, self._below(matrix, most)], format="csr")
         return replace(self, inequalities=rows)
 
     def tied(self, matrix: sparse.sparray | np.ndarray, level: np.ndarray) -> "SetForm":
         """This set with `matrix u = level`."""
-        rows = sparse.vstack([self.equalities, _below(matrix, level)], format="csr")
+        rows = sparse.vstack([self.equalities, self._below(matrix, level)], format="csr")
         return replace(self, equalities=rows)
 
-
-def _below(matrix: sparse.sparray | np.ndarray, levels: np.ndarray) -> sparse.csr_array:
-    return homogeneous(levels, -sparse.csr_array(matrix, dtype=float))
+    def _below(self, matrix: sparse.sparray | np.ndarray, levels: np.ndarray) -> sparse.csr_array:
+        rows = sparse.csr_array(matrix, dtype=float)
+        if rows.shape != (np.size(levels), self.size):
+            raise SetError(
+                f"A set's matrix has the shape {rows.shape}. Give it a row for each of its "
+                f"{np.size(levels)} limits, and a column for each of the {self.size} coordinates."
+            )
+        return homogeneous(levels, -rows)
 
 
 def homogeneous(constants: np.ndarray, matrix: sparse.sparray | np.ndarray) -> sparse.csr_array:

@@ -84,6 +84,11 @@ class Parameters:
                 f"{type(described).__name__}.form() does not describe a set of {len(self)} "
                 f"parameters ({listing(self.names)}). Return an rce.SetForm of that dimension."
             )
+        if form.has_bad_numbers:
+            raise SetError(
+                f"The {type(described).__name__} of {listing(self.names)} holds NaN or an infinite "
+                "number. Correct its data."
+            )
         return form
 
 

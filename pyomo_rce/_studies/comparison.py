@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_rce._counterpart.size import SIZE_LIMIT
 from pyomo_rce._errors import ModelError, RCEError, RCEWarning, listing
+from pyomo_rce._frontends.pyomo_backend import backend_for
 from pyomo_rce._frontends.solve import Request, answer
 from pyomo_rce._network.description import networks_in
 from pyomo_rce._network.planned import total_added
@@ -26,7 +27,7 @@ COMPARED = (*FOR_ONE_SCENARIO, Method.RC.value, Method.AARC.value, Method.ARC.va
 
 def compare(
     model: Any,
-    methods: Iterable[str] = COMPARED,
+    methods: Iterable[str] | None = None,
     *,
     solver: Any = None,
     gap: float = TOLERANCE,
@@ -39,8 +40,9 @@ def compare(
 
     Args:
         model: As for `rce.solve`, and so are the keywords. Each method gets the `time_limit`.
-        methods: Any of `rce.solve`'s, and `"peak"`. That plans for the one scenario in which every
-            uncertain value is at the top of its interval, which is the worst only if more is worse.
+        methods: Any of `rce.solve`'s, and `"peak"`; by default all. `"peak"` plans for the one
+            scenario in which every uncertain value is at the top of its interval. Its plan and
+            its bound hold for that scenario alone.
 
     Returns:
         A row for each method, by name. `status`, `objective`, `bound`, `gap` and `seconds` are as
@@ -51,9 +53,12 @@ def compare(
     """
     import pandas as pd
 
-    names = [methods] if isinstance(methods, str) else list(methods)
+    names = (
+        [methods] if isinstance(methods, str) else list(COMPARED if methods is None else methods)
+    )
     if not names or any(name not in COMPARED for name in names):
         raise ModelError(f"methods is {names!r}. Choose from {listing(COMPARED)}.")
+    backend_for(solver)  # A missing solver is an error, and not a row that failed.
     request = Request(solver, gap, time_limit, refine, False, size_limit, declaration)
     results = _solved(model, names, request)
     table = pd.DataFrame(index=pd.Index(list(results), name="method"))

@@ -8,9 +8,12 @@ import pyomo_rce as rce
 from pyomo_rce._algorithms import compact
 from pyomo_rce._algorithms.generation import Generation
 from pyomo_rce._algorithms.master import Master
+from pyomo_rce._algorithms.run import Algorithm
 from pyomo_rce._errors import SolverError
+from pyomo_rce._network.routing.single import SingleCommodity
+from pyomo_rce._problem.forms import Rule
 from pyomo_rce._solvers.program import Solution
-from tests.networks import EXPECTED, instance
+from tests.networks import EXPECTED, instance, worked_example
 
 
 def depots(big_m, penalty):
@@ -71,3 +74,21 @@ def test_a_refinement_that_is_too_large_keeps_the_policy(monkeypatch):
     with pytest.warns(rce.RCEWarning, match="size limit"):
         result = rce.solve(instance("norway-main"), size_limit=5_000)
     assert result.objective == pytest.approx(EXPECTED["norway-main"]["aarc"])
+
+
+def test_a_routing_brings_its_own_algorithm(monkeypatch):
+    class Careless(Algorithm):
+        """Its first plan is to do nothing, and it claims that this is free."""
+
+        turns = 0
+
+        def accepts(self, run):
+            return not self.turns
+
+        def improve(self, run):
+            self.turns += 1
+            run.offer(Rule.constant(np.zeros(len(run.problem.variables)), run.problem.region.size))
+
+    monkeypatch.setattr(SingleCommodity, "algorithms", [careless := Careless()])
+    result = rce.solve(worked_example())
+    assert careless.turns and result.objective == pytest.approx(206_270)

@@ -7,8 +7,10 @@ import pytest
 
 import pyomo_rce as rce
 from pyomo_rce._algorithms.run import Run
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._solvers.clock import Clock
-from tests.networks import EXPECTED, instance
+from tests.algorithms.steps import run_of
+from tests.networks import EXPECTED, instance, worked_example
 
 pytestmark = pytest.mark.filterwarnings("ignore:Time ran out while refining")
 
@@ -65,3 +67,11 @@ def test_a_loose_gap_stops_early():
     result = rce.solve(instance("gabriel100-tight"), gap=0.02, refine=False)
     assert result.status == "optimal" and 1e-6 < result.gap <= 0.02
     assert result.policy.verify().ok
+
+
+def test_a_bound_covers_its_own_kind_and_the_narrower_ones():
+    run = run_of(worked_example())
+    run.offer_bound(5, Method.AARC)
+    run.offer_bound(3, Method.ARC)
+    run.offer_bound(4, Method.RC)
+    assert [run.bound_on(kind) for kind in (Method.RC, Method.AARC, Method.ARC)] == [5, 5, 3]

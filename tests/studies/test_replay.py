@@ -71,3 +71,22 @@ def test_the_abilene_case():
     assert (round(mean[1], 2), peak[1], budget[1], chosen[1]) == (0.41, 1, 1, 1)
     assert round(budget[0] / peak[0], 2) == 0.81
     assert chosen[0] < 0.98 * budget[0]
+
+
+def test_a_file_a_table_and_a_mapping_agree(tmp_path):
+    result = rce.solve(worked_example())
+    (tmp_path / "days.csv").write_text("time,1,2,4\n1,700,250,880\n2,900,300,1200\n")
+    times = rce.replay(result, tmp_path / "days.csv")
+    assert times.equals(rce.replay(result.policy, rce.read_history(tmp_path / "days.csv")))
+    # Node 3 can send 1,025 + 1,038.
+    assert list(times["overload"]) == pytest.approx([0, 2400 - 2063])
+    assert rce.replay(result, {1: 700, 2: 250, 4: 880}).iloc[0].equals(times.iloc[0])
+
+
+@pytest.mark.parametrize(
+    ("history", "words"),
+    [([1], "Give a DataFrame"), (pd.DataFrame({"day": ["Monday"], 1: [3]}), "make it the index")],
+)
+def test_what_is_no_history(history, words):
+    with pytest.raises(rce.ModelError, match=words):
+        rce.replay(rce.solve(worked_example()), history)

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
+from pyomo_rce._algorithms.run import Algorithm
 from pyomo_rce._model.declarations import Adjustable
 from pyomo_rce._network.components import add_constraints, add_variables
 from pyomo_rce._network.data import Arc, NetworkData
@@ -18,9 +19,13 @@ from pyomo_rce._problem.parts import Restriction
 
 
 class Routing(ABC):
-    """A `restriction` is for a routing that fixes in advance what another would let adapt."""
+    """A `restriction` is for a routing that fixes in advance what another would let adapt.
+
+    `algorithms` are any that are made for it.
+    """
 
     restriction: ClassVar[Restriction | None] = None
+    algorithms: ClassVar[Sequence[Algorithm]] = ()
 
     @abstractmethod
     def add_flows(self, block: Any, network: NetworkData, demand: Mapping[Any, Any]) -> None:
