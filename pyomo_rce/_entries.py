@@ -26,3 +26,10 @@ def from_sorted(
     """The matrix of entries that are in the order of their rows, and distinct."""
     starts = np.searchsorted(rows, np.arange(shape[0] + 1))
     return sparse.csr_array((values, columns, starts), shape=shape)
+
+
+def least_terms(matrix: sparse.csr_array, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The least value of each row `a·v`, for `v` within these bounds."""
+    row, column, value = entries_of(matrix)
+    ends = np.where(value > 0, lower[column], np.where(value < 0, upper[column], 0.0))
+    return np.bincount(row, value * ends, matrix.shape[0]).astype(float)

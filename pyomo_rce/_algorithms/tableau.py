@@ -86,11 +86,10 @@ def make_tableau(run: Run, decisions: np.ndarray, point: np.ndarray) -> Tableau 
     floors, caps = adjustable.copy(), adjustable.copy()
     floors[resting[at_lower]] = caps[resting[at_upper]] = False
     others = problem.rows.take(loose)
-    mirrored = others.take(np.flatnonzero(problem.equality[loose]))
     rows = Forms.stack(
         [
             others,
-            mirrored.scaled(-np.ones(len(mirrored))),
+            others.negated(problem.equality[loose]),
             variables.bounds_as_forms(floors, caps, problem.region.size)[0],
             problem.epigraph,
         ]

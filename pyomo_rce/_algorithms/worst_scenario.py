@@ -42,10 +42,10 @@ def most_violated(
     """The largest `s` in the set, and where it is reached."""
     region, adjustable = problem.region, problem.variables.adjustable
     rows = problem.rows.take(np.flatnonzero(problem.recourse_rows))
-    mirrored = problem.rows.take(np.flatnonzero(problem.recourse_rows & problem.equality))
+    mirrored = problem.rows.negated(problem.recourse_rows & problem.equality)
     bounds, _ = problem.variables.bounds_as_forms(adjustable, adjustable, region.size)
     soft = len(rows) + len(mirrored)
-    forms = Forms.stack([rows, mirrored.scaled(-np.ones(len(mirrored))), bounds])
+    forms = Forms.stack([rows, mirrored, bounds])
     constant, slopes = forms.given(decisions * ~adjustable)
 
     builder = ProgramBuilder()

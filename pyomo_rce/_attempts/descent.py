@@ -12,11 +12,11 @@ import numpy as np
 from pyomo_rce._attempts.attempt import Job
 from pyomo_rce._attempts.findings import Findings
 from pyomo_rce._attempts.rescaling import BigM, best_attempt
+from pyomo_rce._entries import least_terms
 from pyomo_rce._policy.fitted import fitted_scaling
 from pyomo_rce._policy.plan import Plan, valued
 from pyomo_rce._problem.far_limits import without_far_limits
 from pyomo_rce._problem.forms import Forms
-from pyomo_rce._problem.implied import least_terms
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.problem import FIRST_STAGE, Problem
 from pyomo_rce._problem.scaling import TYPICAL

@@ -90,8 +90,8 @@ def requirements(problem: Problem, rule: Rule) -> Requirements:
     every = np.ones(len(variables), bool)
     bounds, columns = variables.bounds_as_forms(every, every, len(problem.parameters))
     equalities = np.flatnonzero(problem.equality)
-    mirrored = settled.rows.take(equalities).scaled(-np.ones(len(equalities)))
-    forms = Forms.stack([settled.rows, mirrored, bounds, settled.objective.scaled(-np.ones(1))])
+    mirrored = settled.rows.negated(problem.equality)
+    forms = Forms.stack([settled.rows, mirrored, bounds, settled.objective.negated()])
     sources = np.r_[np.arange(count), equalities, count + columns, count + len(variables)]
 
     centre, radius = problem.region.extent

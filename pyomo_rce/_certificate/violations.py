@@ -11,10 +11,10 @@ from scipy import sparse
 from scipy.linalg import orth
 
 from pyomo_rce._certificate.requirements import Requirements, source_name
-from pyomo_rce._entries import entries_of
+from pyomo_rce._entries import entries_of, least_terms
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.problem import Problem
-from pyomo_rce._sets.floors import floor_within_bounds, floors
+from pyomo_rce._sets.floors import floors
 from pyomo_rce._tolerances import CANCELLED, PRODUCTS, TINY, TOLERANCE
 
 
@@ -73,7 +73,7 @@ def _worst_miss(problem: Problem, needs: Requirements, rule: Rule) -> Violation:
     constant, slopes = _under(problem, needs, rule)
     # A guarantee of infinity is refused like any other that is not a number.
     constant[np.isinf(constant)] = np.nan
-    least = constant + floor_within_bounds(region.stated, slopes)
+    least = constant + least_terms(slopes, region.stated.lower, region.stated.upper)
     doubtful = np.flatnonzero(~(least >= -PRODUCTS * needs.typical))
     if not len(doubtful):
         return Violation(0.0, 0.0, "", problem.parameters.nominal)

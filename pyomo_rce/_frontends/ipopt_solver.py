@@ -4,38 +4,22 @@ import warnings
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.collections import Bunch
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
-from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import Solution, SolutionStatus, SolverResults
 
 from pyomo_rce._errors import RCEWarning, SolverError, listing
 from pyomo_rce._frontends.nonlinear_reading import NonlinearReading
+from pyomo_rce._frontends.pyomo_solver import ENDINGS, FILE_KEYWORDS, PyomoSolver
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.ipopt import minimise
 from pyomo_rce._solvers.ipopt_call import Answer, import_cyipopt
 
-_ENDINGS = {
-    "optimal": (SolverStatus.ok, TerminationCondition.optimal),
-    "infeasible": (SolverStatus.warning, TerminationCondition.infeasible),
-    "unbounded": (SolverStatus.warning, TerminationCondition.unbounded),
-    "time_limit": (SolverStatus.aborted, TerminationCondition.maxTimeLimit),
-    "iteration_limit": (SolverStatus.warning, TerminationCondition.maxIterations),
-    "failed": (SolverStatus.error, TerminationCondition.solverFailure),
-}
-# Pyomo passes these to any solver. Most concern files, of which there are none here.
-_IGNORED = {"keepfiles", "symbolic_solver_labels", "logfile", "suffixes", "report_timing"}
 
-
-class IpoptSolver:
+class IpoptSolver(PyomoSolver):
     """Its `options` are Ipopt's. On a model that is not convex, "optimal" means locally."""
 
     name = "rce.ipopt"
-
-    def __init__(self, options: dict[str, Any] | None = None, **keywords: Any) -> None:
-        # The `pyomo` command names an interface for every solver.
-        keywords.pop("solver_io", None)
-        self.options = Bunch(**(options or {}), **keywords)
 
     def available(self, exception_flag: bool = False) -> bool:
         try:
@@ -46,17 +30,8 @@ class IpoptSolver:
             return False
         return True
 
-    def license_is_valid(self) -> bool:
-        return True
-
     def version(self) -> tuple[int, ...]:
         return tuple(import_cyipopt().IPOPT_VERSION)
-
-    def __enter__(self) -> "IpoptSolver":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        return None
 
     def solve(
         self,
@@ -69,7 +44,7 @@ class IpoptSolver:
         **others: Any,
     ) -> SolverResults:
         """Only an optimal solution is loaded. A `dual` Suffix gets the duals of all but cones."""
-        if unknown := sorted(others.keys() - _IGNORED):
+        if unknown := sorted(others.keys() - FILE_KEYWORDS):
             raise SolverError(
                 f"rce.ipopt's solve has no keyword {listing(unknown)}. Give Ipopt's own options "
                 "in options={...}."
@@ -83,7 +58,7 @@ class IpoptSolver:
 
         results = SolverResults()
         results.solver.name = self.name
-        results.solver.status, results.solver.termination_condition = _ENDINGS[answer.ending]
+        results.solver.status, results.solver.termination_condition = ENDINGS[answer.ending]
         results.solver.message = answer.message
         results.solver.wallclock_time = clock.elapsed
         results.problem.sense = pyo.minimize if reading.sense > 0 else pyo.maximize

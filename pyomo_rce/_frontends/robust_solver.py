@@ -5,33 +5,15 @@ from importlib.metadata import version
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.collections import Bunch
-from pyomo.opt import Solution, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import Solution, SolverResults
 from pyomo.scripting.solve_config import default_config_block
 
 from pyomo_rce._errors import ModelError
 from pyomo_rce._frontends import pyros_call
+from pyomo_rce._frontends.pyomo_solver import ENDINGS, FILE_KEYWORDS, PyomoSolver
 from pyomo_rce._frontends.solve import solve
 from pyomo_rce._model.extraction import check_is_model
 from pyomo_rce._policy.result import Result
-
-_ENDINGS = {
-    "optimal": (SolverStatus.ok, TerminationCondition.optimal),
-    "feasible": (SolverStatus.warning, TerminationCondition.feasible),
-    "time_limit": (SolverStatus.aborted, TerminationCondition.maxTimeLimit),
-    "infeasible": (SolverStatus.warning, TerminationCondition.infeasible),
-    "unbounded": (SolverStatus.warning, TerminationCondition.unbounded),
-}
-# Pyomo passes these to any solver. They concern files, of which there are none here.
-_FILE_KEYWORDS = (
-    "keepfiles",
-    "symbolic_solver_labels",
-    "logfile",
-    "suffixes",
-    "solver_io",
-    "file_determinism",
-    "report_timing",
-)
 
 
 def _parsed(value: Any) -> Any:
@@ -44,18 +26,12 @@ def _parsed(value: Any) -> Any:
         return {"true": True, "false": False}.get(value.lower(), value)
 
 
-class RobustSolver:
+class RobustSolver(PyomoSolver):
     """Its `options` and the keywords of `solve` are those of `rce.solve`."""
 
     name = "rce"
 
-    def __init__(self, options: dict[str, Any] | None = None, **keywords: Any) -> None:
-        self.options = Bunch(**(options or {}), **keywords)
-
     def available(self, exception_flag: bool = True) -> bool:
-        return True
-
-    def license_is_valid(self) -> bool:
         return True
 
     def version(self) -> tuple[int, ...]:
@@ -69,12 +45,6 @@ class RobustSolver:
         if isinstance(options, str):
             options = dict(word.partition("=")[::2] for word in options.split())
         self.options.update({name: _parsed(value) for name, value in options.items()})
-
-    def __enter__(self) -> "RobustSolver":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        return None
 
     def solve(
         self, model: Any, *declaration: Any, load_solutions: bool = True, **keywords: Any
@@ -91,7 +61,7 @@ class RobustSolver:
         load_solutions = given.pop("load_solutions", load_solutions)
         if given.get("timelimit") is not None:
             given["time_limit"] = given["timelimit"]
-        for name in (*_FILE_KEYWORDS, "timelimit"):
+        for name in (*FILE_KEYWORDS, "timelimit"):
             given.pop(name, None)
         check_is_model(model)
         variables = list(model.component_data_objects(pyo.Var))
@@ -130,7 +100,7 @@ class _Results(SolverResults):
 def _results(model: Any, result: Result) -> SolverResults:
     results: Any = _Results()
     results.solver.name = RobustSolver.name
-    results.solver.status, results.solver.termination_condition = _ENDINGS[result.status]
+    results.solver.status, results.solver.termination_condition = ENDINGS[result.status]
     results.solver.wallclock_time = result.seconds
     if result.explanation:
         results.solver.message = str(result.explanation)

@@ -15,12 +15,11 @@ from pyomo_rce._model.uncertainty import LiveParameters, checked_parameters, pla
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.base import UncertaintySet, describe
 from pyomo_rce._sets.form import SetForm
-from pyomo_rce._sets.membership import contains
+from pyomo_rce._sets.membership import contains, nearest_point_program
 from pyomo_rce._sets.parameters import Parameters
 from pyomo_rce._sets.region import Region
 from pyomo_rce._sets.search import lowest
 from pyomo_rce._solvers.choice import solve_program
-from pyomo_rce._solvers.program import ProgramBuilder
 
 
 def to_pyros(within: Any, params: Any) -> Any:
@@ -99,13 +98,8 @@ class ConvertedSet(pyros.UncertaintySet, UncertaintySet):
         values = region.origin.copy()
         if region.visible < region.size:
             target = region.from_parameters(self._checked(point))[: region.visible]
-            builder = ProgramBuilder()
-            columns, _ = region.constrain(builder)
-            rows = builder.rows(region.visible, target, target)
-            builder.entries(rows, columns[: region.visible], 1.0)
-            for sign in (1.0, -1.0):
-                builder.entries(rows, builder.columns(region.visible, cost=1.0), sign)
-            values[region.kept] += region.unit * solve_program(builder.build()).point[columns]
+            nearest = solve_program(nearest_point_program(region, target)[0]).point
+            values[region.kept] += region.unit * nearest[: region.size]
         return values.clip(self._stated.lower, self._stated.upper)[self.dim :]
 
     def set_as_constraint(self, uncertain_params: Any = None, block: Any = None) -> Any:

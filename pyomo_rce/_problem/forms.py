@@ -151,6 +151,11 @@ class Forms:
             products=rescaled(self.products, rows, columns[self.product_columns]),
         )
 
+    def negated(self, rows: np.ndarray | None = None) -> "Forms":
+        """Minus the functions, or minus those of the masked rows."""
+        chosen = self if rows is None else self.take(np.flatnonzero(rows))
+        return chosen.scaled(-np.ones(len(chosen)))
+
     def restricted(self, columns: np.ndarray) -> "Forms":
         """The functions of the masked columns, with the others at zero."""
         terms = columns[self.product_columns]

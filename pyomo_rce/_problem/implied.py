@@ -1,9 +1,8 @@
 """The bounds that a problem's rows imply, by passing bounds from row to row."""
 
 import numpy as np
-from scipy import sparse
 
-from pyomo_rce._entries import entries_of
+from pyomo_rce._entries import entries_of, least_terms
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._tolerances import ROUNDING, TOLERANCE
@@ -13,11 +12,9 @@ _MOST_ROUNDS = 50
 
 def inequalities(problem: Problem, cutoff: float) -> Forms:
     """The rows, the other side of each equality, and last `cutoff − objective`."""
-    equalities = np.flatnonzero(problem.equality)
-    mirrored = problem.rows.take(equalities).scaled(-np.ones(len(equalities)))
-    last = problem.objective.scaled(-np.ones(1))
+    last = problem.objective.negated()
     last.constant[0] += cutoff
-    return Forms.stack([problem.rows, mirrored, last])
+    return Forms.stack([problem.rows, problem.rows.negated(problem.equality), last])
 
 
 def implied_bounds(problem: Problem, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
@@ -29,7 +26,7 @@ def implied_bounds(problem: Problem, cutoff: float) -> tuple[np.ndarray, np.ndar
         own = value * np.where(value > 0, upper[column], lower[column])
         is_endless = np.isinf(own)
         own[is_endless] = 0.0
-        rest = -least_data(forms.scaled(-np.ones(len(forms))), problem, lower, upper)
+        rest = -least_data(forms.negated(), problem, lower, upper)
         rest += ROUNDING * (np.abs(rest) + np.bincount(row, np.abs(own), len(forms)))
         others = (rest + np.bincount(row, own, len(forms)))[row] - own
         others[np.bincount(row, is_endless, len(forms))[row] > is_endless] = np.inf
@@ -62,9 +59,3 @@ def least_data(forms: Forms, problem: Problem, lower: np.ndarray, upper: np.ndar
         ]
     ends = np.where(np.isnan(corners), 0.0, corners)
     return total + least_terms(forms.products, ends.min(axis=0), ends.max(axis=0))
-
-
-def least_terms(matrix: sparse.csr_array, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    row, column, value = entries_of(matrix)
-    ends = np.where(value > 0, lower[column], np.where(value < 0, upper[column], 0.0))
-    return np.bincount(row, value * ends, matrix.shape[0]).astype(float)

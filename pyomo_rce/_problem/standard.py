@@ -132,7 +132,7 @@ def scaled_rows(problem: Problem, scaling: Scaling) -> Forms:
 
 
 def _with_epigraph(rows: Forms, objective: Forms, scaling: Scaling) -> Forms:
-    stacked = Forms.stack([rows, objective.scaled(-np.ones(1))])
+    stacked = Forms.stack([rows, objective.negated()])
     return stacked.with_column(np.r_[np.zeros(len(rows)), 1.0]).scaled(
         scaling.rows, scaling.columns
     )

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pyomo_rce._entries import entries_of
+from pyomo_rce._entries import entries_of, least_terms
 from pyomo_rce._problem.forms import Forms
-from pyomo_rce._problem.implied import least_data, least_terms
+from pyomo_rce._problem.implied import least_data
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._tolerances import ROUNDING
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pyomo_rce._entries import entries_of
+from pyomo_rce._entries import least_terms
 from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.region import Region
 from pyomo_rce._sets.search import lowest
@@ -53,15 +53,8 @@ def floors(region: Region, slopes: sparse.csr_array) -> Floors:
         terms = abs(slopes) + (abs(prices) @ abs(form.rows))[:, 1:]
         endless = sparse.diags_array(1.0 * np.isinf(form.upper - form.lower))
         left = left.multiply(abs(left) > CANCELLED * terms @ endless).tocsr()
-    proven = floor_within_bounds(form, left) - paid[:, [0]].toarray()[:, 0]
+    proven = least_terms(left, form.lower, form.upper) - paid[:, [0]].toarray()[:, 0]
     return Floors(proven, reached, points, prices)
-
-
-def floor_within_bounds(form: SetForm, slopes: sparse.csr_array) -> np.ndarray:
-    """The floors that the set's bounds give without its rows."""
-    row, at, slope = entries_of(slopes)
-    end = np.where(slope > 0, form.lower[at], np.where(slope < 0, form.upper[at], 0.0))
-    return np.bincount(row, slope * end, slopes.shape[0]).astype(float)
 
 
 def _in_dual_cone(form: SetForm, prices: sparse.csr_array) -> sparse.csr_array:

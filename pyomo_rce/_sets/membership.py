@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_rce._sets.region import EQUALITY, INEQUALITY, Region
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.highs import HighsModel
-from pyomo_rce._solvers.program import ProgramBuilder
+from pyomo_rce._solvers.program import Program, ProgramBuilder
 from pyomo_rce._tolerances import IN_SET, SAME
 
 
@@ -31,15 +31,22 @@ def contains(region: Region, values: np.ndarray) -> np.ndarray:
     return within
 
 
-def _distances(region: Region, points: np.ndarray) -> np.ndarray:
-    """The 1-norm distance of each point from the projection of a region with auxiliaries."""
+def nearest_point_program(region: Region, point: np.ndarray) -> tuple[Program, np.ndarray]:
+    """Minimise the 1-norm distance of the first columns, a `z` of the region, from a point.
+
+    That has the visible coordinates only. Also returns the rows whose sides hold it.
+    """
     builder = ProgramBuilder()
     columns, _ = region.constrain(builder)
-    targets = builder.rows(region.visible)
+    targets = builder.rows(region.visible, point, point)
     builder.entries(targets, columns[: region.visible], 1.0)
     for sign in (1.0, -1.0):
         builder.entries(targets, builder.columns(region.visible, cost=1.0), sign)
-    program = builder.build()
+    return builder.build(), targets
+
+
+def _distances(region: Region, points: np.ndarray) -> np.ndarray:
+    program, targets = nearest_point_program(region, np.zeros(region.visible))
     model = None if program.cones else HighsModel(program)
     distances = []
     for point in points:
