@@ -12,7 +12,7 @@ from pyomo_rce._sets.region import Region
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder
-from pyomo_rce._tolerances import FINE, FINEST, PRODUCTS
+from pyomo_rce._tolerances import FINE, FINEST, PRODUCTS, ROUNDING
 
 _EXACT: dict[str, Any] = {
     "dual_feasibility_tolerance": FINEST,
@@ -47,7 +47,10 @@ def lowest(
         return np.bincount(rows, slopes * heights, count).astype(float), points
     unbounded = np.zeros(count, bool)
     for component in others:
-        points += _search_component(region, component, directions, unbounded, prices)
+        found = _in_ellipsoid(region, component, directions, prices)
+        if found is None:
+            found = _search_component(region, component, directions, unbounded, prices)
+        points += found
     return np.where(unbounded, -np.inf, directions.multiply(points).sum(axis=1)), points
 
 
@@ -106,6 +109,40 @@ def _pack(
         row, limit = np.divmod(pairs[broken], len(region.levels))
         prices.entries(row, limit, -solution.prices * largest[row])
     return heights
+
+
+def _in_ellipsoid(
+    region: Region, component: int, directions: sparse.csr_array, prices: ProgramBuilder | None
+) -> sparse.csr_array | None:
+    """The minimisers in closed form, if the component is `‖Tz‖ ≤ h` and nothing else.
+
+    With `w = T⁻ᵀc`, the least `c·z` is at `z = −h·T⁻¹w / ‖w‖`, and the cone's duals are `(‖w‖, w)`.
+    """
+    at = np.flatnonzero(region.component == component)
+    limits = np.flatnonzero(region.limit_component == component)
+    is_one_cone = any(np.array_equal(cone, limits) for cone in region.cones)
+    if not is_one_cone or len(limits) != 1 + len(at) or region.floored[at].any():
+        return None
+    head, tail = limits[0], limits[1:]
+    matrix = region.limits[tail][:, at]
+    if region.limits[[head]].nnz or region.levels[tail].any() or region.levels[head] <= 0:
+        return None
+    if (np.diff(matrix.indptr) == 1).all():
+        inverse = matrix.power(-1).T.tocsr()
+    elif np.linalg.cond(dense := matrix.toarray()) * ROUNDING < FINEST:
+        inverse = sparse.csr_array(np.linalg.inv(dense))
+    else:
+        return None
+    duals = directions[:, at] @ inverse
+    duals.eliminate_zeros()
+    norms = np.sqrt(duals.power(2).sum(axis=1))
+    row, place, value = entries_of(duals)
+    if prices:
+        prices.entries(row, tail[place], value)
+        prices.entries(np.arange(len(norms)), head, norms)
+    lengths = sparse.diags_array(-region.levels[head] / np.where(norms > 0, norms, 1.0))
+    row, place, value = entries_of((lengths @ duals @ inverse.T).tocsr())
+    return sparse.csr_array((value, (row, at[place])), shape=directions.shape)
 
 
 def _search_component(
