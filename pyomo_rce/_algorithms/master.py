@@ -130,10 +130,8 @@ class Master:
         self._start(self.active, self.owner[kept], self.generator[kept])
         new = self.dualised
         # The two LPs start alike. After that, the tables say what has become of what.
-        is_column, is_row = (
-            np.zeros(self.model.column_count, bool),
-            np.zeros(self.model.row_count, bool),
-        )
+        is_column = np.zeros(self.model.column_count, bool)
+        is_row = np.zeros(self.model.row_count, bool)
         width, height = len(self._base.cost), len(self._base.row_lower)
         is_column[:width], is_row[:height] = columns[:width], rows[:height]
         is_column[np.r_[self._weight, self._artificial]] = columns[old_columns]

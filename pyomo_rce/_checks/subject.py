@@ -41,7 +41,7 @@ class Row:
 class Subject:
     """The rows are Pyomo's expressions as the user wrote them, and not our reading of them.
 
-    Our reading gives only the stages, the big-M of each network, and the scales.
+    Our reading gives only the stages, the big-M of each block, and the scales.
     """
 
     def __init__(self, model: Any, extraction: Extraction, plan: Plan) -> None:

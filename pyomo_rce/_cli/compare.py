@@ -57,9 +57,9 @@ def run(arguments: Namespace) -> int:
 
 
 def _compared(case: Case, options: dict[str, Any]) -> pd.DataFrame:
-    known, uncertain = FOR_ONE_SCENARIO, [name for name in COMPARED if name not in FOR_ONE_SCENARIO]
-    parts = [compare(case.model(for_known_demands=True), known, **options)]
-    return with_shares(pd.concat([*parts, compare(case.model(), uncertain, **options)]))
+    others = [name for name in COMPARED if name not in FOR_ONE_SCENARIO]
+    known = compare(case.model(for_known_demands=True), FOR_ONE_SCENARIO, **options)
+    return with_shares(pd.concat([known, compare(case.model(), others, **options)]))
 
 
 def _method_rows(table: pd.DataFrame) -> list[list[str]]:

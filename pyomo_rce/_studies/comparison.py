@@ -53,9 +53,8 @@ def compare(
     """
     import pandas as pd
 
-    names = (
-        [methods] if isinstance(methods, str) else list(COMPARED if methods is None else methods)
-    )
+    methods = COMPARED if methods is None else methods
+    names = [methods] if isinstance(methods, str) else list(methods)
     if not names or any(name not in COMPARED for name in names):
         raise ModelError(f"methods is {names!r}. Choose from {listing(COMPARED)}.")
     backend_for(solver)  # A missing solver is an error, and not a row that failed.
