@@ -15,6 +15,7 @@ from pyomo_rce._entries import entries_of, least_terms
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._sets.floors import floors
+from pyomo_rce._sets.search import batches
 from pyomo_rce._tolerances import CANCELLED, PRODUCTS, TINY, TOLERANCE
 
 
@@ -77,11 +78,13 @@ def _worst_miss(problem: Problem, needs: Requirements, rule: Rule) -> Violation:
     doubtful = np.flatnonzero(~(least >= -PRODUCTS * needs.typical))
     if not len(doubtful):
         return Violation(0.0, 0.0, "", problem.parameters.nominal)
-    found = floors(region, slopes[doubtful])
-    missed = np.nan_to_num(-(constant[doubtful] + found.proven), nan=np.inf, posinf=np.inf).clip(0)
+    groups = (doubtful[some] for some in batches(region, len(doubtful)))
+    proven = np.concatenate([floors(region, slopes[rows]).proven for rows in groups])
+    missed = np.nan_to_num(-(constant[doubtful] + proven), nan=np.inf, posinf=np.inf).clip(0)
     relative = missed / needs.typical[doubtful]
     worst = int(np.argmax(relative))
-    point = _scenario(problem, found.points[[worst]], slopes[doubtful[[worst]]])
+    hardest = slopes[doubtful[[worst]]]
+    point = _scenario(problem, floors(region, hardest).points, hardest)
     source = int(needs.sources[doubtful[worst]])
     name = source_name(problem, source)
     return Violation(float(relative[worst]), float(missed.max()), name, point, source)

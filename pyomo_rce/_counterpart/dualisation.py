@@ -108,21 +108,22 @@ class Dualisation:
         is_useful = ~self._equality[row] | (region.kind[limit] == EQUALITY)
         row, limit = row[is_useful], limit[is_useful]
         keys = multipliers.key(row, limit)
-        columns = multipliers.get(keys)
-        is_new = columns == ABSENT
+        is_new = multipliers.get(keys) == ABSENT
         is_signed = region.kind == INEQUALITY
         is_signed[[cone[0] for cone in region.cones]] = True
         added = builder.columns(int(is_new.sum()), np.where(is_signed[limit[is_new]], 0.0, -np.inf))
-        columns[is_new] = added
         multipliers.add(keys[is_new], added)
         builder.entries(self.heads[row[is_new]], added, -region.levels[limit[is_new]])
         for cone in region.cones:
             builder.cones += list(added[np.isin(limit[is_new], cone)].reshape(-1, len(cone)))
 
-        which, at, slope = entries_of(region.limits, limit)
-        rows, columns = cells.get(cells.key(row[which], at)), columns[which]
-        is_new = (rows != ABSENT) & ((rows >= first_row) | (columns >= first_column))
-        builder.entries(rows[is_new], columns[is_new], -slope[is_new])
+        # From the cells, as a limit may have far more coordinates than a row has cells.
+        own = np.flatnonzero(is_changed[cells.rows])
+        which, limit, usage = entries_of(region.usage, cells.columns[own])
+        rows = cells.values[own[which]]
+        columns = multipliers.get(multipliers.key(cells.rows[own[which]], limit))
+        is_new = (columns != ABSENT) & ((rows >= first_row) | (columns >= first_column))
+        builder.entries(rows[is_new], columns[is_new], usage[is_new])
 
     def scenarios(self, duals: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The `z` at which each of these rows binds, and the coordinates that the duals decide.

@@ -10,12 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pyomo_rce._entries import least_terms
+from pyomo_rce._entries import entries_of, least_terms
 from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.region import Region
 from pyomo_rce._sets.search import lowest
 from pyomo_rce._solvers.program import ProgramBuilder
 from pyomo_rce._tolerances import CANCELLED
+
+# A row of the set with more coordinates than this is worth not writing out for each function.
+_WIDE = 100
 
 
 @dataclass(frozen=True)
@@ -46,15 +49,51 @@ def floors(region: Region, slopes: sparse.csr_array) -> Floors:
     if form.corners is not None and not (slopes.indices >= form.dimension).any():
         proven = (slopes[:, : form.dimension] @ form.corners.T).min(axis=1)
         return Floors(proven, reached, points, prices)
-    paid = prices @ form.rows
+    caps, others = _caps_and_others(form, prices)
+    paid = others @ form.rows
     left = slopes - paid[:, 1:]
     if not np.isfinite(form.upper - form.lower).all():
         # Where a coordinate has no bound, the slopes must cancel, as far as floats can.
-        terms = abs(slopes) + (abs(prices) @ abs(form.rows))[:, 1:]
+        terms = abs(slopes) + (abs(others) @ abs(form.rows))[:, 1:]
         endless = sparse.diags_array(1.0 * np.isinf(form.upper - form.lower))
         left = left.multiply(abs(left) > CANCELLED * terms @ endless).tocsr()
-    proven = least_terms(left, form.lower, form.upper) - paid[:, [0]].toarray()[:, 0]
+    proven = _least_with_caps(form, left, caps) - paid[:, [0]].toarray()[:, 0]
     return Floors(proven, reached, points, prices)
+
+
+def _caps_and_others(
+    form: SetForm, prices: sparse.csr_array
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Split off the prices of wide rows that cap a sum of bounded coordinates, as a budget does."""
+    slopes = form.inequalities[:, 1:]
+    row, at, slope = entries_of(slopes)
+    is_odd = (slope > 0) | np.isinf(form.upper - form.lower)[at]
+    is_cap = np.zeros(prices.shape[1], bool)
+    is_cap[: slopes.shape[0]] = np.diff(slopes.indptr) > _WIDE
+    is_cap[row[is_odd]] = False
+    if not is_cap.any():
+        return sparse.csr_array(prices.shape), prices
+    caps = prices @ sparse.diags_array(1.0 * is_cap, format="csr")
+    return caps, prices - caps
+
+
+def _least_with_caps(form: SetForm, left: sparse.csr_array, caps: sparse.csr_array) -> np.ndarray:
+    """The least of `left·u − caps·(h + Gu)` within the bounds, without writing `caps·G` out.
+
+    That only adds to slopes, so a coordinate that `left` lacks is least at its lower bound.
+    """
+    if not caps.nnz:
+        return least_terms(left, form.lower, form.upper)
+    used = np.unique(caps.indices)
+    rows, (row, at, slope) = form.rows[used], entries_of(left)
+    entry, cap, usage = entries_of((-rows[:, 1:].T).tocsr(), at)
+    added = np.bincount(entry, usage * caps[:, used].toarray()[row[entry], cap], len(row))
+    whole = sparse.csr_array((slope + added, at, left.indptr), left.shape)
+    lower = np.where(np.isfinite(form.lower), form.lower, 0.0)
+    rest = caps[:, used] @ (rows @ np.r_[1.0, lower]) + np.bincount(
+        row, added * lower[at], len(whole.indptr) - 1
+    )
+    return least_terms(whole, form.lower, form.upper) - rest
 
 
 def _in_dual_cone(form: SetForm, prices: sparse.csr_array) -> sparse.csr_array:

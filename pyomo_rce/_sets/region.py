@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from pyomo_rce._entries import entries_of, from_sorted
 from pyomo_rce._sets.form import SetForm
 from pyomo_rce._solvers.program import ProgramBuilder
+from pyomo_rce._tolerances import PRODUCTS
 
 INEQUALITY, EQUALITY, CONE = 0, 1, 2
 
@@ -124,6 +125,14 @@ class Region:
     def usage(self) -> sparse.csr_array:
         """For each coordinate, how much of each limit a unit of it takes."""
         return (-self.limits.T).tocsr()
+
+    @cached_property
+    def shared_usage(self) -> sparse.csr_array:
+        """The same, without the limits that hold with every coordinate at 1."""
+        can_bind = self.usage.sum(axis=0) > self.levels + PRODUCTS
+        usage = (self.usage @ sparse.diags_array(1.0 * can_bind)).tocsr()
+        usage.eliminate_zeros()
+        return usage
 
     @cached_property
     def down_closed(self) -> np.ndarray:

@@ -9,11 +9,13 @@ from scipy import sparse
 from pyomo_rce._entries import entries_of, from_sorted
 from pyomo_rce._errors import SolverError
 from pyomo_rce._sets.region import Region
+from pyomo_rce._sets.two_sided import two_sided_budget
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder
 from pyomo_rce._tolerances import FINE, FINEST, PRODUCTS, ROUNDING
 
+_MOST_ENTRIES = 5_000_000
 _EXACT: dict[str, Any] = {
     "dual_feasibility_tolerance": FINEST,
     "primal_feasibility_tolerance": FINE,
@@ -49,6 +51,8 @@ def lowest(
     for component in others:
         found = _in_ellipsoid(region, component, directions, prices)
         if found is None:
+            found = _in_two_sided_budget(region, component, directions, prices)
+        if found is None:
             found = _search_component(region, component, directions, unbounded, prices)
         points += found
     return np.where(unbounded, -np.inf, directions.multiply(points).sum(axis=1)), points
@@ -56,7 +60,15 @@ def lowest(
 
 def highest(region: Region, constant: np.ndarray, slopes: sparse.csr_array) -> np.ndarray:
     """The greatest value on the set of each `constant + slopes·ξ`."""
-    return constant + slopes @ region.offset - lowest(region, -(slopes @ region.lift))[0]
+    directions = -(slopes @ region.lift)
+    least = [lowest(region, directions[rows])[0] for rows in batches(region, len(constant))]
+    return constant + slopes @ region.offset - np.concatenate(least)
+
+
+def batches(region: Region, count: int) -> list[slice]:
+    """So many functions in groups whose minimisers fit in memory, though they may be dense."""
+    size = count if region.down_closed.all() else _MOST_ENTRIES // region.size
+    return [slice(start, start + max(size, 1)) for start in range(0, max(count, 1), max(size, 1))]
 
 
 def quick_floor(region: Region, directions: sparse.csr_array) -> np.ndarray:
@@ -83,13 +95,17 @@ def _pack(
 ) -> np.ndarray:
     """Raise the gaining coordinates of down-closed components as far as the limits allow.
 
-    Most reach 1. The limits that this would break make one small LP for all rows together.
+    Most reach 1. Where no coordinate is in two limits, as in a budget, sorting finds the rest.
+    Otherwise the limits that would break make one small LP for all rows together.
     """
     heights = np.ones(len(rows))
     if not len(rows):
         return heights
-    entry, limit, amount = entries_of(region.usage, columns)
+    entry, limit, amount = entries_of(region.shared_usage, columns)
     keys = rows[entry].astype(np.int64) * len(region.levels) + limit
+    if len(entry) and (np.diff(entry) > 0).all():
+        heights[entry] = _fill(region, keys, amount, -slopes[entry] / amount, prices)
+        return heights
     pairs, pair = np.unique(keys, return_inverse=True)
     room = region.levels[pairs % len(region.levels)]
     broken = np.bincount(pair, amount) > room + PRODUCTS
@@ -108,6 +124,33 @@ def _pack(
     if prices:
         row, limit = np.divmod(pairs[broken], len(region.levels))
         prices.entries(row, limit, -solution.prices * largest[row])
+    return heights
+
+
+def _fill(
+    region: Region,
+    keys: np.ndarray,
+    amount: np.ndarray,
+    worth: np.ndarray,
+    prices: ProgramBuilder | None,
+) -> np.ndarray:
+    """Give each key's limit to the entries that are worth most for each unit that they take."""
+    order = np.argsort(-worth, kind="stable")
+    order = order[np.argsort(keys[order], kind="stable")]
+    keys, amount = keys[order], amount[order]
+    firsts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
+    # Each group starts its sum afresh, so that rounding does not build up along the array.
+    steps = amount.copy()
+    steps[firsts[1:]] -= np.add.reduceat(amount, firsts)[:-1]
+    row, limit = np.divmod(keys, len(region.levels))
+    left = region.levels[limit] - np.cumsum(steps)
+    heights = np.empty(len(keys))
+    is_cut = left < -PRODUCTS
+    heights[order] = np.where(is_cut, (left + amount) * (left + amount > PRODUCTS) / amount, 1.0)
+    if prices:
+        last = np.flatnonzero(is_cut)
+        last = last[np.diff(keys[last], prepend=-1) > 0]
+        prices.entries(row[last], limit[last], worth[order[last]])
     return heights
 
 
@@ -143,6 +186,37 @@ def _in_ellipsoid(
     lengths = sparse.diags_array(-region.levels[head] / np.where(norms > 0, norms, 1.0))
     row, place, value = entries_of((lengths @ duals @ inverse.T).tocsr())
     return sparse.csr_array((value, (row, at[place])), shape=directions.shape)
+
+
+def _in_two_sided_budget(
+    region: Region, component: int, directions: sparse.csr_array, prices: ProgramBuilder | None
+) -> sparse.csr_array | None:
+    """The minimisers by sorting, if the component is such a budget and nothing else."""
+    if (budget := two_sided_budget(region, component)) is None:
+        return None
+    row, at, slope = entries_of(directions)
+    is_own = region.component[at] == component
+    row, at, slope = row[is_own], at[is_own], slope[is_own]
+    if (at >= region.visible).any():
+        return None
+    side = (slope < 0).astype(int)
+    step, amount, tie = budget.steps[side, at], budget.amounts[at], budget.ties[side, at]
+    gains = np.flatnonzero(slope * step < 0)
+    heights = np.zeros(len(row))
+    if len(gains):
+        keys = row[gains].astype(np.int64) * len(region.levels) + budget.limit
+        worth = -(slope * step / amount)[gains]
+        heights[gains] = _fill(region, keys, amount[gains], worth, prices)
+    if prices:
+        tied = np.flatnonzero(tie >= 0)
+        prices.entries(row[tied], tie[tied], slope[tied] / budget.tie_slopes[side, at][tied])
+    is_tied, touched = tie >= 0, np.bincount(row, minlength=directions.shape[0]) > 0
+    entries = (
+        np.r_[heights * step, heights[is_tied]],
+        (np.r_[row, row[is_tied]], np.r_[at, budget.weights[at[is_tied]]]),
+    )
+    centres = sparse.csr_array(1.0 * touched[:, None]) @ sparse.csr_array(budget.centre[None, :])
+    return centres + sparse.csr_array(entries, shape=directions.shape)
 
 
 def _search_component(
