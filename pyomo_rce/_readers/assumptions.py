@@ -8,6 +8,7 @@ class Assumption(str):
 
     flag: str | None
     for_command: str
+    topic: str | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A graph that is stored holds plain text."""

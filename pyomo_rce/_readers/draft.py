@@ -10,6 +10,7 @@ from pyomo_rce._errors import listing
 from pyomo_rce._readers.assumptions import Assumption, assumed
 from pyomo_rce._readers.entries import Entry, match_entries, sum_entries
 from pyomo_rce._readers.names import NodeIndex, numbered_names
+from pyomo_rce._readers.path_limits import PathLimits, place_path_limits
 from pyomo_rce._readers.source import MAX_NODES, Place, Source, UnusedCapacity
 
 Attributes = dict[str, Any]
@@ -52,6 +53,7 @@ class Draft:
     nodes: dict[Hashable, Attributes] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
     demands: list[Entry] = field(default_factory=list)
+    path_limits: list[PathLimits] = field(default_factory=list)
     attributes: Attributes = field(default_factory=dict)
     assumptions: list[Assumption] = field(default_factory=list)
 
@@ -106,6 +108,7 @@ def build_graph(draft: Draft, directed: bool | None, capacity: float | None) -> 
         graph.add_edges_from([(tail, head, key, values) if parallel else (tail, head, values)])
     if draft.demands:
         place_demands(graph, source, draft.demands)
+        place_path_limits(graph, source, draft.path_limits)
     return graph
 
 

@@ -9,7 +9,8 @@ from pyomo_rce._readers.entries import Entry
 from pyomo_rce._readers.formats import Format
 from pyomo_rce._readers.names import tidy_name
 from pyomo_rce._readers.numerals import is_unlimited, parse_count, parse_number
-from pyomo_rce._readers.source import Source
+from pyomo_rce._readers.path_limits import PathLimits
+from pyomo_rce._readers.source import Place, Source
 from pyomo_rce._readers.xml_tree import Element, parse_xml
 
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
@@ -33,12 +34,19 @@ def parse_sndlib(source: Source, kind: Format) -> Draft:
         source.warn(f"{what} are not modelled, and are left out")
     draft.likely_directed = draft.share_listed_both_ways() == 1
     if any("fixed_cost" in link.attributes for link in draft.links):
-        draft.assumptions.append(
-            assumed(
-                "A link's setup cost is charged only if capacity is added to it",
-                "NetworkFlow's fixed_cost= changes",
-            )
+        charging = assumed(
+            "A link's setup cost is charged only if capacity is added to it",
+            "NetworkFlow's fixed_cost= changes",
         )
+        charging.topic = "fixed_cost"
+        draft.assumptions.append(charging)
+    if any(each.most_hops is not None or each.paths for each in draft.path_limits):
+        limiting = assumed(
+            "The file limits the paths of some demands, which a model ignores by itself",
+            "passing graph.graph's hop_limit and paths to NetworkFlow changes",
+        )
+        limiting.topic = "paths"
+        draft.assumptions.append(limiting)
     return draft
 
 
@@ -51,15 +59,17 @@ def _link_values(
     return values | ({"fixed_cost": setup_cost} if setup_cost else {})
 
 
-def _note_hop_limit(source: Source, line: int, limit: str, unmodelled: Unmodelled) -> None:
-    if not is_unlimited(limit):
-        parse_count(source, line, limit, "max_path_length (or UNLIMITED)")
-        unmodelled["hop limits"] += 1
+def _hop_limit(source: Source, line: int, text: str) -> int | None:
+    if is_unlimited(text):
+        return None
+    return parse_count(source, line, text, "max_path_length (or UNLIMITED)")
 
 
 def _read_native(draft: Draft, unmodelled: Unmodelled) -> None:
     source = draft.source
     section, opened, depth = "", 0, 0
+    demands: dict[str, list[PathLimits]] = {}
+    tokens: list[tuple[int, str]] = []
     for line, text in source.lines(comment="#"):
         spaced = " ".join(text.replace("(", " ( ").replace(")", " ) ").split())
         if not section and text.startswith("?"):
@@ -78,15 +88,40 @@ def _read_native(draft: Draft, unmodelled: Unmodelled) -> None:
                 draft.attributes[key.strip().lower()] = value.strip()
         elif section == "ADMISSIBLE_PATHS":
             depth += text.count("(") - text.count(")")
-            unmodelled["admissible paths"] += 1
+            tokens += [(line, token) for token in spaced.split()]
         elif section == "NODES":
             _add_native_node(draft, line, spaced)
         elif section == "LINKS":
             _add_native_link(draft, line, spaced, unmodelled)
         else:
-            _add_native_demand(draft, line, spaced, unmodelled)
+            _add_native_demand(draft, line, spaced)
+            demands.setdefault(spaced.split()[0], []).append(draft.path_limits[-1])
     if section:
         raise source.error(opened, f"expected ')' to close {section}, found the end of the file")
+    _add_native_paths(source, tokens, demands)
+
+
+def _add_native_paths(
+    source: Source, tokens: list[tuple[int, str]], demands: dict[str, list[PathLimits]]
+) -> None:
+    """The tokens follow `demand_id ( path_id ( link_id … ) … ) …`, over any number of lines."""
+    depth, name, links = 0, None, list[str]()
+    owner: list[PathLimits] = []
+    for line, token in tokens:
+        is_expected = {"(": name is not None, ")": name is None and depth > 0}
+        if not is_expected.get(token, name is None):
+            raise source.expected(line, "paths, 'demand_id ( path_id ( link_id ... ) ... )'", token)
+        if token == "(" and depth == 0:
+            if len(owner := demands.get(name or "", [])) != 1:
+                raise source.expected(line, "the id of one demand", name)
+        elif token == "(":
+            owner[0].paths.append((line, links := []))
+        elif token != ")" and depth == 2:
+            links.append(token)
+        name = token if token not in "()" and depth < 2 else None
+        depth += (token == "(") - (token == ")")
+    if name is not None:
+        raise source.expected(tokens[-1][0], f"'(' after {name}", None)
 
 
 def _add_native_node(draft: Draft, line: int, text: str) -> None:
@@ -111,14 +146,15 @@ def _add_native_link(draft: Draft, line: int, text: str, unmodelled: Unmodelled)
     draft.add_link(line, match[2], match[3], _link_values(match[1], costs, modules, unmodelled))
 
 
-def _add_native_demand(draft: Draft, line: int, text: str, unmodelled: Unmodelled) -> None:
+def _add_native_demand(draft: Draft, line: int, text: str) -> None:
     source = draft.source
     if not (match := _DEMAND.fullmatch(text)):
         grammar = "id ( source target ) routing_unit value max_path_length"
         raise source.expected(line, f"a demand, '{grammar}'", text)
     unit = parse_number(source, line, match[4], "routing_unit")
     value = parse_number(source, line, match[5], "the demand")
-    _note_hop_limit(source, line, match[6], unmodelled)
+    limit = _hop_limit(source, line, match[6])
+    draft.path_limits.append(PathLimits(line, (match[2], match[3]), limit, []))
     draft.demands.append(Entry(line, (match[2], match[3]), unit * value))
 
 
@@ -143,9 +179,13 @@ def _read_xml(draft: Draft, unmodelled: Unmodelled) -> None:
         _note_unknown_children(demand, known, unmodelled)
         value = _number(source, demand, "routingUnit", 1) * _number(source, demand, "demandValue")
         draft.demands.append(Entry(demand.line, _ends(source, demand), value))
-        if limit := demand.first("maxpathlength"):
-            _note_hop_limit(source, limit.line, limit.text, unmodelled)
-        unmodelled["admissible paths"] += len(demand.all("admissiblepaths", "admissiblepath"))
+        stated = demand.first("maxpathlength")
+        limit = _hop_limit(source, stated.line, stated.text) if stated else None
+        paths: list[tuple[Place, list[str]]] = [
+            (path.line, [link.text for link in path.all("linkid")])
+            for path in demand.all("admissiblepaths", "admissiblepath")
+        ]
+        draft.path_limits.append(PathLimits(demand.line, _ends(source, demand), limit, paths))
 
 
 def _add_xml_link(draft: Draft, link: Element, unmodelled: Unmodelled) -> None:

@@ -52,8 +52,6 @@ def test_direction_may_not_contradict_the_file(samples):
 @pytest.mark.parametrize(
     ("old", "new", "named"),
     [
-        ("12.00 UNLIMITED", "12.00 3", "hop limits"),
-        ("PATHS ( \n", "PATHS (\n D1 (\n P_0 ( L3 )\n )\n", "admissible paths"),
         ("40.00 0.00 2.50", "40.00 9.00 2.50", "costs of pre-installed capacity"),
         ("L3 ( Graz at1.at )", "L3 ( Graz Graz )", "self-loops"),
         ("D3 ( Bern at1.at )", "D3 ( Bern Bern )", "from a node to itself"),
