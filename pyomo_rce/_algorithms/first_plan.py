@@ -26,7 +26,8 @@ class FirstPlan(Algorithm):
         is_quick = (
             can_generate(run) and len(variables) < _QUICK_SIZE and not variables.integer.any()
         )
-        return run.kind.adapts and (not is_quick or math.isfinite(run.clock.remaining))
+        is_wanted = not is_quick or math.isfinite(run.clock.remaining)
+        return run.kind.adapts and run.rule is None and is_wanted
 
     def improve(self, run: Run) -> None:
         side = run.aside(method=Method.RC, allowed_gap=ROUGH_GAP)

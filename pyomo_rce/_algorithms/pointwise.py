@@ -29,6 +29,7 @@ def _suits(run: Run) -> bool:
     problem = run.problem
     return bool(
         run.kind is Method.RC
+        and not run.finished
         and run.backend is None
         and problem.region.is_polytope
         and problem.rows.products.nnz >= MANY_PRODUCTS

@@ -58,7 +58,7 @@ class ExactRefinement(_Refinement):
             ordinary, size = np.zeros((2, len(program.cost)))
             ordinary[columns[:-1]] = -problem.epigraph.at(inside)[1].toarray()[0, :-1]
             size[columns[in_advance]] = problem.size_weights[in_advance]
-            solutions = list(_in_turn(run, program, program.cost, value, [ordinary, size]))
+            solutions = list(in_turn(run, program, program.cost, value, [ordinary, size]))
             if len(solutions) < 2:
                 return True
             decisions = scenarios.decisions_in(solutions[-1])
@@ -109,12 +109,12 @@ class CounterpartRefinement(_Refinement):
         goals = [counterpart.cost_at(inside)] if problem.uncertain_rows[-1] else []
         if problem.size_weights.any():
             goals.append(problem.size_weights @ counterpart.rules.at(inside, len(worst)))
-        for solution in _in_turn(run, counterpart.program, worst, run.value, goals):
+        for solution in in_turn(run, counterpart.program, worst, run.value, goals):
             run.adopt(counterpart.rule(solution.point))
         return True
 
 
-def _in_turn(
+def in_turn(
     run: Run, program: Program, held: np.ndarray, level: float, goals: list[np.ndarray]
 ) -> Iterator[Solution]:
     """Keep `held·v ≤ level`; minimise each goal and keep its optimum too, until a solve fails."""

@@ -37,7 +37,8 @@ class Job:
     allowed_gap: float = TOLERANCE
     backend: Backend | None = None
     size_limit: float = SIZE_LIMIT
-    watching: Callable[[Run], AbstractContextManager[object]] = nullcontext
+    watching: Callable[..., AbstractContextManager[object]] = lambda *_: nullcontext()
+    start: "Start | None" = None
 
     def is_met(self, plan: Plan, bound: float) -> bool:
         """Whether a bound shows that the plan is within the gap."""
@@ -98,6 +99,21 @@ class Attempt:
         return self.ending.status if isinstance(self.ending, NoOptimum) else None
 
 
+@dataclass(frozen=True)
+class Start:
+    """What a block's own search has found. `bounds` are as an attempt's."""
+
+    attempt: Attempt
+    bounds: np.ndarray
+
+    def give_to(self, run: Run) -> None:
+        standard, plan = run.problem, self.attempt.plan
+        if plan and self.attempt.is_certified:
+            run.offer(standard.standard_rule(plan.rule, plan.guarantee))
+        for bound, kind in zip(self.bounds.tolist(), (Method.ARC, run.kind), strict=True):
+            run.offer_bound(bound / standard.scaling.columns[-1], kind)
+
+
 def attempt(
     job: Job, version: Problem, standard: Standard, is_fitted: bool, to_beat: float
 ) -> Attempt:
@@ -112,6 +128,8 @@ def attempt(
     made = Attempt(run, is_fitted, is_sound=not (is_fitted or is_scout))
     try:
         with job.watching(run):
+            if job.start and version is job.problem:
+                job.start.give_to(run)
             if is_scout:
                 # Its bound would not count, and its plan serves mainly to choose better units.
                 scout(run)

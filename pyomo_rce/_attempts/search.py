@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_rce._attempts.attempt import Attempt, Job
+from pyomo_rce._attempts.attempt import Attempt, Job, Start
 from pyomo_rce._attempts.descent import descended, falls_for_ever
 from pyomo_rce._attempts.findings import Findings
 from pyomo_rce._attempts.rescaling import BigM, Version, best_attempt
@@ -67,6 +67,27 @@ def conclude(job: Job) -> Conclusion:
         if findings.plan is plan:
             break
     return replace(ending, status="failed", bound=-math.inf)
+
+
+def with_start(start: Start, findings: Findings, ending: Conclusion | None = None) -> Conclusion:
+    """The better plan and bound of a block's own search, and of the `ending` that followed it."""
+    job, made = findings.job, start.attempt
+    if ending and ending.status in ("optimal", "unbounded"):
+        return ending
+    findings.hear(replace(made, is_sound=False, ending=None) if made.verdict else made, job.problem)
+    if ending and findings.plan is None and ending.status != "time_limit":
+        return ending
+    witness = ending.witness if ending else made
+    if findings.is_passed(start.bounds[1]):
+        return Conclusion("failed", findings, -math.inf, witness)
+    is_believed = ending and not findings.is_passed(ending.bound)
+    bound = max(start.bounds[0], ending.bound if ending and is_believed else -math.inf)
+    status = ending.status if ending and is_believed else "failed"
+    if findings.is_met(start.bounds[1]):
+        status = "optimal"
+    elif job.clock.expired:
+        status = "time_limit"
+    return Conclusion(status, findings, float(bound), witness)
 
 
 def _search(job: Job, findings: Findings) -> Conclusion:

@@ -1,66 +1,76 @@
-"""Progress of a long solve: time, objective, bound and gap."""
+"""Progress of a long solve: time, objective, bound, gap and stage."""
 
 import math
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pyomo_rce._algorithms.run import Run, proven_gap
+from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._text.numbers import number
 
-_QUIET_SECONDS = 2.0
+_QUIET_SECONDS = 0.75
 _REMINDER_SECONDS = 10.0
 
 
-def _line(run: Run, unit: float) -> str:
-    gap = proven_gap(run.value, run.bound)
-    return (
-        f"{run.clock.elapsed:7.2f} s  objective {number(unit * run.value):>18}  "
-        f"bound {number(unit * run.bound):>18}  gap {f'{gap:.3%}' if gap < math.inf else 'none':>8}"
-        f"  {run.stage}"
-    )
+class Progress:
+    """With `tee`, it prints a line for each change. Otherwise a terminal has one current line."""
 
+    def __init__(self, clock: Clock, stage: str, tee: bool = False) -> None:
+        self.sense = 1.0
+        self._clock, self._tee = clock, tee
+        self._state = (math.inf, -math.inf, stage)
+        self._printed: list[str] = []
 
-@contextmanager
-def showing_progress(run: Run, sense: float, tee: bool) -> Iterator[None]:
-    """With `tee`, print a line for each change. Otherwise keep one line current on a terminal."""
-    unit = sense * run.problem.scaling.columns[-1]
-    if tee:
-        run.listener = _printer(unit)
-    elif not (sys.stderr and sys.stderr.isatty()):
+    @contextmanager
+    def shown(self) -> Iterator["Progress"]:
+        if not (self._tee or (sys.stderr and sys.stderr.isatty())):
+            yield self
+            return
+        done = threading.Event()
+        # A thread, so that time is also seen to pass during one long call to the solver.
+        keep_up = self._remind if self._tee else self._refresh
+        thread = threading.Thread(target=keep_up, args=(done,), daemon=True)
+        thread.start()
+        try:
+            yield self
+        finally:
+            done.set()
+            thread.join()
+
+    @contextmanager
+    def watching(self, run: Run, bound: float | None = None) -> Iterator[None]:
+        """A `bound` in the user's units is shown in place of the run's."""
+        unit = run.problem.scaling.columns[-1]
+
+        def hear(run: Run) -> None:
+            self._state = unit * run.value, unit * run.bound if bound is None else bound, run.stage
+            if self._tee and (words := self._words()) != self._printed:
+                self._printed = words
+                print(self._line(), flush=True)
+
+        run.listener = hear
         yield
-        return
-    done = threading.Event()
 
-    def remind() -> None:
+    def _words(self) -> list[str]:
+        value, bound, stage = self._state
+        return [number(self.sense * value), number(self.sense * bound), stage]
+
+    def _line(self) -> str:
+        (value, bound, stage), gap = self._words(), proven_gap(*self._state[:2])
+        return (
+            f"{self._clock.elapsed:7.2f} s  objective {value:>18}  bound {bound:>18}  "
+            f"gap {f'{gap:.3%}' if gap < math.inf else 'none':>8}  {stage}"
+        )
+
+    def _remind(self, done: threading.Event) -> None:
         while not done.wait(_REMINDER_SECONDS):
-            print(_line(run, unit), flush=True)
+            print(self._line(), flush=True)
 
-    def refresh() -> None:
-        if done.wait(_QUIET_SECONDS):
+    def _refresh(self, done: threading.Event) -> None:
+        if done.wait(max(_QUIET_SECONDS - self._clock.elapsed, 0)):
             return
         while not done.wait(0.25):
-            print(f"\r{_line(run, unit)}\x1b[K", end="", file=sys.stderr, flush=True)
+            print(f"\r{self._line()}\x1b[K", end="", file=sys.stderr, flush=True)
         print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-
-    # A thread, so that time is also seen to pass during one long call to the solver.
-    thread = threading.Thread(target=remind if tee else refresh, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
-
-
-def _printer(unit: float) -> Callable[[Run], None]:
-    last: list[object] = []
-
-    def show(run: Run) -> None:
-        state = [number(unit * run.value), number(unit * run.bound), run.stage]
-        if state != last:
-            last[:] = state
-            print(_line(run, unit), flush=True)
-
-    return show

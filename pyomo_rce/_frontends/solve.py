@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -18,7 +19,8 @@ from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._counterpart.size import SIZE_LIMIT
 from pyomo_rce._errors import ModelError, RCEWarning
 from pyomo_rce._frontends.explanation import explain
-from pyomo_rce._frontends.progress import showing_progress
+from pyomo_rce._frontends.own_search import read_for_solving
+from pyomo_rce._frontends.progress import Progress
 from pyomo_rce._frontends.pyomo_backend import backend_for
 from pyomo_rce._frontends.record import refuse_transformed
 from pyomo_rce._frontends.refusals import (
@@ -71,8 +73,9 @@ def solve(
     """Find the policy with the best worst case, and a bound on every other.
 
     Each variable gets its value; an adjustable one, its value at the nominal data. Nothing else in
-    the model changes. A time limit, or Ctrl-C, returns the best valid policy so far. Every policy
-    has passed `Policy.verify`, on the nominal data if that is the method.
+    the model changes, except that a block with `routing="paths"` gains the paths that were found. A
+    time limit, or Ctrl-C, returns the best valid policy so far. Every policy has passed
+    `Policy.verify`, on the nominal data if that is the method.
 
     Args:
         model: A linear or mixed-integer Pyomo model, not transformed.
@@ -93,33 +96,38 @@ def solve(
     """
     request = Request(solver, gap, time_limit, refine, tee, size_limit, declaration)
     result, extraction = answer(model, Method.named(method), request)
-    if result.policy:
+    if result.policy and extraction:
         _load(plan_of(result.policy), extraction)
     return result
 
 
 def answer(
     model: Any, method: Method, request: Request, at_peak: bool = False
-) -> tuple[Result, Extraction]:
+) -> tuple[Result, Extraction | None]:
     """The model is left as it was."""
     clock = Clock(request.time_limit)
     backend = backend_for(request.solver)
     refuse_transformed(model, "given to rce.solve")
     keywords = Keywords.parse(request.declaration)
-    extraction = extract(model, keywords, at_peak)
-    problem = extraction.problem
-    warn_of_slips(model, extraction, keywords, stacklevel=4)
-    check_fixed_recourse(problem, method)
-    watching = partial(showing_progress, sense=problem.sense, tee=request.tee)
-    settings = (request.refine, clock, request.allowed_gap, backend, request.size_limit, watching)
-    job = Job(problem.faced_by(method), method, *settings)
-    return _concluded(job, extraction, request.time_limit is not None), extraction
+    with Progress(clock, "reading the model", request.tee).shown() as progress:
+        try:
+            read = partial(extract, model, keywords, at_peak, clock)
+            extraction, search = read_for_solving(model, read)
+        except OutOfTime:
+            return Result("time_limit", seconds=clock.elapsed), None
+        problem, progress.sense = extraction.problem, extraction.problem.sense
+        warn_of_slips(model, extraction, keywords, stacklevel=4)
+        check_fixed_recourse(problem, method)
+        settings = (request.refine, clock, request.allowed_gap, backend, request.size_limit)
+        job = Job(problem.faced_by(method), method, *settings, progress.watching)
+        with clock.stopped_by_ctrl_c():
+            conclusion = search.conclude(job) if search else conclude(job)
+        return _concluded(conclusion, extraction, request.time_limit is not None), extraction
 
 
-def _concluded(job: Job, extraction: Extraction, has_time_limit: bool) -> Result:
-    problem, clock = extraction.problem, job.clock
-    with clock.stopped_by_ctrl_c():
-        conclusion = conclude(job)
+def _concluded(conclusion: Conclusion, extraction: Extraction, has_time_limit: bool) -> Result:
+    job = conclusion.findings.job
+    problem, clock = job.problem, job.clock
     if conclusion.status == "unbounded":
         return Result("unbounded", seconds=clock.elapsed)
     if conclusion.status == "infeasible":
@@ -155,7 +163,7 @@ def _result(conclusion: Conclusion, job: Job, extraction: Extraction) -> Result:
     has_met = plan.guarantee - bound < CANCELLED * plan.needs.cost_size
     plan = plan.changed(bound=plan.guarantee if has_met else rounded(bound))
     policy = Policy(
-        plan if job.problem is problem else replace(plan, problem=problem),
+        plan if job.method.is_robust else replace(plan, problem=job.problem.with_set_of(problem)),
         extraction.uncertain.components,
     )
     return replace(
@@ -197,8 +205,15 @@ def _infeasible(job: Job, witness: Attempt, components: Sequence[Any]) -> Result
 
 def _load(plan: Plan, extraction: Extraction) -> None:
     values = plan.values_at(extraction.problem.parameters.nominal)
+    variables = extraction.variables
+    if extraction.interior.components:
+        is_own = ~extraction.is_inner
+        is_own[extraction.outputs] = False
+        variables = list(compress(variables, is_own))
+        for block, part in zip(extraction.blocks, plan.problem.parts, strict=True):
+            variables += block._widen(part)
     StaleFlagManager.mark_all_as_stale()
-    for variable, value in zip(extraction.variables, values.tolist(), strict=True):
+    for variable, value in zip(variables, values.tolist(), strict=True):
         if not variable.fixed:
             variable.set_value(value + 0.0, skip_validation=True)
     StaleFlagManager.mark_all_as_stale(delayed=True)

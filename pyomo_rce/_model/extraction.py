@@ -12,7 +12,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_rce._errors import ModelError
 from pyomo_rce._model.names import Names
-from pyomo_rce._model.part_block import PartBlock, Places
+from pyomo_rce._model.part_block import Interior, PartBlock, Places
 from pyomo_rce._model.stages import gather_stages
 from pyomo_rce._model.terms import TermReader, Terms, Unreadable, difference, total_of
 from pyomo_rce._model.uncertainty import (
@@ -27,8 +27,11 @@ from pyomo_rce._problem.problem import FIRST_STAGE, Problem, Variables
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.base import kinds_in
 from pyomo_rce._sets.region import Region
+from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._tolerances import CANCELLED, LEFTOVER, ROUNDING, SAME, SOLVER
 
+# The terms that are read between two looks at the clock.
+_STRIDE = 20_000
 _READ = {pyo.Block, pyo.Var, pyo.Param, pyo.Constraint, pyo.Objective, pyo.Expression}
 _WITHOUT_EFFECT = {
     *("Set", "SetOf", "RangeSet", "ContinuousSet", "Suffix", "BuildAction", "BuildCheck"),
@@ -44,7 +47,8 @@ class Extraction:
     are the big-M expressions of blocks, with the values that the set gives them.
     `uncertain_bounds` holds a variable's `id`, with 0 for its lower bound or 1 for its upper.
     `staged` has the `id` of each variable that was given a stage, and `data` each component that
-    was read as a number, with that number.
+    was read as a number, with that number. Where an `interior` was left out, `outputs` are the
+    columns of its outputs.
     """
 
     problem: Problem
@@ -56,14 +60,36 @@ class Extraction:
     uncertain_bounds: set[tuple[int, int]]
     staged: set[int]
     data: dict[int, tuple[Any, Any]]
+    expressions: list[Any]
+    blocks: list[Any]
+    interior: Interior
+    outputs: np.ndarray
+
+    @property
+    def is_inner(self) -> np.ndarray:
+        """Marks the columns of the interior's variables that were met all the same."""
+        inner = {*map(id, self.interior.components)}
+        return np.array([id(each.parent_component()) in inner for each in self.variables], bool)
 
 
-def extract(model: Any, keywords: Keywords, at_peak: bool = False) -> Extraction:
-    """With `at_peak`, the set is the one point at which each parameter is highest."""
+def extract(
+    model: Any,
+    keywords: Keywords,
+    at_peak: bool = False,
+    clock: Clock | None = None,
+    interior: Interior | None = None,
+    like: Extraction | None = None,
+) -> Extraction:
+    """With `at_peak`, the set is the one point at which each parameter is highest.
+
+    `like` is an earlier reading of the model, whose set is kept. Raises `OutOfTime`.
+    """
     _check_components(model)
     with PauseGC():
-        uncertain = gather_uncertainty(model, keywords)
-        return _Reading(model, uncertain.at_peak() if at_peak else uncertain).finish(keywords)
+        uncertain = like.uncertain if like else gather_uncertainty(model, keywords)
+        uncertain = uncertain.at_peak() if at_peak and not like else uncertain
+        reading = _Reading(model, uncertain, interior or Interior(), clock or Clock())
+        return reading.finish(keywords, like.problem.region if like else None)
 
 
 def check_is_model(model: Any) -> None:
@@ -74,14 +100,14 @@ def check_is_model(model: Any) -> None:
         )
 
 
-def _part_blocks(model: Any) -> list[Any]:
+def part_blocks(model: Any) -> list[Any]:
+    check_is_model(model)
     blocks = model.block_data_objects(active=True)
     return [block for block in blocks if isinstance(block, PartBlock)]
 
 
 def _check_components(model: Any) -> None:
-    check_is_model(model)
-    for block in _part_blocks(model):
+    for block in part_blocks(model):
         block._check()
     for component in model.component_objects(active=True):
         kind = component.ctype
@@ -101,13 +127,16 @@ def _check_components(model: Any) -> None:
 
 
 class _Reading:
-    def __init__(self, model: Any, uncertain: Uncertain) -> None:
+    def __init__(self, model: Any, uncertain: Uncertain, interior: Interior, clock: Clock) -> None:
+        self.interior, self.clock = interior, clock
+        self.inner = {*map(id, interior.components)}
         self.model = model
         self.root = model.model()
         self.uncertain = uncertain
         self.variables: list[Any] = []
         self.columns: dict[int, int] = {}
         self.rows: list[Terms] = []
+        self._unclocked = 0
         self.equality: list[bool] = []
         self.sources: list[Any] = []
         self.uncertain_bounds: set[tuple[int, int]] = set()
@@ -116,10 +145,18 @@ class _Reading:
         self.reader = TermReader(uncertain.components, self.column_of)
         data = {id(parameter) for parameter in uncertain.components}
         for component in model.component_objects(pyo.Var, active=True):
-            for variable in () if component.is_reference() else component.values():
+            is_left_out = component.is_reference() or id(component) in self.inner
+            for variable in () if is_left_out else component.values():
                 if id(variable) not in data:
                     self.columns[id(variable)] = len(self.variables)
                     self.variables.append(variable)
+        self.outputs = []
+        for output in interior.outputs:
+            self.outputs.append(self.columns.get(id(output), len(self.variables)))
+            if id(output) not in self.columns:
+                self.reader.read_as_column(output, len(self.variables))
+                self.variables.append(pyo.Var(name=output.name))
+                self.variables[-1].construct()
 
     def column_of(self, variable: Any) -> int:
         column = self.columns.get(id(variable))
@@ -129,13 +166,14 @@ class _Reading:
             self.variables.append(variable)
         return column
 
-    def finish(self, keywords: Keywords) -> Extraction:
+    def finish(self, keywords: Keywords, region: Region | None) -> Extraction:
         parameters = plain_parameters(self.uncertain.components)
-        region = analyse(self.uncertain.form, parameters)
-        blocks = _part_blocks(self.model)
+        region = region or analyse(self.uncertain.form, parameters)
+        blocks = part_blocks(self.model)
         ceilings = self._ceilings(blocks, region)
         for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
-            self._add_constraint(constraint)
+            if not self.inner or id(constraint.parent_component()) not in self.inner:
+                self._add_constraint(constraint)
         objective = self._objective()
         sense = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
         cost = {} if objective is None else self._read(objective, objective)
@@ -179,6 +217,10 @@ class _Reading:
             self.uncertain_bounds,
             self.staged,
             self.reader.data,
+            expressions,
+            blocks,
+            self.interior,
+            np.array(self.outputs, int),
         )
 
     def _ceilings(self, blocks: list[Any], region: Region) -> list[tuple[Any, float]]:
@@ -213,6 +255,10 @@ class _Reading:
             self.rows.append(terms)
             self.equality.append(is_equality)
             self.sources.append(source)
+            self._unclocked += len(terms)
+            if self._unclocked > _STRIDE:
+                self._unclocked = 0
+                self.clock.check()
 
     def _add_constraint(self, constraint: Any) -> None:
         try:

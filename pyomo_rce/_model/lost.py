@@ -68,6 +68,8 @@ def _unused_parameters(extraction: Extraction) -> Iterator[str]:
     is_idle = problem.region.extent[1] > 0
     for forms in (problem.rows, problem.objective):
         is_idle[np.r_[forms.shift.indices, forms.product_entries()[2]]] = False
+    inputs = {*map(id, extraction.interior.inputs)}
+    is_idle &= np.array([id(each) not in inputs for each in extraction.uncertain.components], bool)
     # What a variable may observe has a use too.
     for view in problem.variables.views[1:]:
         is_idle[view.indices] = False

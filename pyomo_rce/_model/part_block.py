@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,21 @@ import pyomo.environ as pyo
 
 from pyomo_rce._problem.parts import Part, Role
 from pyomo_rce._sets.region import Region
+
+
+@dataclass(frozen=True)
+class Interior:
+    """What a reading is to leave out, because a block's own search stands in for it.
+
+    Attributes:
+        components: Vars and Constraints that are not read.
+        outputs: Variables or named expressions that they decide. Each gets a column.
+        inputs: Params that they use.
+    """
+
+    components: Sequence[Any] = ()
+    outputs: Sequence[Any] = ()
+    inputs: Sequence[Any] = ()
 
 
 class Places:
@@ -20,7 +36,9 @@ class Places:
         variables: list[Any],
         expressions: list[Any],
         parameters: list[Any],
+        column_count: int | None = None,
     ) -> None:
+        self._column_count = len(variables) if column_count is None else column_count
         self.row, self.column, self.expression, self.parameter = (
             {id(component): at for at, component in enumerate(components)}
             for components in (sources, variables, expressions, parameters)
@@ -29,7 +47,7 @@ class Places:
     def quantity(self, component: Any) -> int:
         """The position in `Problem.quantities` of a variable or a named expression."""
         key = id(component)
-        return self.column[key] if key in self.column else len(self.column) + self.expression[key]
+        return self.column[key] if key in self.column else self._column_count + self.expression[key]
 
     def by_role(
         self, block: Any, kind: Any, role_of: Callable[[Any], Role]
@@ -53,6 +71,13 @@ class PartBlock:
     def _ceilings(self, uncertain: Sequence[Any], region: Region) -> list[tuple[Any, float]]:
         """Each big-M Expression that follows the uncertain data, with a value for the whole set."""
         raise NotImplementedError
+
+    def _search(self) -> Any:
+        """An `OwnSearch`, if the block has one."""
+
+    def _widen(self, part: Part) -> list[Any]:
+        """Add what a plan's part holds beyond the block. Returns the variables that may be new."""
+        return []
 
     def _part(self, places: Places) -> Part:
         raise NotImplementedError

@@ -40,6 +40,9 @@ class TermReader:
     def override(self, expression: Any, value: float) -> None:
         self._named[id(expression)] = {0: value}
 
+    def read_as_column(self, expression: Any, column: int) -> None:
+        self._named[id(expression)] = {self.key_of_column(column): 1.0}
+
     def key_of_column(self, column: int) -> int:
         return (column + 1) * self.stride
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,15 +12,20 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 
 from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._model.part_block import PartBlock, Places
-from pyomo_rce._network import data, investment, release_1
+from pyomo_rce._network import as_built, data, investment, release_1
 from pyomo_rce._network.cases import OperatingCase
 from pyomo_rce._network.components import index_set, total
 from pyomo_rce._network.description import COSTS, Link, Network
+from pyomo_rce._network.path_limits import pair_graph
 from pyomo_rce._network.roles import role_of
 from pyomo_rce._network.routing.choice import routing_named
+from pyomo_rce._network.routing.paths import add_candidates
+from pyomo_rce._network.search import SplitSearch
+from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._sets.parameters import flattened
 from pyomo_rce._sets.region import Region
 
+_GROWING = ("share", "balance", "flow")
 NetworkFlow: Any = None  # The decorator below replaces this.
 
 
@@ -32,6 +38,8 @@ class NetworkFlowData(PartBlock, BlockData):
     """
 
     _is_built = False
+    _as_built: as_built.Record | None = None
+    _candidates: Paths | None = None
 
     def build(
         self,
@@ -51,6 +59,9 @@ class NetworkFlowData(PartBlock, BlockData):
         fixed_cost: Any = "fixed_cost",
         min_flow: Any = "min_flow",
         modules: Any = "modules",
+        paths: Any = None,
+        hop_limit: Any = None,
+        module_limit: Any = None,
         **unknown: Any,
     ) -> None:
         """The keywords of `NetworkFlow`.
@@ -63,8 +74,9 @@ class NetworkFlowData(PartBlock, BlockData):
             link_model: What an undirected edge is: two arcs (`"independent"`), one capacity that
                 each direction gets (`"bidirected"`), or one that they share (`"undirected"`).
             demands: A traffic matrix `{(origin, destination): value}`, in place of node demands.
-            routing: With `demands`: `"static"` keeps each pair's split ratios fixed, `"origin"`
-                lets a flow see its origin's demands, and `"affine"`, the default, all of them.
+            routing: With `demands`: `"static"` keeps each pair's split ratios fixed, and so
+                does `"paths"`, in a far smaller model. `"origin"` lets a flow see its origin's
+                demands, and `"affine"`, the default, all of them.
             investment_limit: The most that `investment_cost` may be.
             demand: The node attribute of demand, one number for all, or a mapping from node to
                 number. A negative demand is a limited supply.
@@ -76,6 +88,12 @@ class NetworkFlowData(PartBlock, BlockData):
             min_flow: The least flow on an arc.
             modules: A list of `(size, cost)` to choose from, which overrides `module` and
                 `expansion_cost`. With an empty list the link cannot be expanded.
+            paths: The only paths allowed: `{pair: [path, ...]}`, or a number `k` for each pair's
+                `k` shortest by `weight`. A path is a list of nodes or of arcs.
+            hop_limit: The most arcs on a path: a number, or a mapping by pair. It makes the
+                routing `"paths"`, and so does `paths`.
+            module_limit: The most modules on a link, all sizes together: a number, or a mapping
+                by edge. What a mapping leaves out has no limit, here and in the two above.
         """
         if unknown:
             raise ModelError(f"NetworkFlow has no keyword {listing(unknown)}. Check the spelling.")
@@ -91,7 +109,9 @@ class NetworkFlowData(PartBlock, BlockData):
         }
         size = None if module is None else data.module_size(module, "module")
         links = data.read_links(graph, names, size, link_model)
-        self._routing = _routing_name(routing, demands, source)
+        links = data.with_module_limits(links, module_limit, graph.is_directed())
+        limits_paths = paths is not None or hop_limit is not None
+        self._routing = _routing_name(routing, demands, source, limits_paths)
         self._network = data.NetworkData(
             title=str(graph.name),
             positions=dict(graph.nodes(data="pos")),
@@ -105,7 +125,12 @@ class NetworkFlowData(PartBlock, BlockData):
             else data.read_matrix(graph, demands),
         )
         with PauseGC():
+            if routing_named(self._routing).has_paths:
+                numbered = pair_graph(self._network, paths, hop_limit)
+                self._network = replace(self._network, graph=numbered)
             self._add_components(self._network, data.limit(investment_limit, "investment_limit"))
+            if demands is not None:
+                self._as_built = as_built.record(self)
         self._is_built = True
 
     def _add_components(self, network: data.NetworkData, investment_limit: float | None) -> None:
@@ -143,6 +168,18 @@ class NetworkFlowData(PartBlock, BlockData):
                 "it, and add it again with corrected input."
             )
 
+    def _search(self) -> SplitSearch | None:
+        return SplitSearch(self) if self._as_built and routing_named(self._routing).inner else None
+
+    def _widen(self, part: Any) -> list[Any]:
+        if self._candidates is None or getattr(part, "paths", None) is None:
+            return []
+        add_candidates(self, self._network, part)
+        self._as_built = as_built.record(self) | {
+            name: each for name, each in (self._as_built or {}).items() if name not in _GROWING
+        }
+        return list(self.share.values())
+
     def _ceilings(self, uncertain: Sequence[Any], region: Region) -> list[tuple[Any, float]]:
         return investment.ceilings(self, self._network, uncertain, region)
 
@@ -168,6 +205,10 @@ class NetworkFlowData(PartBlock, BlockData):
             demands=[(key, float(each.value)) for key, each in demands.items()],
             parameters=[places.parameter.get(id(each)) for each in demands.values()],
             costs=[places.expression[key] for key in costs if key in places.expression],
+            paths=self._candidates,
+            first_path=places.column.get(id(next(iter(self.share.values()), None)), 0)
+            if self._candidates
+            else 0,
         )
 
     def _link(self, link: data.LinkData, places: Places) -> Link:
@@ -196,7 +237,13 @@ class NetworkFlowData(PartBlock, BlockData):
 NetworkFlow.__doc__ = f"{NetworkFlowData.__doc__}\n{NetworkFlowData.build.__doc__}"
 
 
-def _routing_name(routing: Any, demands: Any, source: Any) -> str | None:
+def _routing_name(routing: Any, demands: Any, source: Any, limits_paths: bool) -> str | None:
+    if limits_paths and (demands is None or routing not in (None, "static", "paths")):
+        raise ModelError(
+            "paths= and hop_limit= limit the fixed splits of a traffic matrix. Give demands= and "
+            "routing='paths', or leave them out."
+        )
+    routing = "paths" if limits_paths else routing
     if demands is None and routing is not None:
         raise ModelError("routing= applies to a traffic matrix. Give demands=, or leave it out.")
     if demands is not None and source is not None:

@@ -7,7 +7,13 @@ import networkx as nx
 import numpy as np
 
 from pyomo_rce._errors import listing
-from pyomo_rce._network.roles import BALANCE, EXPANSION_LIMIT, FIXED_CHARGE, INVESTMENT_LIMIT
+from pyomo_rce._network.roles import (
+    BALANCE,
+    EXPANSION_LIMIT,
+    FIXED_CHARGE,
+    INVESTMENT_LIMIT,
+    MODULE_LIMIT,
+)
 from pyomo_rce._text.numbers import number
 
 if TYPE_CHECKING:
@@ -20,6 +26,10 @@ def of_conflict(network: "Network", rows: np.ndarray) -> list[str]:
         causes.append(f"The budget of {number(network.expansion_limit)} is too small. Raise it.")
     if INVESTMENT_LIMIT in roles:
         causes.append("The investment limit is too small. Raise it.")
+    if MODULE_LIMIT in roles:
+        causes.append("The limit on a link's modules is too small. Raise it.")
+    if network.is_matrix:
+        causes += _bottleneck(network, rows)
     if FIXED_CHARGE in roles:
         causes.append(
             f"A link with a fixed cost can grow by {network.name}.most_added at most, which is "
@@ -31,6 +41,28 @@ def of_conflict(network: "Network", rows: np.ndarray) -> list[str]:
     elif not network.is_matrix and network.source is None and only_balances:
         causes.append("The supplies fall short of the demands. Raise them, or name a source.")
     return causes
+
+
+def _bottleneck(network: "Network", rows: np.ndarray) -> list[str]:
+    """The demands and the links of a conflict among fixed splits."""
+    balances, count = network.rows.get(BALANCE, np.empty(0)), len(network.demands)
+    if network.paths is None or len(balances) != count:
+        return []
+    involved, has_path = np.isin(balances, rows), np.isin(range(count), network.paths.owner)
+
+    def named(chosen: np.ndarray) -> str:
+        pairs = (network.demands[at][0] for at in np.flatnonzero(chosen).tolist())
+        return listing((f"{origin} -> {target}" for origin, target in pairs), 12)
+
+    if not has_path.all():
+        return [
+            f"No path that is allowed serves {named(~has_path)}. Raise the hop limit, or allow "
+            "more paths."
+        ] * (next(_cut_off(network), None) is None)
+    links = [link.name for link in network.links if np.isin(link.rows, rows).any()]
+    if not links or not involved.any():
+        return []
+    return [f"The demands {named(involved)} do not fit on the links {listing(links, 12)}."]
 
 
 def _cut_off(network: "Network") -> Iterator[str]:

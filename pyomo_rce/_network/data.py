@@ -3,11 +3,12 @@
 import difflib
 import math
 import warnings
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pyomo_rce._errors import ModelError, RCEWarning, listing
+from pyomo_rce._network.splits.graph import PairGraph
 
 LINK_MODELS = ("independent", "bidirected", "undirected")
 _KNOWN = {
@@ -32,6 +33,13 @@ class LinkData:
     fixed_cost: float
     modules: list[tuple[float, float]] | None
     label: str
+    module_limit: float = math.inf
+
+    @property
+    def unit_cost(self) -> float:
+        """Of a unit of flow and the capacity for it, roughly."""
+        prices = [cost / size for size, cost in self.modules or [(1.0, self.expansion_cost)]]
+        return self.weight + min(prices) * self.expandable
 
     @property
     def expandable(self) -> bool:
@@ -43,6 +51,7 @@ class NetworkData:
     """A network in one state. No traffic passes through a `closed` node.
 
     Both arcs of a link use one capacity if `shared`. `demands` are nominal, by node or by pair.
+    `graph` has the limits on paths, where the routing is by paths.
     """
 
     title: str
@@ -53,6 +62,7 @@ class NetworkData:
     source: Hashable | None
     demands: dict[Any, float]
     expansion_limit: float | None
+    graph: PairGraph | None = None
 
     @property
     def arcs(self) -> list[Arc]:
@@ -111,6 +121,51 @@ def read_links(
                 LinkData(group[0], group, capacity, weight, least, cost, fixed, modules, label)
             )
     return links
+
+
+def with_module_limits(links: list[LinkData], given: Any, is_directed: bool) -> list[LinkData]:
+    """An undirected edge may be named either way round, and `(u, v)` names all between them."""
+    if given is None:
+        return links
+    limits = [given] * len(links)
+    if hasattr(given, "items"):
+        names = [[link.ends, link.ends[:2]] for link in links]
+        for own in [] if is_directed else names:
+            own += [(name[1], name[0], *name[2:]) for name in own]
+        by_key(given, [name for own in names for name in own], "module_limit", "edge")
+        limits = [next((given[name] for name in own if name in given), None) for own in names]
+    limited = [
+        replace(link, module_limit=count_of(most, "module_limit", 0))
+        for link, most in zip(links, limits, strict=True)
+    ]
+    lacking = [
+        k.ends for k in limited if k.module_limit < math.inf and k.expandable and not k.modules
+    ]
+    if lacking and (hasattr(given, "items") or not any(link.modules for link in links)):
+        raise ModelError(
+            f"module_limit= limits {listing(lacking)}, where capacity comes in any amount. Give "
+            "module= or modules=, or leave the limit out."
+        )
+    return limited
+
+
+def by_key(given: Any, keys: Sequence[Any], keyword: str, kind: str) -> list[Any]:
+    """One value for all, or a mapping's. A key that the mapping lacks gets `None`."""
+    if not hasattr(given, "items"):
+        return [given] * len(keys)
+    known, given = set(keys), dict(given.items())
+    for key in (key for key in given if key not in known):
+        near = difflib.get_close_matches(repr(key), list(map(repr, keys)), 1, 0)
+        raise ModelError(f"{keyword}= names {key!r}, which is no {kind}. Did you mean {near[0]}?")
+    return [given.get(key) for key in keys]
+
+
+def count_of(value: Any, keyword: str, least: int) -> float:
+    """`None` stands for no limit."""
+    number = math.inf if value is None else checked(value, keyword, -math.inf, True)
+    if number < least or (number < math.inf and number % 1):
+        raise ModelError(f"{keyword} is {value!r}. Give a whole number of {least} or more.")
+    return number
 
 
 def read_node_demands(

@@ -2,14 +2,16 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pyomo_rce._algorithms.run import Algorithm
-from pyomo_rce._network import causes, records
+from pyomo_rce._network import causes, planned_paths, records
 from pyomo_rce._network.data import Arc
 from pyomo_rce._network.routing.choice import routing_named
+from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._problem.parts import Part, Restriction
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._text.numbers import number
@@ -64,6 +66,7 @@ class Network(Part):
         demands: The nominal value for each node, or for each (origin, destination).
         parameters: For each demand, its position among the uncertain parameters, if it has one.
         costs: The positions among the expressions of the `COSTS`.
+        paths: With `routing="paths"`, those of the columns from `first_path` on.
     """
 
     headings = ("Link", "Added", "Modules")
@@ -79,6 +82,27 @@ class Network(Part):
     demands: list[tuple[Any, float]]
     parameters: list[int | None]
     costs: list[int]
+    paths: Paths | None = None
+    first_path: int = 0
+
+    @cached_property
+    def arcs(self) -> list[Arc]:
+        return [arc for link in self.links for arc in link.arcs]
+
+    @cached_property
+    def place_of(self) -> dict[Any, int]:
+        """Of each demand."""
+        return {key: at for at, (key, _) in enumerate(self.demands)}
+
+    @cached_property
+    def paths_by_pair(self) -> list[np.ndarray]:
+        assert self.paths is not None
+        counts = np.bincount(self.paths.owner, minlength=len(self.demands))
+        return np.split(np.argsort(self.paths.owner, kind="stable"), np.cumsum(counts)[:-1])
+
+    @property
+    def version(self) -> int:
+        return 1 if self.paths is None else 3
 
     @property
     def is_matrix(self) -> bool:
@@ -107,6 +131,9 @@ class Network(Part):
 
     def causes(self, rows: np.ndarray) -> list[str]:
         return causes.of_conflict(self, rows)
+
+    def paths_of(self, problem: Problem, values: np.ndarray, key: Any) -> list[tuple[Any, float]]:
+        return planned_paths.paths_of(self, problem, values, key)
 
     def record(self, problem: Problem) -> records.NetworkV1:
         return records.record_of(self, problem)

@@ -1,17 +1,19 @@
 """Added capacity and its cost: any amount, whole modules, and fixed charges."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import MonomialTermExpression
+from scipy import sparse
 
 from pyomo_rce._errors import ModelError, SetError
 from pyomo_rce._network.components import add_constraints, add_variables, total
 from pyomo_rce._network.data import Arc, LinkData, NetworkData
 from pyomo_rce._sets.region import Region
-from pyomo_rce._sets.search import lowest
+from pyomo_rce._sets.search import highest
 
 Growing = list[tuple[LinkData, Any]]
 Costs = list[tuple[float, Any]]
@@ -42,12 +44,16 @@ def _add_modules(block: Any, links: Growing) -> Costs:
     """`modules` counts each link's modules. Its index ends in the size's place in the list."""
     keys = [(*link.ends, at) for link, _ in links for at in range(len(link.modules or ()))]
     counts = iter(add_variables(block, "modules", keys, pyo.NonNegativeIntegers))
-    costs, totals = [], {}
+    costs, totals, limits = [], {}, {}
     for link, extra in links:
         own = [(size, cost, next(counts)) for size, cost in link.modules or ()]
         totals[link.ends] = extra == sum(size * count for size, _, count in own)
         costs += [(cost, count) for _, cost, count in own]
+        if link.module_limit < math.inf:
+            limits[link.ends] = total([count for *_, count in own]) <= link.module_limit
     add_constraints(block, "whole_modules", totals)
+    if limits:
+        add_constraints(block, "module_limit", limits)
     return costs
 
 
@@ -82,7 +88,8 @@ def ceilings(
     position = {id(parameter): at for at, parameter in enumerate(uncertain)}
     demands = list(block.demand.values())
     at = [position[id(demand)] for demand in demands if id(demand) in position]
-    largest = region.offset[at] - lowest(region, -region.lift[at])[0]
+    picks = sparse.eye_array(len(uncertain), format="csr")[at]
+    largest = highest(region, np.zeros(len(at)), picks)
     if np.isinf(largest).any():
         raise SetError(
             f"The set puts no upper limit on {block.demand.name}, so no expansion is enough. "

@@ -34,6 +34,18 @@ class NetworkV1(TypedDict):
     demands: list[tuple[Json, float]]
 
 
+class PathsV3(TypedDict):
+    """Each list has an entry for each path. `arcs` count through the links' arcs in order."""
+
+    first_variable: int
+    demand: list[int]
+    arcs: list[tuple[int, ...]]
+
+
+class NetworkV3(NetworkV1):
+    paths: PathsV3
+
+
 def record_of(network: "Network", problem: Problem) -> NetworkV1:
     names = [*problem.column_names, *problem.expression_names]
     links = [
@@ -49,7 +61,7 @@ def record_of(network: "Network", problem: Problem) -> NetworkV1:
         )
         for link in network.links
     ]
-    return NetworkV1(
+    record = NetworkV1(
         name=network.name,
         title=network.title,
         nodes=[plain_index(node) for node in network.nodes],
@@ -60,3 +72,11 @@ def record_of(network: "Network", problem: Problem) -> NetworkV1:
         routing=network.routing,
         demands=[(plain_index(key), value) for key, value in network.demands],
     )
+    if network.paths is None:
+        return record
+    paths = PathsV3(
+        first_variable=network.first_path,
+        demand=network.paths.owner.tolist(),
+        arcs=network.paths.listed(),
+    )
+    return NetworkV3(**record, paths=paths)

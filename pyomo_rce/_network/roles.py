@@ -9,11 +9,20 @@ EXPANSION = Role("expansion", is_kept_small=True)
 EXPANSION_LIMIT = Role("budget")
 INVESTMENT_LIMIT = Role("investment_limit")
 FIXED_CHARGE = Role("fixed_charge")
+MODULE_LIMIT = Role("module_limit")
 OTHER = Role("other")
 
 _ROLES = {
     role.name: role
-    for role in (BALANCE, CAPACITY, EXPANSION, EXPANSION_LIMIT, INVESTMENT_LIMIT, FIXED_CHARGE)
+    for role in (
+        BALANCE,
+        CAPACITY,
+        EXPANSION,
+        EXPANSION_LIMIT,
+        INVESTMENT_LIMIT,
+        FIXED_CHARGE,
+        MODULE_LIMIT,
+    )
 }
 
 

@@ -99,6 +99,24 @@ class Policy:
         """
         return self._plan.outcome(scenario_values(scenario, self._problem.parameters), True)
 
+    def paths(self, pair: Any, failed: Any = ()) -> list[tuple[Any, float]]:
+        """How a demand is routed with `routing="static"` or `"paths"`, the largest share first.
+
+        Each entry is `(arcs, share)`, and each arc is an index of the block's `flow`. `failed`
+        must be empty, as a plan covers the intact network only.
+        """
+        if failed:
+            raise ModelError(
+                f"The plan has no routing for the failure of {failed!r}. Leave it out."
+            )
+        refusal = ModelError("The plan has no NetworkFlow, and so no paths. Use rule(variable).")
+        for part in self._problem.parts:
+            try:
+                return part.paths_of(self._problem, self._plan.rule.intercept, pair)
+            except ModelError as error:
+                refusal = error
+        raise refusal
+
     def refine(self) -> "Policy":
         """The policy with the same guarantee that is cheapest inside the set and builds least."""
         plan = refined(self._plan)

@@ -9,7 +9,7 @@ import re
 from typing import Any, TypedDict
 
 FORMAT = "pyomo-rce plan"
-VERSION = 2
+VERSION = 3
 
 Json = Any
 # An infinite or unknown number is written as null.
@@ -101,13 +101,19 @@ class PlanV2(PlanV1):
     residue: list[float] | None
 
 
-def upgraded(document: Json) -> PlanV2:
+class PlanV3(PlanV2):
+    """Only the records of parts have changed."""
+
+
+def upgraded(document: Json) -> PlanV3:
     """A document of any released version, as one of the newest."""
     if document["version"] == 1:
         document = document | {"version": 2, "residue": None}
+    if document["version"] == 2:
+        document = document | {"version": 3}
     return document
 
 
 def kinds_named(description: str) -> list[str]:
-    """Versions 1 and 2 keep the kinds of set only in a description such as `Box(…) & Hose(…)`."""
+    """A plan file keeps the kinds of set only in a description such as `Box(…) & Hose(…)`."""
     return re.findall(r"(?:^|; | & )(\w+)\(", description)

@@ -21,9 +21,11 @@ from pyomo_rce._sets.parameters import plain_index
 def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     _check_expressions(plan.problem)
     document = _version_1(plan)
-    if (residue := plan.problem.residue) is not None:
-        document = PlanV2(**document, residue=residue.tolist())
-        document["version"] = 2
+    residue = plan.problem.residue
+    version = max([1 if residue is None else 2, *(part.version for part in plan.problem.parts)])
+    if version > 1:
+        document = PlanV2(**document, residue=None if residue is None else residue.tolist())
+        document["version"] = version
     write_whole(path, json.dumps(document, allow_nan=False, separators=(",", ":")).encode())
 
 

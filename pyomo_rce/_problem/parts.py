@@ -68,6 +68,15 @@ class Part(ABC):
         """Sentences on why these rows of the problem cannot all hold, and on what to do."""
 
     @abstractmethod
+    def paths_of(self, problem: "Problem", values: np.ndarray, key: Any) -> list[tuple[Any, float]]:
+        """What `Policy.paths` answers."""
+
+    @property
+    @abstractmethod
+    def version(self) -> int:
+        """The oldest version of the plan file that can hold its `record`."""
+
+    @abstractmethod
     def record(self, problem: "Problem") -> Any:
         """Its entry in a plan file."""
 

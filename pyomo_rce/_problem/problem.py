@@ -113,6 +113,13 @@ class Problem:
         """With these values of the parameters as its whole set."""
         return replace(self, uncertainty=SetForm.box(point, point))
 
+    def with_set_of(self, other: "Problem") -> "Problem":
+        if other.uncertainty is self.uncertainty:
+            return self
+        problem = replace(self, uncertainty=other.uncertainty)
+        vars(problem)["region"] = other.region
+        return problem
+
     def faced_by(self, method: Method) -> "Problem":
         return self if method.is_robust else self.at(self.parameters.nominal)
 

@@ -13,7 +13,8 @@ class OutOfTime(Exception):
 
 
 class Clock:
-    def __init__(self, limit: float | None = None) -> None:
+    def __init__(self, limit: float | None = None, whole: "Clock | None" = None) -> None:
+        self._whole = whole
         self._started = time.perf_counter()
         self._limit = math.inf if limit is None else limit
 
@@ -23,11 +24,20 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return max(self._limit - self.elapsed, 0.0)
+        own = max(self._limit - self.elapsed, 0.0)
+        return min(own, self._whole.remaining) if self._whole else own
+
+    def within(self, seconds: float = math.inf) -> "Clock":
+        """For one part of the work. It runs out when this one does, and may do so sooner."""
+        return Clock(seconds, self)
 
     @property
     def expired(self) -> bool:
         return self.remaining == 0
+
+    @property
+    def is_limited(self) -> bool:
+        return self.remaining < math.inf
 
     def check(self) -> None:
         if self.expired:

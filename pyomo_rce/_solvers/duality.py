@@ -23,7 +23,7 @@ def proven_bound(program: Program, solution: Solution) -> float:
     prices, best = solution.prices, -math.inf
     for noise in DUAL_CUTOFFS:
         kept = np.abs(prices) > noise * np.abs(prices).max(initial=0)
-        best = max(best, _bound(program, prices * kept, solution.point))
+        best = max(best, bound_from(program, prices * kept, solution.point))
         if _meets(best, solution):
             break
     return best
@@ -53,7 +53,8 @@ def _meets(bound: float, solution: Solution) -> bool:
     return solution.objective - bound <= CANCELLED * (1 + abs(solution.objective))
 
 
-def _bound(program: Program, prices: np.ndarray, point: np.ndarray) -> float:
+def bound_from(program: Program, prices: np.ndarray, point: np.ndarray) -> float:
+    """What these prices prove. A column whose reduced cost cancels is taken at `point`."""
     sides = np.where(prices > 0, program.row_lower, program.row_upper)
     prices, sides = (np.where(np.isfinite(sides), part, 0.0) for part in (prices, sides))
     reduced = program.cost - prices @ program.matrix

@@ -1,6 +1,7 @@
 """HiGHS, fed with arrays in bulk. A model stays in memory, so a re-solve starts warm."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import highspy
@@ -139,6 +140,45 @@ class HighsModel:
         """Take the basis of a solved model of the same shape, if it has one."""
         if (basis := other._highs.getBasis()).valid:
             _accepted(self._highs.setBasis(basis))
+
+    def start_at(self, columns: np.ndarray, values: np.ndarray) -> None:
+        """Suggest some integers' values. HiGHS works out the rest of that point."""
+        self._highs.setSolution(*_indexed(columns, values))
+
+    def exchange(
+        self,
+        best: Callable[[], tuple[float, np.ndarray, np.ndarray] | None],
+        on_point: Callable[[np.ndarray], None],
+        on_bound: Callable[[float], None],
+    ) -> None:
+        """Tell of each better point and bound during an integer search, and ask for the `best`.
+
+        That is a cost, and the columns and values of a point as for `start_at`.
+        """
+        suggested, proven = math.inf, -math.inf
+
+        def suggest(event: Any) -> None:
+            nonlocal suggested
+            known = best()
+            if known and known[0] < min(suggested, event.data_out.mip_primal_bound) - SOLVER:
+                suggested = known[0]
+                event.data_in.setSolution(*_indexed(*known[1:])[1:])
+                event.data_in.repairSolution()
+
+        def tell(event: Any) -> None:
+            nonlocal proven
+            if proven < (bound := event.data_out.mip_dual_bound) < math.inf:
+                proven = bound
+                on_bound(bound)
+
+        if known := best():
+            suggested = known[0]
+            self.start_at(*known[1:])
+        self._highs.cbMipUserSolution.subscribe(suggest)
+        self._highs.cbMipInterrupt.subscribe(tell)
+        self._highs.cbMipImprovingSolution.subscribe(
+            lambda event: on_point(np.array(event.data_out.mip_solution))
+        )
 
     def finish(self) -> Solution:
         """Solve to the end, or raise `OutOfTime`."""

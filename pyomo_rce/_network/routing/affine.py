@@ -10,11 +10,17 @@ from typing import Any
 import pyomo.environ as pyo
 
 from pyomo_rce._network.components import add_constraints, add_variables, total
-from pyomo_rce._network.data import NetworkData
+from pyomo_rce._network.data import Arc, NetworkData
 from pyomo_rce._network.routing.base import Routing, add_commodities, by_arc, declare_adjustable
+from pyomo_rce._sets.parameters import flattened
 
 
 class AffineFlows(Routing):
+    inner = ("origin_flow", "balance", "total_flow")
+
+    def carriers(self, block: Any, pair: Any, arc: Arc) -> list[Any]:
+        return [block.origin_flow[flattened((pair[0], *arc))], block.flow[flattened(arc)]]
+
     def add_flows(self, block: Any, network: NetworkData, demand: Mapping[Any, Any]) -> None:
         add_origin_flows(block, network, demand)
         declare_adjustable(block, "adjustable", [block.flow, block.origin_flow])

@@ -21,11 +21,18 @@ from pyomo_rce._problem.parts import Restriction
 class Routing(ABC):
     """A `restriction` is for a routing that fixes in advance what another would let adapt.
 
-    `algorithms` are any that are made for it.
+    `algorithms` are any that are made for it. `inner` names its variables other than `flow`, and
+    then its constraints, if fixed splits can stand in for them all.
     """
 
     restriction: ClassVar[Restriction | None] = None
     algorithms: ClassVar[Sequence[Algorithm]] = ()
+    inner: ClassVar[tuple[str, ...]] = ()
+    has_paths: ClassVar[bool] = False
+
+    def carriers(self, block: Any, pair: Any, arc: Arc) -> list[Any]:
+        """The variables that hold a pair's flow on an arc, or with fixed splits its share."""
+        raise NotImplementedError
 
     @abstractmethod
     def add_flows(self, block: Any, network: NetworkData, demand: Mapping[Any, Any]) -> None:

@@ -5,10 +5,12 @@ from pyomo_rce._network.routing.affine import AffineFlows
 from pyomo_rce._network.routing.base import Routing
 from pyomo_rce._network.routing.fixed_splits import FixedSplits
 from pyomo_rce._network.routing.origin import OriginFlows
+from pyomo_rce._network.routing.paths import PathSplits
 from pyomo_rce._network.routing.single import SingleCommodity
 
 ROUTINGS: dict[str, Routing] = {
     "static": FixedSplits(),
+    "paths": PathSplits(),
     "origin": OriginFlows(),
     "affine": AffineFlows(),
 }

@@ -7,9 +7,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr import MonomialTermExpression
 
 from pyomo_rce._network.components import index_set, total
-from pyomo_rce._network.data import NetworkData
+from pyomo_rce._network.data import Arc, NetworkData
 from pyomo_rce._network.routing.base import Routing, add_commodities, by_arc
 from pyomo_rce._problem.parts import Restriction
+from pyomo_rce._sets.parameters import flattened
 
 
 class FixedSplits(Routing):
@@ -18,6 +19,10 @@ class FixedSplits(Routing):
         "fixed splits",
         "Each pair's traffic is always split over the same paths.",
     )
+    inner = ("share", "balance")
+
+    def carriers(self, block: Any, pair: Any, arc: Arc) -> list[Any]:
+        return [block.share[flattened((*pair, *arc))]]
 
     def add_flows(self, block: Any, network: NetworkData, demand: Mapping[Any, Any]) -> None:
         arcs, amounts = network.arcs, list(demand.values())

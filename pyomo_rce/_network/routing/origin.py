@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from pyomo_rce._network.data import NetworkData
-from pyomo_rce._network.routing.affine import add_origin_flows
-from pyomo_rce._network.routing.base import Routing, declare_adjustable
+from pyomo_rce._network.routing.affine import AffineFlows, add_origin_flows
+from pyomo_rce._network.routing.base import declare_adjustable
 
 
-class OriginFlows(Routing):
+class OriginFlows(AffineFlows):
     def add_flows(self, block: Any, network: NetworkData, demand: Mapping[Any, Any]) -> None:
         origins = add_origin_flows(block, network, demand)
         declare_adjustable(block, "adjustable", block.flow)

@@ -1,0 +1,270 @@
+"""Solve a traffic matrix by the search for fixed splits, and hand on what that cannot finish.
+
+Fixed splits are all that `"paths"` and `"static"` allow. For one known matrix no routing does
+better. And for the other routings they make a first plan.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_rce._algorithms.run import NoOptimum
+from pyomo_rce._attempts.attempt import Attempt, Job, Start
+from pyomo_rce._attempts.findings import Findings
+from pyomo_rce._attempts.search import Conclusion, conclude, with_start
+from pyomo_rce._entries import entries_of
+from pyomo_rce._errors import ModelError, SolverError
+from pyomo_rce._frontends.own_search import OwnSearch
+from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._model.part_block import Interior
+from pyomo_rce._network import as_built
+from pyomo_rce._network.description import Network
+from pyomo_rce._network.outline import Declined, Outline
+from pyomo_rce._network.path_limits import pair_graph
+from pyomo_rce._network.routing.choice import routing_named
+from pyomo_rce._network.splits.algorithms import ALGORITHMS
+from pyomo_rce._network.splits.enumeration import every_path
+from pyomo_rce._network.splits.generation import Generation, Stuck
+from pyomo_rce._network.splits.paths import Paths
+from pyomo_rce._network.splits.run import SplitRun
+from pyomo_rce._network.written_out import written_out
+from pyomo_rce._policy.plan import Plan, rounded, valued
+from pyomo_rce._policy.verification import plan_violation
+from pyomo_rce._problem.forms import Rule
+from pyomo_rce._problem.problem import Problem
+from pyomo_rce._problem.scaling import TYPICAL, Scaling
+from pyomo_rce._problem.standard import standardise
+from pyomo_rce._sets.search import lowest_point
+from pyomo_rce._solvers.clock import OutOfTime
+from pyomo_rce._tolerances import DUST, THIN
+
+# With fewer variables for its routing, a model is as quick to solve as it stands.
+FEW_VARIABLES = 400
+# Up to this many paths are all written out, where the search cannot honour a model or finish it.
+MOST_PATHS = 5_000
+# Writing a plan out and checking it takes about as long as this many readings of the model.
+_CHECKING = 1.5
+
+
+class SplitSearch(OwnSearch):
+    def __init__(self, block: Any) -> None:
+        self._block, self._data = block, block._network
+        self._routing = routing_named(block._routing)
+        self._graph = self._data.graph or pair_graph(self._data)
+        self._whole: Extraction | None = None
+        self._read: Extraction | None = None
+        self._reading_seconds = 0.0
+
+    @property
+    def is_needed(self) -> bool:
+        return self._routing.has_paths and not self._graph.is_listed.all()
+
+    def read(self, extract: Callable[..., Extraction], is_alone: bool) -> Extraction:
+        block, routing = self._block, self._routing
+        whole = self._whole = None if routing.has_paths else extract()
+        try:
+            if not is_alone:
+                raise Declined("the model has another traffic matrix")
+            if changed := as_built.changed(block, (*routing.inner, "flow")):
+                raise Declined(f"{changed} was changed after the block was built")
+            inner = [block.component(name) for name in routing.inner]
+            if whole is None or len(inner[0]) >= FEW_VARIABLES:
+                interior = Interior(inner, list(block.flow.values()), list(block.demand.values()))
+                self._read = _unexposed(extract(interior=interior, like=whole))
+        except Declined as reason:
+            if self.is_needed:
+                raise self._refusal(reason) from None
+        return whole or self._read or extract()
+
+    def conclude(self, job: Job) -> Conclusion:
+        if self._read is None:
+            return conclude(job)
+        self._reading_seconds = job.clock.elapsed
+        problem = job.problem
+        if not self._routing.has_paths:
+            problem = self._read.problem.with_set_of(problem)
+        network = problem.parts[self._read.blocks.index(self._block)]
+        assert isinstance(network, Network)
+        outline = Outline(self._read, problem, network, self._graph)
+        try:
+            outline.check(job.method.adapts)
+            if job.backend:
+                raise Declined("solver= needs the whole model at once")
+            if not self._routing.has_paths and (outline.least_demands < 0).any():
+                raise Declined("a demand can be negative")
+            return self._searched(job, outline)
+        except Declined as reason:
+            if (complete := self._complete(job, outline)) is None:
+                raise self._refusal(reason) from None
+            return conclude(complete)
+
+    def _refusal(self, reason: Declined) -> ModelError:
+        return ModelError(
+            f"rce.solve cannot search all paths of {self._block.name}, as {reason}. Limit the "
+            "paths with paths=, as in paths=5, or use routing='static'."
+        )
+
+    def _complete(self, job: Job, outline: Outline, first: Paths | None = None) -> Job | None:
+        """The job on a problem that holds every path, with those of `first` in their places."""
+        if not self._routing.has_paths:
+            return job
+        if (paths := every_path(self._graph, MOST_PATHS)) is None:
+            return None
+        paths = (first or self._block._candidates).extended(paths)
+        return replace(job, problem=written_out(outline, self._block, paths))
+
+    def _searched(self, job: Job, outline: Outline) -> Conclusion:
+        is_fixed = self._routing.restriction is not None
+        # Flows that are decided in advance must carry each demand's peak.
+        peaks = outline.peaks if not is_fixed and not job.method.adapts else None
+        backbone, scaling, is_tidy = outline.backbone(peaks)
+        if not (is_tidy or self._routing.has_paths):
+            raise Declined("its numbers are too far apart")
+        is_exact = is_fixed or backbone.is_certain
+        covers_all = is_fixed or (is_exact and (peaks is None or not job.problem.region.size))
+        spare = _CHECKING * self._reading_seconds if self._reading_seconds > 0.5 else 0.0
+        left = job.clock.remaining
+        clock = job.clock.within(max(left - spare, left / 2) if is_exact else left / 2)
+        is_rough = not is_exact and math.isinf(left)
+        run = SplitRun.on(
+            backbone,
+            clock,
+            allowed_gap=max(job.allowed_gap, 10 * THIN * is_rough),
+            size_limit=job.size_limit,
+            to_beat=math.inf if job.refine and is_exact else -math.inf,
+            seeks_proof=is_tidy and not is_rough,
+        )
+        run.candidates = self._block._candidates or run.candidates
+        is_plain = run.has_integers and (outline.least_demands >= 0).all()
+        if is_plain and not as_built.changed(self._block, self._block._as_built):
+            run.supplies = outline.supplies(self._block, self._data, backbone, scaling)
+        floor = -math.inf if covers_all else self._one_scenario_bound(job, outline)
+        made = Attempt(run, is_fitted=False, is_sound=True)
+        with job.watching(run, None if covers_all else floor):
+            try:
+                run.perform(ALGORITHMS)
+            except (OutOfTime, NoOptimum, SolverError) as ending:
+                made.ending = ending
+            made.is_refined = run.is_refined or not run.unrefined
+            run.report("checking")
+            if self._routing.has_paths:
+                paths = self._block._candidates.extended(run.held_paths)
+                job = replace(job, problem=written_out(outline, self._block, paths))
+            if run.paths is not None:
+                made.plan = self._plan(job, outline, run)
+                made.violation = plan_violation(made.plan)
+        bound = run.bound * scaling.columns[-1] if is_exact else -math.inf
+        start = Start(made, np.array([bound if covers_all else floor, max(bound, floor)]))
+        return self._finished(job, outline, start, covers_all)
+
+    def _finished(self, job: Job, outline: Outline, start: Start, covers_all: bool) -> Conclusion:
+        """The general algorithms get their turn, if they can add anything."""
+        made, run = start.attempt, start.attempt.run
+        assert isinstance(run, SplitRun)
+        if made.verdict == "infeasible" and self._routing.has_paths:
+            # No paths will do, and those that were tried show why.
+            ending = conclude(job)
+            is_agreed = ending.status in ("infeasible", "time_limit") and not ending.findings.plan
+            if is_agreed:
+                return replace(ending, bound=-math.inf)
+        own = with_start(start, Findings(job))
+        may_refine = self._routing.restriction is None and job.refine and run.can_be_refined
+        is_adaptive = self._routing.restriction is None and job.problem.region.size > 0
+        wants_more = is_adaptive and (may_refine or job.method.reoptimises or not covers_all)
+        if job.clock.expired or (own.status == "optimal" and not wants_more):
+            return own
+        if covers_all and isinstance(made.ending, OutOfTime):
+            return own if own.status == "optimal" else replace(own, status="time_limit")
+        first = (
+            self._block._candidates.extended(run.held_paths) if self._routing.has_paths else None
+        )
+        if (complete := self._complete(job, outline, first)) is None:
+            is_plain = own.findings.plan and not own.findings.is_passed(start.bounds[1])
+            return replace(own, status="feasible") if is_plain else own
+        if made.plan and complete.problem is not job.problem:
+            made.plan = self._plan(complete, outline, run)
+        ending = conclude(replace(complete, start=start))
+        return with_start(start, ending.findings, ending)
+
+    def _one_scenario_bound(self, job: Job, outline: Outline) -> float:
+        """No policy beats the best plan for one matrix: here the one with most traffic by hops."""
+        problem, graph = outline.problem, self._graph
+        region, hops = problem.region, np.zeros(graph.pair_count)
+        hops[graph.fewest_hops.owner] = graph.fewest_hops.hops
+        point = lowest_point(region, -hops @ outline.picks @ region.lift, problem.default_point)
+        if point is None:
+            return -math.inf
+        known = problem.at(region.to_parameters(point))
+        backbone, scaling, _ = Outline(outline.extraction, known, outline.network, graph).backbone()
+        run = SplitRun.on(backbone.relaxed(), job.clock, allowed_gap=10 * THIN)
+        with contextlib.suppress(OutOfTime, NoOptimum, SolverError, Stuck):
+            generation = Generation.start(run)
+            run.clock = job.clock.within(job.clock.remaining / 10)
+            generation.converge(run)
+        return run.bound * scaling.columns[-1]
+
+    def _plan(self, job: Job, outline: Outline, run: SplitRun) -> Plan:
+        """The run's best, on the job's problem."""
+        assert run.paths is not None
+        problem, scaled = job.problem, run.best.intercept[:-1]
+        own = np.where(np.abs(scaled) < DUST, 0.0, scaled) * run.problem.scaling.columns[:-1]
+        limits = outline.problem.variables.restricted(outline.is_own)
+        own = np.clip([rounded(value) for value in own.tolist()], limits.lower, limits.upper)
+        if self._routing.has_paths:
+            network = problem.parts[outline.extraction.blocks.index(self._block)]
+            assert isinstance(network, Network) and network.paths is not None
+            values = np.r_[own, network.paths.shares_of(run.paths)]
+            rule = Rule.constant(values, len(problem.parameters))
+            units = _with_paths(run.problem.scaling, len(outline.problem.rows), problem)
+        else:
+            rule, units = self._rule(job, outline, run.paths, own), standardise(problem).scaling
+        return valued(Plan(problem, units, job.method, rule, math.inf, problem.parameters.nominal))
+
+    def _rule(self, job: Job, outline: Outline, paths: Paths, own: np.ndarray) -> Rule:
+        """For a routing with variables on the arcs."""
+        assert self._whole is not None
+        column = {id(variable): at for at, variable in enumerate(self._whole.variables)}
+        pairs, arcs = list(self._data.demands), self._data.arcs
+        entries = [
+            (share, column[id(variable)], pair)
+            for pair, arc, share in zip(
+                *(part.tolist() for part in entries_of(paths.splits(len(pairs), len(arcs)))),
+                strict=True,
+            )
+            for variable in self._routing.carriers(self._block, pairs[pair], arcs[arc])
+        ]
+        shares, columns, owners = zip(*entries, strict=True)
+        carried = sparse.csr_array((shares, (columns, owners)), shape=(len(column), len(pairs)))
+        if self._routing.restriction:
+            rule = Rule.constant(carried.sum(axis=1), outline.picks.shape[1])
+        elif job.method.adapts:
+            rule = Rule(carried @ outline.certain, carried @ outline.picks)
+        else:
+            rule = Rule.constant(carried @ outline.peaks, outline.picks.shape[1])
+        members = zip(outline.extraction.variables, outline.is_own, strict=True)
+        rule.intercept[[column[id(each)] for each, is_own in members if is_own]] = own
+        return rule
+
+
+def _unexposed(read: Extraction) -> Extraction:
+    problem = read.problem
+    is_used = problem.columns_in_use.copy()
+    is_used[np.r_[problem.expressions.linear.indices, problem.expressions.product_columns]] = True
+    for column in np.flatnonzero(is_used & read.is_inner).tolist():
+        raise Declined(f"the model uses {problem.column_names[column]}")
+    return read
+
+
+def _with_paths(own: Scaling, row_count: int, problem: Problem) -> Scaling:
+    """Shares and their balances are of size 1."""
+    balances = np.full(len(problem.rows) - row_count, TYPICAL)
+    shares = np.full(len(problem.variables) + 1 - len(own.columns), 1 / TYPICAL)
+    return Scaling(
+        np.r_[own.rows[:row_count], balances, own.rows[-1]],
+        np.r_[own.columns[:-1], shares, own.columns[-1]],
+    )

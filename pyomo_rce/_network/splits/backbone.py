@@ -1,0 +1,124 @@
+"""A problem whose flows are made by fixed splits, in the units that the search works in."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_rce._network.splits.graph import Lengths, PairGraph
+from pyomo_rce._network.splits.paths import Paths
+from pyomo_rce._problem.forms import rescaled
+from pyomo_rce._problem.standard import Standard
+from pyomo_rce._sets.region import Region
+from pyomo_rce._sets.search import lowest
+from pyomo_rce._solvers.program import Program, ProgramBuilder
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """`matrix·x ≥ levels`, which every plan in whole numbers meets."""
+
+    matrix: sparse.csr_array = field(default_factory=lambda: sparse.csr_array((0, 0)))
+    levels: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    def impose(self, builder: ProgramBuilder) -> np.ndarray:
+        rows = builder.rows(len(self.levels), self.levels)
+        builder.block(rows, np.arange(self.matrix.shape[1]), self.matrix)
+        return rows
+
+
+@dataclass(frozen=True)
+class Loads:
+    """The most that some splits take from each row, which is at its row of `points`.
+
+    `prices` are the duals of the set's limits there.
+    """
+
+    need: np.ndarray
+    points: sparse.csr_array
+    prices: sparse.csr_array
+
+
+@dataclass(frozen=True)
+class Backbone:
+    """Minimise the last of the columns `x`, with `rows(x, z) − use·flow(z) ≥ 0` on the region.
+
+    `standard` has those rows and columns, all decided in advance. An arc's flow is the sum of each
+    pair's share on it, times the pair's demand `base + moves·z`. A row of `moves` has at most one
+    entry. If `is_rising`, more of any coordinate of `z` is worse for every row.
+    """
+
+    standard: Standard
+    use: sparse.csr_array
+    graph: PairGraph
+    base: np.ndarray
+    moves: sparse.csr_array
+    is_rising: bool
+    cuts: Cuts = field(default_factory=Cuts)
+
+    @property
+    def region(self) -> Region:
+        return self.standard.region
+
+    @property
+    def is_certain(self) -> bool:
+        return not (self.moves.nnz or self.standard.rows.shift.nnz)
+
+    @property
+    def is_packing(self) -> bool:
+        """Whether a row's worst case packs its largest demands into the set's limits."""
+        return self.is_certain or (self.is_rising and bool(self.region.down_closed.all()))
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """Of each demand, roughly."""
+        return np.abs(self.base) + abs(self.moves).sum(axis=1)
+
+    @cached_property
+    def loaded_rows(self) -> np.ndarray:
+        """Those that hold a flow, but for the objective's."""
+        return np.flatnonzero(np.diff(self.use.indptr)[:-1])
+
+    def with_variables(self, **parts: Any) -> "Backbone":
+        variables = replace(self.standard.variables, **parts)
+        return replace(self, standard=replace(self.standard, variables=variables))
+
+    def with_cuts(self, new: Cuts) -> "Backbone":
+        parts = [cuts for cuts in (self.cuts, new) if len(cuts.levels)]
+        if not parts:
+            return self
+        matrix = sparse.vstack([cuts.matrix for cuts in parts], format="csr")
+        return replace(self, cuts=Cuts(matrix, np.concatenate([cuts.levels for cuts in parts])))
+
+    def relaxed(self) -> "Backbone":
+        return self.with_variables(integer=np.zeros(len(self.standard.variables), bool))
+
+    def loads(self, paths: Paths) -> Loads:
+        carried = self.use @ paths.splits(self.graph.pair_count, self.graph.arc_count).T
+        prices = ProgramBuilder(carried.shape[0], len(self.region.levels))
+        least, points = lowest(self.region, self.standard.rows.shift - carried @ self.moves, prices)
+        return Loads(carried @ self.base - least, points, prices.build().matrix)
+
+    def lengths(self, duals: np.ndarray, points: sparse.csr_array) -> Lengths:
+        """What each pair pays on each arc, if each row has this price, in its own scenario."""
+        weighed = rescaled(points, duals, np.ones(self.region.size))
+        return Lengths(duals @ self.use, self.base, (self.moves @ weighed.T @ self.use).tocsr())
+
+    def program(self, need: np.ndarray) -> Program:
+        """The problem in `x` alone, once the flows take `need` from the rows. Cuts come last."""
+        variables, rows = self.standard.variables, self.standard.rows
+        cost = np.zeros(len(variables))
+        cost[-1] = 1.0
+        levels = need - rows.constant
+        matrix, cut_count = rows.linear, len(self.cuts.levels)
+        return Program(
+            cost,
+            sparse.vstack([matrix, self.cuts.matrix], format="csr") if cut_count else matrix,
+            np.r_[levels, self.cuts.levels],
+            np.r_[np.where(self.standard.equality, levels, np.inf), np.full(cut_count, np.inf)],
+            variables.lower,
+            variables.upper,
+            variables.integer,
+        )

@@ -1,0 +1,224 @@
+"""The paths that each pair may take, and the shortest of them when each has its own lengths."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from pyomo_rce._entries import entries_of
+from pyomo_rce._network.splits.paths import Paths
+from pyomo_rce._solvers.clock import Clock
+from pyomo_rce._tolerances import PRODUCTS
+
+# One search handles copies of the graph with about this many arcs in all, which fit the cache.
+_BATCH = 20_000
+
+
+@dataclass(frozen=True)
+class Lengths:
+    """Pair `k` pays `weight[k]·common + own[k]` on the arcs."""
+
+    common: np.ndarray
+    weight: np.ndarray
+    own: sparse.csr_array
+
+    @classmethod
+    def alike(cls, common: np.ndarray, pair_count: int) -> "Lengths":
+        return cls(common, np.ones(pair_count), sparse.csr_array((pair_count, len(common))))
+
+    def dense(self, pairs: np.ndarray) -> np.ndarray:
+        table = self.weight[pairs, None] * self.common
+        row, arc, value = entries_of(self.own, pairs)
+        table[row, arc] += value
+        return table
+
+    def surcharges(self, paths: Paths) -> np.ndarray:
+        """The part of each path's length that comes from `own`."""
+        found = np.zeros(len(paths))
+        if (has_own := np.diff(self.own.indptr)[paths.owner] > 0).any():
+            some = paths.take(has_own)
+            found[has_own] = some.sums(self.own[np.repeat(some.owner, some.hops), some.arcs])
+        return found
+
+    def along(self, paths: Paths) -> np.ndarray:
+        shared = paths.sums(self.common[paths.arcs])
+        return self.weight[paths.owner] * shared + self.surcharges(paths)
+
+
+@dataclass(frozen=True)
+class PairGraph:
+    """Arcs and pairs by the numbers of their nodes.
+
+    A node that traffic may not pass through has two numbers, one to arrive at and one to leave
+    from; `places` has the first for each. A pair that `is_listed` may take only its paths in
+    `listed`, and any other those with at most `most_hops` arcs.
+    """
+
+    tails: np.ndarray
+    heads: np.ndarray
+    places: np.ndarray
+    origins: np.ndarray
+    targets: np.ndarray
+    most_hops: np.ndarray
+    is_listed: np.ndarray
+    listed: Paths
+
+    @property
+    def node_count(self) -> int:
+        return len(self.places)
+
+    @cached_property
+    def fewest_hops(self) -> Paths:
+        return self.shortest(Lengths.alike(np.ones(self.arc_count), self.pair_count))[0]
+
+    @property
+    def arc_count(self) -> int:
+        return len(self.tails)
+
+    @property
+    def pair_count(self) -> int:
+        return len(self.origins)
+
+    @property
+    def is_free(self) -> bool:
+        """Whether every pair may take every path."""
+        return not self.is_listed.any() and bool((self.most_hops >= self.node_count - 1).all())
+
+    def shortest(self, lengths: Lengths, clock: Clock | None = None) -> tuple[Paths, float]:
+        """A path for each pair that has one, and a floor on the sum of the least lengths.
+
+        One tree serves all pairs of an origin. A pair gets a search of its own only if its path
+        in the tree has a surcharge or too many hops, or if it has a discount anywhere.
+        """
+        clock = clock or Clock()
+        free = np.flatnonzero(~self.is_listed)
+        found = self._in_trees(lengths.common, free, clock)
+        pair, _, own = entries_of(lengths.own)
+        has_discount = (np.bincount(pair, own < 0, self.pair_count) > 0) | (lengths.weight < 0)
+        is_doubtful = has_discount[found.owner] | (lengths.surcharges(found) > 0)
+        parts, rebate = [found.take(~is_doubtful)], 0.0
+        for pairs in self._batches(found.owner[is_doubtful], clock):
+            parts.append(self._dijkstra(lengths.dense(pairs), self.origins[pairs], pairs))
+        found = Paths.joined(*parts)
+        is_long = found.hops > self.most_hops[found.owner]
+        parts = [found.take(~is_long) if is_long.any() else found]
+        for pairs in self._batches(found.owner[is_long], clock):
+            parts.append(self._within_hops(lengths.dense(pairs), pairs))
+        found = Paths.joined(*parts)
+        # A search takes a negative length for 0. No path can gain more than all that it missed.
+        for pairs in self._batches(np.flatnonzero(has_discount[found.owner]), clock):
+            some, gains = found.take(pairs), lengths.dense(found.owner[pairs]).clip(max=0)
+            gains[np.repeat(np.arange(len(some)), some.hops), some.arcs] = 0.0
+            rebate += gains.sum()
+        if len(self.listed):
+            order = np.lexsort((lengths.along(self.listed), self.listed.owner))
+            best = order[np.unique(self.listed.owner[order], return_index=True)[1]]
+            found = Paths.joined(found, self.listed.take(best))
+        return found, float(lengths.along(found).sum() + rebate)
+
+    def _batches(self, items: np.ndarray, clock: Clock) -> Iterator[np.ndarray]:
+        size = max(_BATCH // self.arc_count, 1)
+        for start in range(0, len(items), size):
+            clock.check()
+            yield items[start : start + size]
+
+    def _in_trees(self, common: np.ndarray, pairs: np.ndarray, clock: Clock) -> Paths:
+        origins, tree = np.unique(self.origins[pairs], return_inverse=True)
+        via = [
+            self._last_arcs(np.tile(common, (len(some), 1)), some)
+            for some in self._batches(origins, clock)
+        ]
+        return self._walked(np.vstack(via)[None], tree, pairs) if via else Paths.of([])
+
+    def _dijkstra(self, table: np.ndarray, origins: np.ndarray, pairs: np.ndarray) -> Paths:
+        return self._walked(self._last_arcs(table, origins)[None], np.arange(len(pairs)), pairs)
+
+    @cached_property
+    def _by_ends(self) -> "_Groups":
+        return _Groups(self.tails * self.node_count + self.heads)
+
+    def _last_arcs(self, table: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """For each row of lengths and each node, the arc by which it is reached, or −1.
+
+        All rows make one graph of separate copies, so that SciPy is called once.
+        """
+        count, nodes, groups = len(origins), self.node_count, self._by_ends
+        least, best = groups.least(_positive(table))
+        tails, heads = np.divmod(groups.keys, nodes)
+        shifts = np.arange(count) * nodes
+        starts = np.r_[0, np.cumsum(np.tile(np.bincount(tails, minlength=nodes), count))]
+        ends = (heads + shifts[:, None]).ravel()
+        entries = (least.ravel(), ends.astype(np.int32), starts.astype(np.int32))
+        copies = sparse.csr_array(entries, shape=(count * nodes, count * nodes))
+        found = dijkstra(copies, indices=origins + shifts, min_only=True, return_predecessors=True)
+        before = found[1].reshape(count, nodes) - shifts[:, None]
+        row, group = np.nonzero(before[:, heads] == tails)
+        via = np.full((count, nodes), -1, np.int32)
+        via[row, heads[group]] = best[row, group]
+        return via
+
+    def _within_hops(self, table: np.ndarray, pairs: np.ndarray) -> Paths:
+        """By Bellman and Ford's method, whose round `h` finds the best paths of `h` arcs."""
+        table, rows, groups = _positive(table), np.arange(len(pairs)), _Groups(self.heads)
+        distance = np.full((len(pairs), self.node_count), np.inf)
+        distance[rows, self.origins[pairs]] = 0.0
+        limits, layers = self.most_hops[pairs], []
+        for hop in range(int(limits.max())):
+            reach, best = groups.least(distance[:, self.tails] + table)
+            row, group = np.nonzero((reach < distance[:, groups.keys]) & (hop < limits)[:, None])
+            distance[row, groups.keys[group]] = reach[row, group]
+            layers.append(np.full(distance.shape, -1, np.int32))
+            layers[-1][row, groups.keys[group]] = best[row, group]
+        return self._walked(np.array(layers[::-1]), rows, pairs) if layers else Paths.of([])
+
+    def _walked(self, layers: np.ndarray, rows: np.ndarray, pairs: np.ndarray) -> Paths:
+        """Go back from each target, by one layer of last arcs at each step or always by the one."""
+        is_reached = (layers[:, rows, self.targets[pairs]] >= 0).any(axis=0)
+        rows, pairs = rows[is_reached], pairs[is_reached]
+        at, hops, walking = self.targets[pairs], np.zeros(len(pairs), int), np.arange(len(pairs))
+        steps: list[tuple[np.ndarray, ...]] = []
+        while len(walking):
+            arcs = layers[min(len(steps), len(layers) - 1), rows[walking], at[walking]]
+            moving, arcs = walking[arcs >= 0], arcs[arcs >= 0]
+            at[moving] = self.tails[arcs]
+            hops[moving] += 1
+            steps.append((moving, hops[moving], arcs))
+            walking = walking[at[walking] != self.origins[pairs[walking]]]
+        starts = np.r_[0, np.cumsum(hops)]
+        ordered = np.empty(starts[-1], np.int32)
+        for moving, back, arcs in steps:
+            ordered[starts[moving + 1] - back] = arcs
+        return Paths(pairs, starts, ordered, np.ones(len(pairs)))
+
+    def with_lists(self, listed: Paths, is_listed: np.ndarray) -> "PairGraph":
+        short = listed.take(listed.hops <= self.most_hops[listed.owner])
+        return replace(self, listed=short, is_listed=is_listed)
+
+
+class _Groups:
+    """The arcs that have the same key."""
+
+    def __init__(self, keys: np.ndarray) -> None:
+        self._order = np.argsort(keys, kind="stable")
+        self.keys, self._starts, self._sizes = np.unique(
+            keys[self._order], return_index=True, return_counts=True
+        )
+
+    def least(self, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row and group, the least entry and the arc that has it."""
+        table = table[:, self._order]
+        if len(self.keys) == len(self._order):
+            return table, np.broadcast_to(self._order, table.shape)
+        least = np.minimum.reduceat(table, self._starts, axis=1)
+        winners = np.where(table == np.repeat(least, self._sizes, axis=1), self._order, -1)
+        return least, np.maximum.reduceat(winners, self._starts, axis=1)
+
+
+def _positive(table: np.ndarray) -> np.ndarray:
+    """With a hair added, so that of two equal paths the one with fewer arcs wins."""
+    table = table.clip(0)
+    largest = table.max(axis=1, keepdims=True)
+    return table + np.where(largest > 0, PRODUCTS * largest / table.shape[1], 1.0)

@@ -1,0 +1,75 @@
+"""From rough duals to a proven bound, and to better paths.
+
+Give each row a price `y ≥ 0` and a scenario of its own. Every plan then costs at least the least
+of `cost·x − y·rows(x)`, plus each pair's shortest path under the lengths that the prices give.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_rce._network.splits.backbone import Backbone
+from pyomo_rce._network.splits.graph import Lengths
+from pyomo_rce._network.splits.paths import Paths
+from pyomo_rce._solvers.clock import Clock
+from pyomo_rce._solvers.duality import bound_from
+from pyomo_rce._solvers.highs import HighsModel
+from pyomo_rce._solvers.program import ProgramBuilder, Solution
+from pyomo_rce._tolerances import FINEST, THIN
+
+# The share of its load that a row may buy or sell at its rough price.
+_LEEWAY = 0.3
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """`duals` has a price for each row and then for each cut. `paths` are the shortest."""
+
+    bound: float
+    duals: np.ndarray
+    lengths: Lengths
+    paths: Paths
+
+
+def feasible_duals(
+    backbone: Backbone, need: np.ndarray, rough: np.ndarray | None, penalty: float, clock: Clock
+) -> Solution:
+    """Prices that prove a bound, near the `rough` ones, and as high as costs nothing.
+
+    They are the duals of the problem in `x` for these loads, with two changes. A row may miss its
+    load at the `penalty`. And it may trade some of it at its rough price, so its dual is that price
+    unless the costs demand another.
+    """
+    rows, need = backbone.loaded_rows, need.copy()
+    # A link without load gets a little, so that it is priced as if it were used.
+    need[rows] = np.where(np.abs(need[rows]) < THIN, THIN, need[rows])
+    builder = ProgramBuilder.around(backbone.relaxed().program(need))
+    builder.entries(rows, builder.columns(len(rows), cost=penalty), 1.0)
+    if rough is not None:
+        room = _LEEWAY * np.abs(need[rows])
+        traded = builder.columns(len(rows), -room, room, rough[rows].clip(0, penalty))
+        builder.entries(rows, traded, 1.0)
+    return HighsModel(builder.build(), clock, dual_feasibility_tolerance=FINEST).finish()
+
+
+def priced(backbone: Backbone, duals: Solution, points: sparse.csr_array, clock: Clock) -> Pricing:
+    """`points` has a scenario in the set for each row."""
+    rows = backbone.standard.rows
+    program = backbone.program(-rows.shift.multiply(points).sum(axis=1))
+    prices = np.where(np.isinf(program.row_upper), duals.prices.clip(0), duals.prices)
+    lengths = backbone.lengths(prices[: len(rows)], points)
+    paths, distance = backbone.graph.shortest(lengths, clock)
+    bound = bound_from(program, prices, duals.point[: len(program.cost)]) + distance
+    return Pricing(bound, prices, lengths, paths)
+
+
+def without_costs(backbone: Backbone) -> Backbone:
+    """A bound above 0 for this problem proves that there is no plan."""
+    rows = backbone.standard.rows
+    keep = sparse.diags_array(1.0 * (np.arange(len(rows)) < len(rows) - 1), format="csr")
+    shape = rows.linear.shape
+    worst = sparse.csr_array(([1.0], ([shape[0] - 1], [shape[1] - 1])), shape=shape)
+    rows = rows.mixed(keep)
+    standard = replace(backbone.standard, rows=replace(rows, linear=rows.linear + worst))
+    return replace(backbone, standard=standard, use=keep @ backbone.use)
