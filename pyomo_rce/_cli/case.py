@@ -9,6 +9,7 @@ from typing import Any
 import networkx as nx
 import pyomo.environ as pyo
 
+from pyomo_rce._cli import routing
 from pyomo_rce._cli.flags import is_given, refuse
 from pyomo_rce._cli.topohub import complete_topohub
 from pyomo_rce._cli.traffic import Traffic, read_traffic
@@ -45,10 +46,28 @@ class Case:
         """Nothing then adapts to the demands, so RC, AARC and ARC are one problem."""
         return routing_named(self.keywords.get("routing")).restriction is not None
 
+    @property
+    def limits(self) -> dict[str, Any]:
+        """Those on paths and modules, for JSON. One that goes by pair is "file"."""
+        given = {name: self.keywords.get(name) for name in ("paths", "hop_limit", "module_limit")}
+        return {k: v if isinstance(v, int) else "file" for k, v in given.items() if v is not None}
+
+    @property
+    def report_notes(self) -> list[str]:
+        """A plan holds neither what was assumed, nor these limits."""
+        shown = [
+            f"{label}: {text}." for label, text in self.facts if label in ("Paths", "Expansion")
+        ]
+        return [*(shown if self.limits else []), *self.notes]
+
+    @property
+    def is_smaller_when_known(self) -> bool:
+        """For one known matrix every routing has the same optimum, and "affine" is smaller."""
+        return self.keywords.get("routing") in ("static", "origin")
+
     def model(self, for_known_demands: bool = False) -> Any:
         keywords = self.keywords
-        if for_known_demands and self.traffic.is_matrix:
-            # For one known matrix every routing has the same optimum, and this model is smallest.
+        if for_known_demands and self.is_smaller_when_known:
             keywords = keywords | {"routing": "affine"}
         model = pyo.ConcreteModel()
         model.net = NetworkFlow(graph=self.graph, **keywords)
@@ -61,18 +80,25 @@ class Case:
 
 def load_case(arguments: Namespace) -> Case:
     check_set_flags(arguments)
+    posed = routing.settle_flags(arguments)
     is_topohub = arguments.network.startswith(TOPOHUB_PREFIX)
     if not is_topohub:
         refuse(arguments, "--seed", "nothing is generated for a network read from a file")
     elif not (arguments.demands or arguments.history or arguments.ranges):
         refuse(arguments, "--encoding --decimal", "no file is read")
     graph = _read_graph(arguments)
-    _set_costs(arguments, graph)
     notes: list[str] = []
+    if posed:
+        routing.apply_model(posed, graph, notes)
+    _set_costs(arguments, graph)
     traffic = read_traffic(arguments, graph, is_topohub, notes)
     if is_topohub:
         traffic = complete_topohub(arguments, graph, traffic, notes)
-    keywords = _demand_keywords(arguments, graph, traffic) | _link_keywords(arguments, graph)
+    if traffic.is_matrix:
+        keywords = routing.matrix_keywords(arguments, graph, traffic.values, posed, notes)
+    else:
+        keywords = _demand_keywords(arguments, graph, traffic)
+    keywords |= _link_keywords(arguments, graph)
     priced = any(cost for *_, cost in graph.edges(data="expansion_cost"))
     if arguments.module is not None and arguments.expansion_cost is None and priced:
         notes.append(
@@ -108,14 +134,14 @@ def _read_graph(arguments: Namespace) -> nx.Graph:
 
 def _assumptions(arguments: Namespace, graph: nx.Graph) -> list[str]:
     """The reader's sentences in the command line's terms, less those that a flag has settled."""
-    made = graph.graph["assumptions"]
+    made = [each for each in graph.graph["assumptions"] if each.topic != "paths"]
     return [each.for_command for each in made if not (each.flag and is_given(arguments, each.flag))]
 
 
 def _demand_keywords(arguments: Namespace, graph: nx.Graph, traffic: Traffic) -> dict[str, Any]:
-    if traffic.is_matrix:
-        return {"demands": traffic.values, "routing": arguments.routing or "affine"}
-    refuse(arguments, "--routing", "the demands are by node, not a traffic matrix")
+    refuse(
+        arguments, "--hop-limit --paths --routing", "the demands are by node, not a traffic matrix"
+    )
     values = traffic.values.values()
     forced = any(cost < 0 or least for cost, least in _costs_and_floors(graph))
     if not any(values) and not forced:
@@ -153,7 +179,11 @@ def _link_keywords(arguments: Namespace, graph: nx.Graph) -> dict[str, Any]:
         link.get(n) for link in growing for n in ("expansion_cost", "fixed_cost", "modules")
     ):
         refuse(arguments, "--investment-limit", "expansion costs nothing; give --expansion-cost")
-    return keywords | {"investment_limit": arguments.investment_limit}
+    if keywords["module"] is None and not any("modules" in link for link in growing):
+        refuse(arguments, "--module-limit", "capacity comes in any amount; give --module")
+    return keywords | {
+        name: getattr(arguments, name) for name in ("investment_limit", "module_limit")
+    }
 
 
 def _set_costs(arguments: Namespace, graph: nx.Graph) -> None:
@@ -185,6 +215,7 @@ def _facts(graph: nx.Graph, traffic: Traffic, keywords: dict[str, Any]) -> list[
     phrases = {
         "budget": "at most {} added",
         "module": "in modules of {}",
+        "module_limit": "modules on a link: at most {}",
         "investment_limit": "at a cost of at most {}",
     }
     limits = [
@@ -195,5 +226,10 @@ def _facts(graph: nx.Graph, traffic: Traffic, keywords: dict[str, Any]) -> list[
     return [
         ("Network", f"{graph.name}: {size}" if graph.name else size),
         ("Demands", demands),
+        *(
+            [("Paths", ", ".join(allowed))]
+            if (allowed := routing.limits_in_words(keywords))
+            else []
+        ),
         ("Expansion", ", ".join(limits) or "no limit"),
     ]

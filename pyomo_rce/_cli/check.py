@@ -8,6 +8,8 @@ from pyomo_rce._cli.case import load_case
 from pyomo_rce._cli.flags import refuse, solve_options
 from pyomo_rce._frontends.solve import solve
 from pyomo_rce._network.loading import load_policy
+from pyomo_rce._network.planned import PlannedNetwork
+from pyomo_rce._policy.policy import plan_of
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._text.tables import printable
 
@@ -18,6 +20,10 @@ def run(arguments: Namespace) -> int:
         refuse(arguments, "--method --gap --no-refine --solver", "--plan is checked as it is")
         policy = load_policy(arguments.plan)
     case = load_case(arguments)
+    planned = PlannedNetwork.all_in(plan_of(policy)) if policy else []
+    if case.has_fixed_splits and planned and planned[0].network.restriction:
+        # Either form may have been chosen for --routing static.
+        case.keywords["routing"] = planned[0].network.routing
     model = case.model()
     output.print_opening(arguments, case.facts, case.notes)
     if policy is None:

@@ -38,7 +38,7 @@ def run(arguments: Namespace) -> int:
         from pyomo_rce._reports.page import write_report
 
         others = {name: result for name, result in planned.items() if name != best}
-        write_report(results[best], arguments.report, compare=others, notes=case.notes)
+        write_report(results[best], arguments.report, compare=others, notes=case.report_notes)
     if arguments.json:
         output.print_json({name: output.result_record(result) for name, result in results.items()})
         return 0 if best else 1

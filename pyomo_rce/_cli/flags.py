@@ -87,9 +87,11 @@ def _add_network(add: Callable[..., Any]) -> None:
     add("--weight", **cost, help="the cost of routing a unit, as in 0 or length")
     add("--expansion-cost", **cost, help="the cost of adding a unit or, with --module, a module")
     add("--module", type=_positive, metavar="N", help="add capacity in whole modules of this size")
+    add("--module-limit", type=_whole, metavar="N", help="the most modules on a link")
+    add("--sndlib-model", metavar="FILE", help="an SNDlib model file, for an SNDlib network")
     add("--budget", type=_limit, metavar="N", help="the most capacity that may be added, or inf")
     add("--investment-limit", type=_amount, metavar="N", help="the most that expansion may cost")
-    add("--seed", type=_seed, metavar="N", help="for what a TopoHub network lacks (default: 0)")
+    add("--seed", type=_whole, metavar="N", help="for what a TopoHub network lacks (default: 0)")
 
 
 def _add_demands(add: Callable[..., Any]) -> None:
@@ -97,9 +99,12 @@ def _add_demands(add: Callable[..., Any]) -> None:
     add("--source", metavar="NODE", help="a node of unlimited supply; of a matrix, its traffic")
     add(
         "--routing",
-        choices=("static", "origin", "affine"),
-        help="of a matrix: fixed splits, or flows that see their origin, or all (default)",
+        choices=("static", "paths", "origin", "affine"),
+        help="of a matrix: fixed splits (static or paths), or flows that see their origin, or all "
+        "(default)",
     )
+    add("--hop-limit", type=_count, metavar="N", help="the most links on a path of a matrix")
+    add("--paths", type=_count, metavar="N", help="allow each pair only its N shortest paths")
 
 
 def _add_uncertainty(add: Callable[..., Any]) -> None:
@@ -192,9 +197,15 @@ def _cost(text: str) -> float | str:
     return _amount(text)
 
 
-def _seed(text: str) -> int:
+def _whole(text: str) -> int:
     if not text.isdecimal():
         raise ArgumentTypeError(f"expected a whole number that is not negative, found {text!r}")
+    return int(text)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise ArgumentTypeError(f"expected a whole number of 1 or more, found {text!r}")
     return int(text)
 
 

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 
 from pyomo_rce._cli import flags
 from pyomo_rce._errors import RCEError, RCEWarning, SizeError, SolverError
+from pyomo_rce._solvers.clock import Clock
 
 _NO_PLAN, _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 1, 2, 130, 141
 _COMMANDS = {
@@ -33,11 +34,13 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return 0 with a plan, 1 without one, or 2 for bad input."""
+    clock = Clock()
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = _parser(words[:1]).parse_args(words)
     except SystemExit as stop:
         return int(stop.code or 0)
+    arguments.clock = clock
     try:
         with _plain_output():
             # A command's module is imported only now, so that --help need not wait for SciPy.

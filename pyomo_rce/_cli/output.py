@@ -17,7 +17,7 @@ from pyomo_rce._policy.policy import Policy, plan_of
 from pyomo_rce._policy.result import Result
 from pyomo_rce._text.tables import Summary, printable
 
-_INPUTS = ("network", "plan", "demands", "history", "ranges")
+_INPUTS = ("network", "plan", "demands", "history", "ranges", "sndlib_model")
 _OUTPUTS = ("save", "report", "csv", "summary_csv")
 _WIDTH = 100
 

@@ -1,23 +1,31 @@
 """`pyomo-rce solve`."""
 
-import time
+import math
+import sys
+import threading
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
 
 from pyomo_rce._cli import output
 from pyomo_rce._cli.case import Case, load_case
 from pyomo_rce._cli.flags import solve_options
 from pyomo_rce._errors import RCEError
+from pyomo_rce._frontends.progress import Progress
 from pyomo_rce._frontends.solve import Request, solve
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result, bound_facts
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._readers.csv_output import write_csv
+from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._studies.comparison import FOR_ONE_SCENARIO, solved_by
 from pyomo_rce._text.numbers import number, percentage
 from pyomo_rce._text.tables import text_table, without_empty_columns
 
 _MOST_ROWS = 40
 _LEAST_SIDE_SECONDS = 3.0
+_LONG_SECONDS = 10.0
 _SIDE_LABELS = {"nominal": "Price of robustness", "rc": "Saving on RC", "peak": "Saving on peak"}
 _SIDE_PLANS = {
     "nominal": "for the nominal demands",
@@ -27,11 +35,20 @@ _SIDE_PLANS = {
 
 
 def run(arguments: Namespace) -> int:
+    """The time limit counts from the start of the command."""
     output.check_destinations(arguments)
-    case = load_case(arguments)
-    method, model = Method(arguments.method or Method.AARC), case.model()
+    whole, limit = arguments.clock, arguments.time_limit
+    clock = whole.within(math.inf if limit is None else limit - whole.elapsed)
+    with Progress(whole, "reading the files").shown():
+        case = load_case(arguments)
+    method = Method(arguments.method or Method.AARC)
+    with Progress(whole, "building the model").shown():
+        model = case.model()
+    building = whole.elapsed
     output.print_opening(arguments, case.facts, case.notes)
-    result = solve(model, method, **solve_options(arguments))
+    options = solve_options(arguments) | ({} if limit is None else {"time_limit": clock.remaining})
+    with _mentioning_ctrl_c(whole) if limit is None else nullcontext():
+        result = solve(model, method, **options)
     policy = result.policy
     if policy and arguments.save is not None:
         policy.save(arguments.save)
@@ -39,39 +56,63 @@ def run(arguments: Namespace) -> int:
         _write_links(policy, arguments.csv)
     others = {}
     if policy and (arguments.report is not None or not arguments.json):
-        others = _side_solves(case, method, result, arguments.time_limit)
+        others = _side_solves(case, model, method, result, clock, building)
     if policy and arguments.report is not None:
         from pyomo_rce._reports.page import write_report
 
         found = {name: other for name, other in others.items() if other and other.policy}
-        write_report(result, arguments.report, compare=found or None, notes=case.notes)
+        write_report(result, arguments.report, compare=found or None, notes=case.report_notes)
     if arguments.json:
-        output.print_json(output.result_record(result))
+        output.print_json(output.result_record(result) | case.limits)
     else:
         _print_result(result, others)
     return 0 if policy else 1
 
 
+@contextmanager
+def _mentioning_ctrl_c(clock: Clock) -> Iterator[None]:
+    def mention() -> None:
+        clear = "\r\x1b[K" if sys.stderr.isatty() else ""
+        print(f"{clear}pyomo-rce: note: Ctrl-C stops, and keeps the best plan.", file=sys.stderr)
+
+    timer = threading.Timer(max(_LONG_SECONDS - clock.elapsed, 0), mention)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
 def _side_solves(
-    case: Case, method: Method, result: Result, time_limit: float | None
+    case: Case, model: Any, method: Method, result: Result, clock: Clock, building: float
 ) -> dict[str, Result | None]:
-    """The plans to measure against. Together they get as long as the plan itself took."""
+    """The plans to measure against. Together they get as long as the plan itself took.
+
+    None is begun after a stop, nor with less time left than `building` the model took.
+    """
     if not method.is_robust or case.is_certain:
         return {}
     names = [
         *FOR_ONE_SCENARIO,
         *([Method.RC.value] if method.adapts and not case.has_fixed_splits else []),
     ]
-    seconds = max(_LEAST_SIDE_SECONDS, result.seconds)
-    deadline = time.monotonic() + min(seconds, time_limit or seconds)
     others: dict[str, Result | None] = dict.fromkeys(names)
+    side = clock.within(max(_LEAST_SIDE_SECONDS, result.seconds))
+    is_stopped = result.status == "time_limit"
     for name in names:
-        if (left := deadline - time.monotonic()) > 0:
-            try:
-                model = case.model(for_known_demands=name in FOR_ONE_SCENARIO)
-                others[name] = solved_by(name, model, Request(time_limit=left, refine=False))
-            except RCEError:
-                continue
+        if is_stopped or side.expired or clock.remaining < building:
+            break
+        try:
+            is_known = name in FOR_ONE_SCENARIO and case.is_smaller_when_known
+            own = case.model(for_known_demands=True) if is_known else model
+            other = others[name] = solved_by(
+                name, own, Request(time_limit=side.remaining, refine=False)
+            )
+            is_stopped = other.status == "time_limit"
+        except RCEError:
+            continue
+        except KeyboardInterrupt:
+            break
     return others
 
 
