@@ -125,3 +125,32 @@ def dualised_static_routing(graph, deviation, gamma):
         [balance, sparse.coo_array((len(wanted), len(cost) - balance.shape[1]))]
     )
     return linprog(cost, rows, np.zeros(rows.shape[0]), balance, wanted, method="highs-ipm").fun
+
+
+def modular_milp(graph, time_limit):
+    """A flow for each origin on shared links, with modules. Returns the cost and the bound."""
+    m, edges = pyo.ConcreteModel(), [(u, v, data) for u, v, data in graph.edges(data=True)]
+    demands, links = graph.graph["demands"], range(len(edges))
+    origins = sorted({origin for origin, _ in demands}, key=str)
+    unit = np.mean(list(demands.values()))
+    m.flow = pyo.Var(origins, links, (0, 1), domain=pyo.NonNegativeReals)
+    sizes = [(e, at) for e in links for at in range(len(edges[e][2]["modules"]))]
+    m.modules = pyo.Var(sizes, domain=pyo.NonNegativeIntegers)
+    m.rows, cost = pyo.ConstraintList(), 0
+    for origin in origins:
+        inflow = dict.fromkeys(graph, 0)
+        for e, (u, v, _) in enumerate(edges):
+            onward = m.flow[origin, e, 0] - m.flow[origin, e, 1]
+            inflow[u], inflow[v] = inflow[u] - onward, inflow[v] + onward
+        for node in (node for node in graph if node != origin and graph.degree(node)):
+            m.rows.add(inflow[node] == demands.get((origin, node), 0) / unit)
+    for e, (*_, data) in enumerate(edges):
+        load = sum(m.flow[origin, e, way] for origin in origins for way in (0, 1))
+        bought = [
+            (size, price, m.modules[e, at]) for at, (size, price) in enumerate(data["modules"])
+        ]
+        m.rows.add(load <= (data["capacity"] + sum(size * n for size, _, n in bought)) / unit)
+        cost += data["weight"] * unit * load + sum(price * n for _, price, n in bought)
+    m.cost = pyo.Objective(expr=cost)
+    found = pyo.SolverFactory("highs").solve(m, load_solutions=False, timelimit=time_limit)
+    return found.problem.upper_bound, found.problem.lower_bound

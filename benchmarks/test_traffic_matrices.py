@@ -1,5 +1,7 @@
 """Whole traffic matrices from TopoHub, on shared links whose capacity costs their length."""
 
+import networkx as nx
+import numpy as np
 import pytest
 
 import pyomo_rce as rce
@@ -10,7 +12,7 @@ from tests.networks import network_model
 DEVIATION, GAMMA = 0.4, 10
 
 
-def planned(graph, routing):
+def planned(graph, routing, gap=1e-6):
     model = network_model(
         graph,
         rce.Budget(deviation=DEVIATION, gamma=GAMMA, one_sided=True),
@@ -21,7 +23,7 @@ def planned(graph, routing):
         weight=0,
         expansion_cost="length",
     )
-    result = rce.solve(model, time_limit=300)
+    result = rce.solve(model, gap=gap, time_limit=300)
     return result.status, result.objective, result.gap
 
 
@@ -34,6 +36,28 @@ def test_static_routing_of_germany50(benchmark):
     benchmark.extra_info.update(
         seconds=seconds, plain_seconds=plain, times_as_fast=plain / seconds, megabytes=megabytes
     )
+
+
+def test_paths_of_germany50(benchmark):
+    graph = rce.read_network("topohub:sndlib/germany50")
+    plain, optimum = benchmark.pedantic(timed, (dualised_static_routing, graph, DEVIATION, GAMMA))
+    for gap in (1e-3, 1e-6):
+        seconds, (status, objective, _), *_ = in_fresh_process(planned, graph, "paths", gap)
+        assert status == "optimal" and objective == pytest.approx(optimum, rel=1.01 * gap)
+        benchmark.extra_info.update({f"seconds_{gap}": seconds, f"times_{gap}": plain / seconds})
+
+
+@pytest.mark.parametrize(("nodes", "gap"), [(100, 1e-3), (200, 1e-3), (500, 1e-2)])
+def test_paths_between_all_pairs(benchmark, nodes, gap):
+    """Each demand is the product of its ends' random masses."""
+    graph = rce.read_network(f"topohub:gabriel/{nodes}/0")
+    mass = dict(zip(graph, np.random.default_rng(0).lognormal(size=nodes).tolist(), strict=True))
+    graph.graph["demands"] = {(s, t): mass[s] * mass[t] for s in mass for t in mass if s < t}
+    measured = benchmark.pedantic(in_fresh_process, (planned, graph, "paths", gap))
+    seconds, (status, *_), _, megabytes = measured
+    assert status == "optimal"
+    searches = timed(lambda: len(dict(nx.all_pairs_dijkstra(graph, weight="length"))), rounds=3)[0]
+    benchmark.extra_info.update(seconds=seconds, searches=seconds / searches, megabytes=megabytes)
 
 
 def test_affine_routing_of_abilene(benchmark):

@@ -15,6 +15,7 @@ from pyomo_rce._attempts.attempt import Attempt, Job, Start
 from pyomo_rce._attempts.descent import descended, falls_for_ever
 from pyomo_rce._attempts.findings import Findings
 from pyomo_rce._attempts.rescaling import BigM, Version, best_attempt
+from pyomo_rce._attempts.trimming import trimmed
 from pyomo_rce._errors import RCEError, SolverError
 from pyomo_rce._policy.verification import plan_violation
 from pyomo_rce._problem.extremes import number_range
@@ -53,6 +54,8 @@ def conclude(job: Job) -> Conclusion:
     findings = Findings(job)
     for _ in range(_MOST_DESCENTS):
         ending = _search(job, findings)
+        if ending.status == "time_limit" and findings.best and job.problem.variables.integer.any():
+            findings.best = trimmed(findings.best) or findings.best
         best, plan = findings.best, findings.plan
         is_over = ending.status not in ("optimal", "failed") or ending.witness.is_refused
         if not best or not plan or is_over or (best.is_tidy and ending.witness.is_tidy):

@@ -187,6 +187,17 @@ class HighsModel:
             raise OutOfTime
         return solution
 
+    def finish_below(self, ceiling: float) -> Solution:
+        """By the dual simplex method. Once that passes the ceiling, the answer has only duals."""
+        self.configure(simplex_strategy=DUAL_SIMPLEX, objective_bound=ceiling)
+        status = self._run()
+        self.configure(objective_bound=math.inf)
+        if status != _STATUS.kObjectiveBound:
+            return self._solution(True) if status == _STATUS.kOptimal else self.finish()
+        reached = self._highs.getInfo().objective_function_value
+        duals = np.array(self._highs.getSolution().row_dual)
+        return Solution("infeasible", bound=max(reached, ceiling), duals=duals)
+
     def solve(self) -> Solution:
         if self._clock and self._clock.expired:
             return Solution("time_limit")

@@ -77,6 +77,10 @@ class Backbone:
         return np.abs(self.base) + abs(self.moves).sum(axis=1)
 
     @cached_property
+    def use_by_arc(self) -> sparse.csr_array:
+        return self.use.T.tocsr()
+
+    @cached_property
     def loaded_rows(self) -> np.ndarray:
         """Those that hold a flow, but for the objective's."""
         return np.flatnonzero(np.diff(self.use.indptr)[:-1])
@@ -93,7 +97,10 @@ class Backbone:
         return replace(self, cuts=Cuts(matrix, np.concatenate([cuts.levels for cuts in parts])))
 
     def relaxed(self) -> "Backbone":
-        return self.with_variables(integer=np.zeros(len(self.standard.variables), bool))
+        """In fractions, and with no care for idle capacity."""
+        none = np.zeros(len(self.standard.variables))
+        whole = replace(self, standard=replace(self.standard, size_weights=none))
+        return whole.with_variables(integer=none > 0)
 
     def loads(self, paths: Paths) -> Loads:
         carried = self.use @ paths.splits(self.graph.pair_count, self.graph.arc_count).T

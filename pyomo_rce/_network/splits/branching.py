@@ -3,12 +3,14 @@
 import contextlib
 import math
 import queue
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 
 import numpy as np
 
 from pyomo_rce._errors import SolverError
+from pyomo_rce._network.splits.annealing import Walk, can_anneal
 from pyomo_rce._network.splits.backbone import Backbone, Cuts
 from pyomo_rce._network.splits.neighbourhoods import Neighbourhoods
 from pyomo_rce._network.splits.paths import Paths
@@ -20,14 +22,16 @@ from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import Clock, OutOfTime
 from pyomo_rce._solvers.highs import HighsModel, solve_with_highs
 from pyomo_rce._solvers.program import Program, Solution
-from pyomo_rce._tolerances import FINE
+from pyomo_rce._tolerances import FINE, THIN
 
 # The proof runs alone for this long, so that a small problem has one answer every time.
 _HEAD_START = 1.0
 # A proof is tried only if the time limit has a second for each so many entries of its program.
 _ENTRIES_A_SECOND = 5_000
 # With no proof under way and no time limit, the search ends after so many fruitless tries.
-_PATIENCE = 20
+_PATIENCE = 12
+# One try in so many is a walk.
+_ROUND = 3
 
 Found = tuple[Paths | None, np.ndarray]
 
@@ -47,6 +51,8 @@ class _Search:
 
     def __init__(self, run: SplitRun) -> None:
         self._run, self._clock = run, run.clock.within()
+        self._is_late, self._rested = False, 0.0
+        self._nearly: np.ndarray | None = None
         self._relaxed: Relaxation | None = run.kept.get(Relaxation)
         self._found: queue.SimpleQueue[Found] = queue.SimpleQueue()
 
@@ -58,32 +64,23 @@ class _Search:
         if whole is None and not (can_look and run.rule):
             return
         with ThreadPoolExecutor(1) as pool:
+            task = pool.submit(self._prove, whole) if whole else pool.submit(self._look_on)
             try:
-                if whole:
-                    task = pool.submit(self._prove, whole)
-                    self._wait(task, _HEAD_START)
-                else:
-                    task = pool.submit(self._look_on, Neighbourhoods(run, 1))
-                near, fruitless = Neighbourhoods(run, 0), 0
+                self._wait(task, _HEAD_START if whole else 0)
+                looking = self._looking(0, is_endless=bool(whole) or run.clock.is_limited)
                 while not (clock.expired or run.finished):
-                    value = run.value
-                    if (
-                        can_look
-                        and run.rule
-                        and (whole or fruitless < _PATIENCE or run.clock.is_limited)
-                    ):
-                        self._look(near)
-                    elif whole:
+                    if not (can_look and run.rule):
                         self._wait(task, 0.1)
-                    else:
+                    elif not next(looking, False):
                         break
                     self._take_in()
-                    fruitless = fruitless + 1 if run.value == value else 0
+                    self._repair()
             finally:
                 clock.run_out()
                 wait([task])
                 # A plan that was found just before the limit is worth the moment that it takes.
-                run.clock, before = Clock(), run.clock
+                before, self._is_late = run.clock, run.clock.expired
+                run.clock = Clock() if self._is_late else before
                 self._take_in()
                 run.clock = before
         if task.result() == "infeasible":
@@ -139,17 +136,27 @@ class _Search:
         finally:
             self._clock.run_out()
 
-    def _look(self, near: Neighbourhoods) -> None:
-        with contextlib.suppress(OutOfTime, SolverError):
-            if found := near.search(self._clock):
-                self._found.put(found)
+    def _looking(self, seed: int, is_endless: bool) -> Iterator[bool]:
+        """Walks and neighbourhoods in turn, a step at a time. Each goes on while it succeeds."""
+        run, random = self._run, np.random.default_rng(seed)
+        near, fruitless = Neighbourhoods(run, random), 0
+        while (is_endless or fruitless < _PATIENCE) and not self._clock.expired:
+            value = run.value
+            with contextlib.suppress(OutOfTime, SolverError):
+                is_walk = can_anneal(run) and not fruitless % _ROUND
+                for found in (
+                    Walk(run, random, self._clock).finds()
+                    if is_walk
+                    else [near.search(self._clock)]
+                ):
+                    if found:
+                        self._found.put(found)
+                    yield True
+            fruitless = fruitless + 1 if run.value == value else int(is_walk or fruitless > 0)
 
-    def _look_on(self, near: Neighbourhoods) -> str:
-        try:
-            while not self._clock.expired:
-                self._look(near)
-        finally:
-            self._clock.run_out()
+    def _look_on(self) -> str:
+        for _ in self._looking(1, is_endless=True):
+            pass
         return "time_limit"
 
     def _take_in(self) -> None:
@@ -157,9 +164,25 @@ class _Search:
         while not self._found.empty():
             paths, values = self._found.get()
             if paths is not None:
-                run.offer_paths(paths, whole=values, takes_ties=True)
-            elif (self._relaxed and not self._clock.expired) or (self._relaxed and run.seeks_proof):
+                cost = run.offer_paths(paths, whole=values, takes_ties=True)
+                if values[-1] < cost * (1 - THIN) and not run.backbone.is_certain:
+                    self._nearly = values
+            elif self._relaxed and not self._is_late:
                 self._route_within(self._relaxed, values)
+
+    def _repair(self) -> None:
+        """Under a set a walk's loads are a little off, so its best capacities are routed again."""
+        run, values, began = self._run, self._nearly, self._clock.elapsed
+        if values is None or not self._relaxed or values[-1] >= run.value or began < self._rested:
+            return
+        variables, self._nearly = run.problem.variables, None
+        with contextlib.suppress(OutOfTime, SolverError):
+            for _ in self._relaxed.dive(
+                run, np.where(variables.integer, values.round(), variables.lower)
+            ):
+                if self._clock.expired:
+                    break
+        self._rested = 2 * self._clock.elapsed - began
 
     def _route_within(self, relaxed: Relaxation, values: np.ndarray) -> None:
         """Find splits that keep their limits, for whole numbers that were found without those."""

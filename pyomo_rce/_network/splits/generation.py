@@ -57,6 +57,7 @@ class Generation:
     idle: np.ndarray
     penalty_step: int = 0
     margin: float = 0.0
+    least_margin: float = 0.0
     steps: int = _FIRST_STEPS
     cells: Table | None = None
     last: tuple[PathMaster, Iterate] | None = field(default=None, repr=False)
@@ -85,9 +86,11 @@ class Generation:
     def penalty(self) -> float:
         return _PENALTIES[self.penalty_step] * self.dearest
 
-    def restarted(self) -> "Generation":
+    def restarted(self, least_margin: float = 0.0) -> "Generation":
         """A copy, for a variant of the problem."""
-        return replace(self, steps=2 * _FIRST_STEPS)
+        return replace(
+            self, steps=(4 if least_margin else 2) * _FIRST_STEPS, least_margin=least_margin
+        )
 
     def converge(self, run: SplitRun, rounds: float = math.inf) -> None:
         """Until the gap is met, or the rounds are spent and there is a plan.
@@ -114,7 +117,7 @@ class Generation:
             return False
         self.cells = near_cells(backbone, self.paths, self.loads, self._cells_in_play())
         rows = np.ones(len(run.problem.rows))
-        rows[backbone.loaded_rows] += self.margin
+        rows[backbone.loaded_rows] += max(self.margin, self.least_margin)
         padded = replace(backbone, use=sparse.diags_array(rows, format="csr") @ backbone.use)
         built = PathMaster.over(padded, self.paths, self.cells, self.penalty)
         master, count = built.master, len(run.problem.variables)

@@ -193,6 +193,13 @@ class PairGraph:
             ordered[starts[moving + 1] - back] = arcs
         return Paths(pairs, starts, ordered, np.ones(len(pairs)))
 
+    def with_pairs(self, pairs: np.ndarray) -> "PairGraph":
+        """Only these, which are in order, numbered anew."""
+        names = ("origins", "targets", "most_hops", "is_listed")
+        listed = self.listed.take(np.isin(self.listed.owner, pairs))
+        listed = replace(listed, owner=np.searchsorted(pairs, listed.owner))
+        return replace(self, listed=listed, **{name: getattr(self, name)[pairs] for name in names})
+
     def with_lists(self, listed: Paths, is_listed: np.ndarray) -> "PairGraph":
         short = listed.take(listed.hops <= self.most_hops[listed.owner])
         return replace(self, listed=short, is_listed=is_listed)

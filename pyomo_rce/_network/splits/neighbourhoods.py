@@ -16,12 +16,20 @@ _SECONDS = 2.0
 _FIRST_LINKS = 12
 _MOST_PAIRS = 1_000
 _NEW_PATHS = 5
+# These parts of HiGHS pay only in a long search.
+_LEAN = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 class Neighbourhoods:
-    def __init__(self, run: SplitRun, seed: int) -> None:
+    def __init__(self, run: SplitRun, random: np.random.Generator) -> None:
         self._run = run
-        self._random = np.random.default_rng(seed)
+        self._random = random
         self._size = float(_FIRST_LINKS)
 
     def search(self, clock: Clock) -> tuple[Paths, np.ndarray] | None:
@@ -56,7 +64,9 @@ class Neighbourhoods:
         self._size = float(np.clip(self._size, 4, max(len(run.supplies), 4)))
         if solution.values is None:
             return None
-        return built.routed(solution.values), solution.values[: len(values)]
+        return built.routed(solution.values), np.r_[
+            solution.values[: len(values) - 1], solution.objective
+        ]
 
     def _links(self, values: np.ndarray) -> np.ndarray:
         """A connected group, grown from one link in use."""
@@ -98,12 +108,3 @@ class Neighbourhoods:
             is_wanted = np.isin(found.owner, pairs) & (found.sums(1.0 * is_shut[found.arcs]) == 0)
             paths = paths.extended(found.take(is_wanted))
         return paths
-
-
-_LEAN = {
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_allow_restart": False,
-    "mip_detect_symmetry": False,
-    "mip_find_analytic_centre": False,
-    "mip_pscost_minreliable": 0,
-}

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pyomo_rce._errors import SolverError
 from pyomo_rce._network.splits.backbone import Backbone
 from pyomo_rce._network.splits.graph import Lengths
 from pyomo_rce._network.splits.paths import Paths
@@ -50,7 +51,11 @@ def feasible_duals(
         room = _LEEWAY * np.abs(need[rows])
         traded = builder.columns(len(rows), -room, room, rough[rows].clip(0, penalty))
         builder.entries(rows, traded, 1.0)
-    return HighsModel(builder.build(), clock, dual_feasibility_tolerance=FINEST).finish()
+    try:
+        return HighsModel(builder.build(), clock, dual_feasibility_tolerance=FINEST).finish()
+    except SolverError:
+        # Rougher duals may prove less, but never too much.
+        return HighsModel(builder.build(), clock).finish()
 
 
 def priced(backbone: Backbone, duals: Solution, points: sparse.csr_array, clock: Clock) -> Pricing:

@@ -1,11 +1,13 @@
 """A run whose plans are splits. Any splits make a plan, once the rest is fitted to their loads."""
 
+import contextlib
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pyomo_rce._algorithms.run import Algorithm, Run
+from pyomo_rce._errors import SolverError
 from pyomo_rce._network.splits.backbone import Backbone
 from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._network.splits.price_lists import Supply
@@ -133,8 +135,10 @@ class SplitRun(Run):
             return solution.values
         model.set_bounds(len(program.cost) - 1, solution.objective, solution.objective)
         model.set_costs(np.arange(len(program.cost)), self.problem.size_weights)
-        smallest = model.finish().values
-        return solution.values if smallest is None else smallest
+        with contextlib.suppress(SolverError):
+            if (smallest := model.finish().values) is not None:
+                return smallest
+        return solution.values
 
     def _valued(self, rule: Rule) -> Rule:
         """The flows' worst cost is in the last column already."""

@@ -15,7 +15,7 @@ from pyomo_rce._network.splits.generation import Generation, Stuck
 from pyomo_rce._network.splits.run import SplitAlgorithm, SplitRun
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._solvers.clock import OutOfTime
-from pyomo_rce._tolerances import THIN
+from pyomo_rce._tolerances import NOISE, THIN
 
 # A problem in fractions only guides the search in whole numbers, so this gap will do.
 ROUGH = 2 * THIN
@@ -33,16 +33,48 @@ class Relaxation:
     values: np.ndarray
 
     def solved(
-        self, run: SplitRun, backbone: Backbone, rounds: float, gap: float = ROUGH
+        self,
+        run: SplitRun,
+        backbone: Backbone,
+        rounds: float,
+        gap: float = ROUGH,
+        margin: float = 0.0,
     ) -> "Relaxation | None":
         """A variant, started from this one. Its splits are offered to the run."""
-        side, generation = run.beside(backbone, gap), self.generation.restarted()
+        side, generation = run.beside(backbone, gap), self.generation.restarted(margin)
         with contextlib.suppress(Stuck, NoOptimum):
             generation.converge(side, rounds)
         if side.paths is None:
             return None
         run.offer_paths(side.paths)
         return Relaxation(backbone, generation, side.best.intercept)
+
+    def dive(self, run: SplitRun, lower: np.ndarray | None = None) -> Iterator[None]:
+        """Round up the fractions that are nearest to it, a few at a time, and route again.
+
+        With `lower`, it starts from those columns, which are nearly enough.
+        """
+        whole, relaxed = np.flatnonzero(run.problem.variables.integer), self
+        is_near = lower is not None
+        for step in range(3 * _DIVE_STEPS):
+            if lower is not None:
+                # A link that overflows by a hair would buy a module, so the loads get a margin.
+                care = (5, THIN / 10, ROUGH) if is_near else (4, ROUGH, 0.0)
+                found = relaxed.solved(run, self.backbone.with_variables(lower=lower), *care)
+                if found is None or found.values[-1] >= run.value:
+                    return
+                relaxed = found
+                yield
+            lower, values = relaxed.backbone.standard.variables.lower.copy(), relaxed.values[whole]
+            fraction = (values - NOISE) % 1 * (values > lower[whole] + NOISE)
+            order = np.argsort(-fraction, kind="stable")[: np.count_nonzero(fraction)]
+            if not len(order):
+                return
+            is_whole = fraction[order] > 1 - 20 * THIN
+            count = is_whole.sum() + math.ceil((~is_whole).sum() / max(_DIVE_STEPS - step, 4))
+            is_near |= fraction.sum() < 0.1 * len(order)
+            chosen = order[: 1 if is_near else count]
+            lower[whole[chosen]] = np.ceil(values[chosen] - NOISE)
 
 
 class Fractions(SplitAlgorithm):
@@ -65,7 +97,7 @@ class Fractions(SplitAlgorithm):
 
     def _search(self, run: SplitRun, side: SplitRun) -> None:
         generation = Generation.start(side)
-        side.clock = run.clock.within(run.clock.remaining / 4)
+        side.clock = run.clock.within(run.clock.remaining / 8)
         can_cut = any(supply.is_whole for supply in run.supplies)
         sets = CutSets(run.backbone, run.supplies) if can_cut else None
         bounds, new = [-math.inf] * 4, sets.connecting() if sets else Cuts()
@@ -113,7 +145,7 @@ class _Heuristic(SplitAlgorithm):
         return Relaxation in run.kept and bool(run.supplies) and not run.finished
 
     def search(self, run: SplitRun) -> None:
-        clock = run.clock.within(run.clock.remaining / 6)
+        clock = run.clock.within(run.clock.remaining / 8)
         for _ in self.steps(run, run.kept[Relaxation]):
             if clock.expired or run.finished:
                 break
@@ -153,23 +185,7 @@ class SlopeScaling(_Heuristic):
 
 
 class Dive(_Heuristic):
-    """Round up the fractions that are nearest to it, a few at a time, and route again."""
-
     stage = "diving"
 
     def steps(self, run: SplitRun, relaxed: Relaxation) -> Iterator[None]:
-        whole = np.flatnonzero(run.problem.variables.integer)
-        for step in range(3 * _DIVE_STEPS):
-            values, variables = relaxed.values[whole], relaxed.backbone.standard.variables
-            fraction = (values - THIN) % 1 * (values > variables.lower[whole] + THIN)
-            order = np.argsort(-fraction, kind="stable")[: np.count_nonzero(fraction)]
-            if not len(order):
-                return
-            is_whole = fraction[order] > 1 - 20 * THIN
-            count = is_whole.sum() + math.ceil((~is_whole).sum() / max(_DIVE_STEPS - step, 4))
-            lower = variables.lower.copy()
-            lower[whole[order[:count]]] = np.ceil(values[order[:count]] - THIN)
-            if not (found := relaxed.solved(run, relaxed.backbone.with_variables(lower=lower), 4)):
-                return
-            relaxed = found
-            yield
+        return relaxed.dive(run)
