@@ -21,7 +21,7 @@ from pyomo_rce._tolerances import NOISE, SOLVER
 _PENALTY, _TOLL, _HEAT = (4.0, 9.0), (0.12, 0.3), (0.08, 0.22)
 _PENALTY_GROWTH = 1.2
 # A walk ends after so many steps without a better plan.
-_PATIENCE = 200
+_PATIENCE = 250
 # A step draws so many moves, and solves for the few that the planes favour.
 _MOVES, _TRIES = 300, 8
 # A solve stops once the move is this share of a module worse than the best one tried.

@@ -28,10 +28,11 @@ from pyomo_rce._tolerances import FINE, THIN
 _HEAD_START = 1.0
 # A proof is tried only if the time limit has a second for each so many entries of its program.
 _ENTRIES_A_SECOND = 5_000
-# With no proof under way and no time limit, the search ends after so many fruitless tries.
-_PATIENCE = 12
-# One try in so many is a walk.
-_ROUND = 3
+# With no proof under way and no time limit, the search ends after so many fruitless tries. A walk
+# counts for ten.
+_PATIENCE = 30
+_WALKING_SHARE = 0.85
+_GRACE = 0.3
 
 Found = tuple[Paths | None, np.ndarray]
 
@@ -51,39 +52,40 @@ class _Search:
 
     def __init__(self, run: SplitRun) -> None:
         self._run, self._clock = run, run.clock.within()
-        self._is_late, self._rested = False, 0.0
+        self._is_over, self._rested = False, 0.0
         self._nearly: np.ndarray | None = None
         self._relaxed: Relaxation | None = run.kept.get(Relaxation)
         self._found: queue.SimpleQueue[Found] = queue.SimpleQueue()
 
     def perform(self) -> None:
-        run, clock = self._run, self._clock
-        whole = self._whole_program()
+        run, clock, whole = self._run, self._clock, self._whole_program()
         has_cones = bool(run.problem.region.cones) and not run.backbone.is_certain
         can_look = bool(run.supplies) and not has_cones
         if whole is None and not (can_look and run.rule):
             return
-        with ThreadPoolExecutor(1) as pool:
-            task = pool.submit(self._prove, whole) if whole else pool.submit(self._look_on)
-            try:
-                self._wait(task, _HEAD_START if whole else 0)
-                looking = self._looking(0, is_endless=bool(whole) or run.clock.is_limited)
-                while not (clock.expired or run.finished):
-                    if not (can_look and run.rule):
-                        self._wait(task, 0.1)
-                    elif not next(looking, False):
-                        break
-                    self._take_in()
-                    self._repair()
-            finally:
-                clock.run_out()
-                wait([task])
-                # A plan that was found just before the limit is worth the moment that it takes.
-                before, self._is_late = run.clock, run.clock.expired
-                run.clock = Clock() if self._is_late else before
+        pool = ThreadPoolExecutor(1)
+        task = pool.submit(self._prove, whole) if whole else pool.submit(self._look_on)
+        try:
+            self._wait(task, _HEAD_START if whole else 0)
+            looking = self._looking(0, is_endless=bool(whole) or run.clock.is_limited)
+            while not (clock.expired or run.finished):
+                if not (can_look and run.rule):
+                    self._wait(task, 0.1)
+                elif not next(looking, False):
+                    break
                 self._take_in()
-                run.clock = before
-        if task.result() == "infeasible":
+                self._repair()
+        finally:
+            clock.run_out()
+            # HiGHS can take seconds to notice a stop, and the user need not wait for that.
+            wait([task], _GRACE if run.clock.expired or run.finished else None)
+            pool.shutdown(wait=False)
+            self._is_over = True
+        # A plan that was found just before the limit is worth the moment that it takes.
+        before, run.clock = run.clock, Clock() if run.clock.expired else run.clock
+        self._take_in(can_route=not before.expired)
+        run.clock = before
+        if task.done() and task.result() == "infeasible":
             run.tried = self._relaxed.generation.paths if self._relaxed else None
             raise run.verdict("infeasible", Method.RC)
         if not run.finished:
@@ -114,6 +116,10 @@ class _Search:
         def found(values: np.ndarray) -> None:
             self._found.put((whole.routed(values), values[:count]))
 
+        def proven(bound: float) -> None:
+            if not self._is_over:
+                run.offer_bound(bound, Method.RC)
+
         def best() -> tuple[float, np.ndarray, np.ndarray] | None:
             rule = run.rule
             return (rule.intercept[-1], columns, rule.intercept[columns].round()) if rule else None
@@ -123,7 +129,7 @@ class _Search:
             if program is not whole.program:
                 return solve_with_highs(program, clock, allowed_gap, mip_feasibility_tolerance=FINE)
             model = HighsModel(program, clock, mip_rel_gap=allowed_gap)
-            model.exchange(best, found, lambda bound: run.offer_bound(bound, Method.RC))
+            model.exchange(best, found, proven)
             return model.solve()
 
         try:
@@ -131,35 +137,35 @@ class _Search:
             solution = solve_program(whole.program, self._clock, run.allowed_gap / 2, chosen)
             if solution.values is not None:
                 found(solution.values)
-                run.offer_bound(solution.bound, Method.RC)
+                proven(solution.bound)
             return solution.status
         finally:
             self._clock.run_out()
 
     def _looking(self, seed: int, is_endless: bool) -> Iterator[bool]:
-        """Walks and neighbourhoods in turn, a step at a time. Each goes on while it succeeds."""
-        run, random = self._run, np.random.default_rng(seed)
-        near, fruitless = Neighbourhoods(run, random), 0
-        while (is_endless or fruitless < _PATIENCE) and not self._clock.expired:
-            value = run.value
+        """Walks and neighbourhoods, a step at a time."""
+        run, clock, random = self._run, self._clock, np.random.default_rng(seed)
+        near, fruitless, lead = Neighbourhoods(run, random), 0, 0.0
+        while (is_endless or fruitless < _PATIENCE) and not clock.expired:
+            is_walk, value, began = can_anneal(run) and lead <= 0, run.value, clock.elapsed
             with contextlib.suppress(OutOfTime, SolverError):
-                is_walk = can_anneal(run) and not fruitless % _ROUND
-                for found in (
-                    Walk(run, random, self._clock).finds()
-                    if is_walk
-                    else [near.search(self._clock)]
-                ):
+                for found in Walk(run, random, clock).finds() if is_walk else [near.search(clock)]:
                     if found:
                         self._found.put(found)
                     yield True
-            fruitless = fruitless + 1 if run.value == value else int(is_walk or fruitless > 0)
+            lead += (
+                (clock.elapsed - began)
+                * (is_walk - _WALKING_SHARE)
+                * (is_walk or run.value == value)
+            )
+            fruitless = 0 if run.value < value else fruitless + 1 + 9 * is_walk
 
     def _look_on(self) -> str:
         for _ in self._looking(1, is_endless=True):
             pass
         return "time_limit"
 
-    def _take_in(self) -> None:
+    def _take_in(self, can_route: bool = True) -> None:
         run = self._run
         while not self._found.empty():
             paths, values = self._found.get()
@@ -167,7 +173,7 @@ class _Search:
                 cost = run.offer_paths(paths, whole=values, takes_ties=True)
                 if values[-1] < cost * (1 - THIN) and not run.backbone.is_certain:
                     self._nearly = values
-            elif self._relaxed and not self._is_late:
+            elif self._relaxed and can_route:
                 self._route_within(self._relaxed, values)
 
     def _repair(self) -> None:
