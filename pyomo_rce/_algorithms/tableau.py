@@ -74,7 +74,7 @@ def make_tableau(run: Run, decisions: np.ndarray, point: np.ndarray) -> Tableau 
     signs = np.where(at_upper, -1.0, 1.0)
     offsets = Forms.certain(-level, identity[resting], problem.region.size).scaled(signs)
     chosen = Forms.stack([problem.rows.take(tight), offsets])
-    inverse = _inverse(problem.rows.linear[tight][:, adjustable], basic, signs, run.size_limit)
+    inverse = _inverse(problem.rows.linear[tight][:, adjustable], basic, signs, run)
     if inverse is None:
         return None
     # An equality's slack stays zero, and a variable without bounds moves either way.
@@ -117,7 +117,7 @@ def _nudge(
 
 
 def _inverse(
-    tight: sparse.csr_array, basic: np.ndarray, signs: np.ndarray, limit: float
+    tight: sparse.csr_array, basic: np.ndarray, signs: np.ndarray, run: Run
 ) -> sparse.csr_array | None:
     """The map from (slacks of the tight rows, offsets of the non-basic variables) to `y`."""
     count = tight.shape[0]
@@ -125,10 +125,11 @@ def _inverse(
     factor = splu(tight[:, basic].tocsc()) if count else None
     for start in range(0, count, 512):
         assert factor is not None
+        run.clock.check()
         solved = factor.solve(np.eye(count, min(512, count - start), -start))
         parts.append(sparse.csr_array(np.where(np.abs(solved) > LEFTOVER, solved, 0.0)))
         size += parts[-1].nnz
-        if size > limit:
+        if size > run.size_limit:
             return None
     core = sparse.hstack(parts, format="csr")
     flips = sparse.diags_array(signs, shape=(len(signs),) * 2)

@@ -174,7 +174,8 @@ class NetworkFlowData(PartBlock, BlockData):
     def _widen(self, part: Any) -> list[Any]:
         if self._candidates is None or getattr(part, "paths", None) is None:
             return []
-        add_candidates(self, self._network, part)
+        with PauseGC():
+            add_candidates(self, self._network, part)
         self._as_built = as_built.record(self) | {
             name: each for name, each in (self._as_built or {}).items() if name not in _GROWING
         }

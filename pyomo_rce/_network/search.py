@@ -47,8 +47,8 @@ from pyomo_rce._tolerances import DUST, THIN
 FEW_VARIABLES = 400
 # Up to this many paths are all written out, where the search cannot honour a model or finish it.
 MOST_PATHS = 5_000
-# Writing a plan out and checking it takes about as long as this many readings of the model.
-_CHECKING = 1.5
+# Writing a plan out, checking and loading it take about as long as this many readings of the model.
+_CHECKING = 2.5
 
 
 class SplitSearch(OwnSearch):

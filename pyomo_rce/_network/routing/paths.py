@@ -1,7 +1,8 @@
 """Fixed splits with a variable for each of a few paths, where `"static"` has one for each arc."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class PathSplits(Routing):
         paths = block._candidates = _candidates(network.graph, network)
         pairs, amounts = list(demand), list(demand.values())
         shares = add_variables(block, "share", share_keys(paths, pairs), pyo.NonNegativeReals)
-        balances = dict(zip(pairs, _balances(paths, shares, len(pairs)), strict=True))
+        balances = dict(zip(pairs, _balances(paths.owner, shares, len(pairs)), strict=True))
         add_constraints(block, "balance", balances)
         block.flow = pyo.Expression(index_set(network.arcs, "flow"))
         terms = _flow_terms(paths, shares, amounts, len(network.arcs))
@@ -59,9 +60,11 @@ def add_candidates(block: Any, network: NetworkData, planned: Any) -> None:
         block.share.index_set().add(key)
         block.share[key].set_value(None)
     shares, new = list(block.share.values()), paths.take(np.arange(known, len(paths)))
-    rows, balances = list(block.balance.values()), _balances(paths, shares, len(pairs))
-    for pair in np.unique(new.owner).tolist():
-        rows[pair].set_value(balances[pair])
+    rows, changed = list(block.balance.values()), np.unique(new.owner)
+    is_changed = np.isin(paths.owner, changed)
+    places, own = np.searchsorted(changed, paths.owner[is_changed]), compress(shares, is_changed)
+    for pair, balance in zip(changed.tolist(), _balances(places, own, len(changed)), strict=True):
+        rows[pair].set_value(balance)
     amounts = list(block.demand.values())
     terms = _flow_terms(new, shares[known:], amounts, len(network.arcs))
     for flow, own in zip(block.flow.values(), terms, strict=True):
@@ -80,9 +83,9 @@ def share_keys(paths: Paths, pairs: Sequence[Any]) -> list[Any]:
     return keys
 
 
-def _balances(paths: Paths, shares: list[Any], pair_count: int) -> list[Any]:
+def _balances(owners: np.ndarray, shares: Iterable[Any], pair_count: int) -> list[Any]:
     own: list[list[Any]] = [[] for _ in range(pair_count)]
-    for pair, share in zip(paths.owner.tolist(), shares, strict=True):
+    for pair, share in zip(owners.tolist(), shares, strict=True):
         own[pair].append(share)
     return [EqualityExpression((total(terms), 1)) for terms in own]
 

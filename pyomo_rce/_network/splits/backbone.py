@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pyomo_rce._entries import entries_of
 from pyomo_rce._network.splits.graph import Lengths, PairGraph
 from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._problem.forms import rescaled
@@ -39,6 +40,13 @@ class Loads:
     need: np.ndarray
     points: sparse.csr_array
     prices: sparse.csr_array
+
+    def thresholds(self, region: Region, rows: np.ndarray, at: np.ndarray) -> np.ndarray:
+        """What each of these coordinates must take from its row, to be in that row's worst case."""
+        entry, limit, amount = entries_of(region.shared_usage, at)
+        used, place = np.unique(limit, return_inverse=True)
+        prices = self.prices[:, used].toarray()[rows[entry], place]
+        return np.bincount(entry, amount * prices, len(rows))
 
 
 @dataclass(frozen=True)

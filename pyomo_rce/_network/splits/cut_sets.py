@@ -166,8 +166,9 @@ class CutSets:
             steps = np.minimum(times + np.minimum(over / rest[row], 1), count[row])
             slopes = np.where(whole[way], steps, self._size[way] / rest[row])
             matrix = sparse.csr_array((slopes, (row, self._column[way])), (len(lack), width))
-            # A tiny rest gives huge coefficients, and a weak cut.
-            yield matrix, np.where(rest > THIN * divisor, count, 0.0)
+            # A tiny rest gives huge coefficients to capacity that comes in any amount.
+            is_mixed = np.bincount(row, ~whole[way], len(lack)) > 0
+            yield matrix, np.where(is_mixed & (rest < THIN * divisor), 0.0, count)
         if (self._switch >= 0).any():
             yield self._opening(crossing, lack), np.ones(len(lack))
 

@@ -190,11 +190,7 @@ def near_cells(backbone: Backbone, paths: Paths, loads: Loads, kept: Table | Non
         backbone.use @ pattern(every.splits(graph.pair_count, graph.arc_count)).T @ backbone.moves
     )
     row, at, most = entries_of(reach.tocsr())
-    entry, limit, amount = entries_of(region.shared_usage, at)
-    # A price is what a unit of a limit is worth, so a cell counts once it is worth its usage.
-    used = np.unique(region.shared_usage.indices)
-    prices = loads.prices[:, used].toarray()[row[entry], np.searchsorted(used, limit)]
-    is_near = most >= NEAR * np.bincount(entry, amount * prices, len(row))
+    is_near = most >= NEAR * loads.thresholds(region, row, at)
     cells = Table(region.size)
     keys = cells.key(row[is_near], at[is_near])
     keys = keys if kept is None else np.union1d(keys, kept.keys)

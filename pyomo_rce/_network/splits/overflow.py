@@ -48,7 +48,7 @@ class OverflowModel:
         graph, loads = backbone.graph, backbone.loads(paths)
         self._backbone, self._tolls, self._count = backbone, tolls, len(tolls)
         self._penalties = np.full(self._count, penalty)
-        self._thresholds = (loads.prices @ backbone.region.shared_usage.T).tocsr()
+        self._loads = loads
         pairs = np.argsort(-backbone.sizes, kind="stable")[:_MOST_PAIRS]
         self._pairs = pairs = np.sort(pairs[backbone.sizes[pairs] > 0])
         self._graph = graph.with_pairs(pairs)
@@ -114,8 +114,8 @@ class OverflowModel:
         pair = paths.owner[path]
         whole = amount * backbone.base[pair]
         entry, at, swing = entries_of(backbone.moves, pair)
-        if len(entry):
-            whole[entry] += (amount[entry] * swing - self._thresholds[row[entry], at]).clip(0)
+        least = self._loads.thresholds(backbone.region, row[entry], at)
+        whole[entry] += (amount[entry] * swing - least).clip(0)
         taken.data = whole / backbone.sizes[pair].clip(TINY)
         return taken
 
