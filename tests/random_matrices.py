@@ -14,6 +14,8 @@ import pyomo.environ as pyo
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import pyomo_rce as rce
+from pyomo_rce._network import search
+from pyomo_rce._network.splits import generation
 from tests.networks import network_model
 
 SETS = ("none", "box", "budget", "two_sided", "hose", "scenarios", "boxed_budget", "ellipsoid")
@@ -258,7 +260,10 @@ def compare(case, routing="paths", **options):
 if __name__ == "__main__":
     first, count = (int(sys.argv[2]) if len(sys.argv) > 2 else 0), int(sys.argv[1])
     failed = 0
+    # The search is on its own, and on every other matrix begins with rough rounds.
+    search.MOST_PATHS, small = -1, generation._SMALL
     for seed in range(first, first + count):
+        generation._SMALL = small * (seed % 2)
         try:
             compare(random_case(seed))
         except Exception as error:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyomo_rce._algorithms.conflict import Conflict
 from pyomo_rce._attempts.attempt import Attempt, Job, Start
 from pyomo_rce._attempts.descent import descended, falls_for_ever
 from pyomo_rce._attempts.findings import Findings
@@ -29,12 +30,16 @@ _MOST_DESCENTS = 3
 
 @dataclass(frozen=True)
 class Conclusion:
-    """`status` is a result's, or "failed". `witness` is the attempt that ended the search."""
+    """`status` is a result's, or "failed". `witness` is the attempt that ended the search.
+
+    `conflict` is why there is no plan, if the search has found that too.
+    """
 
     status: str
     findings: Findings
     bound: float
     witness: Attempt
+    conflict: Conflict | None = None
 
     def error(self, problem: Problem) -> RCEError:
         """Why it failed."""

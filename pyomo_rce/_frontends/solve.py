@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import compress
@@ -11,7 +10,7 @@ from typing import Any
 
 from pyomo.core.staleflag import StaleFlagManager
 
-from pyomo_rce._algorithms.conflict import find_conflict
+from pyomo_rce._algorithms.conflict import Conflict, find_conflict
 from pyomo_rce._algorithms.run import proven_gap
 from pyomo_rce._attempts.attempt import Attempt, Job
 from pyomo_rce._attempts.search import Conclusion, conclude
@@ -131,7 +130,9 @@ def _concluded(conclusion: Conclusion, extraction: Extraction, has_time_limit: b
     if conclusion.status == "unbounded":
         return Result("unbounded", seconds=clock.elapsed)
     if conclusion.status == "infeasible":
-        return _infeasible(job, conclusion.witness, extraction.uncertain.components)
+        conflict = conclusion.conflict or _conflict(job, conclusion.witness)
+        explanation = explain(problem, conflict, job.method, extraction.uncertain.components)
+        return Result("infeasible", explanation=explanation, seconds=clock.elapsed)
     if conclusion.status != "failed":
         return _result(conclusion, job, extraction)
     error = conclusion.error(problem)
@@ -190,7 +191,7 @@ def _warn_of_refinement(best: Attempt) -> None:
     )
 
 
-def _infeasible(job: Job, witness: Attempt, components: Sequence[Any]) -> Result:
+def _conflict(job: Job, witness: Attempt) -> Conflict:
     run, problem = witness.run, job.problem
     if not problem.region.is_polytope:
         counterpart = build_counterpart(run.sought, run.size_limit)
@@ -198,9 +199,7 @@ def _infeasible(job: Job, witness: Attempt, components: Sequence[Any]) -> Result
     run.stage = "infeasible; finding the conflict"
     with job.watching(run):
         run.report()
-        conflict = find_conflict(run, getattr(witness.ending, "scenarios", []))
-    explanation = explain(problem, conflict, job.method, components)
-    return Result("infeasible", explanation=explanation, seconds=run.clock.elapsed)
+        return find_conflict(run, getattr(witness.ending, "scenarios", []))
 
 
 def _load(plan: Plan, extraction: Extraction) -> None:

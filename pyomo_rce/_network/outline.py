@@ -20,6 +20,8 @@ from pyomo_rce._problem.problem import FIRST_STAGE, Problem
 from pyomo_rce._problem.scaling import TYPICAL, Scaling, choose_scaling
 from pyomo_rce._problem.standard import standardise
 from pyomo_rce._problem.switches import giants
+from pyomo_rce._sets.base import Intersection
+from pyomo_rce._sets.box import Box
 from pyomo_rce._sets.budget import Budget
 from pyomo_rce._sets.form import product
 from pyomo_rce._sets.parameters import flattened
@@ -152,15 +154,14 @@ class Outline:
     def _without_falls(self) -> Problem:
         """Where only a rise can do harm, a two-sided budget is as bad as a one-sided one."""
         groups = self.extraction.uncertain.declarations
-        is_budget = [type(each) is Budget and not each.one_sided for _, each in groups]
-        if not any(is_budget) or not self.problem.region.size:
+        rising = [_rising(each) for _, each in groups]
+        if not any(rising) or not self.problem.region.size:
             return self.problem
         forms = []
-        for (members, each), is_changed in zip(groups, is_budget, strict=True):
-            each = Budget(each.deviation, each.gamma, True, each.bounds) if is_changed else each
+        for (members, each), changed in zip(groups, rising, strict=True):
             own = {*map(id, members)}
             others = [one for one in self.extraction.uncertain.components if id(one) not in own]
-            forms.append(LiveParameters(members, others).form_of(each))
+            forms.append(LiveParameters(members, others).form_of(changed or each))
         return replace(self.problem, uncertainty=product(forms))
 
     def supplies(
@@ -204,3 +205,13 @@ class Outline:
                 )
             )
         return found
+
+
+def _rising(described: Any) -> Intersection | None:
+    """A two-sided budget without its falls, if only boxes around the nominal point limit it."""
+    parts = described.parts if type(described) is Intersection else [described]
+    budgets = [part for part in parts if type(part) is Budget]
+    boxes = [part for part in parts if type(part) is Box and part.bounds is None]
+    if len(budgets) + len(boxes) < len(parts) or all(part.one_sided for part in budgets):
+        return None
+    return Intersection(*boxes, *(Budget(k.deviation, k.gamma, True, k.bounds) for k in budgets))

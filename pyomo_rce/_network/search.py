@@ -11,13 +11,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_rce._algorithms.run import NoOptimum
 from pyomo_rce._attempts.attempt import Attempt, Job, Start
 from pyomo_rce._attempts.findings import Findings
 from pyomo_rce._attempts.search import Conclusion, conclude, with_start
-from pyomo_rce._entries import entries_of
 from pyomo_rce._errors import ModelError, SolverError
 from pyomo_rce._frontends.own_search import OwnSearch
 from pyomo_rce._model.extraction import Extraction
@@ -27,21 +25,19 @@ from pyomo_rce._network.description import Network
 from pyomo_rce._network.outline import Declined, Outline
 from pyomo_rce._network.path_limits import pair_graph
 from pyomo_rce._network.routing.choice import routing_named
+from pyomo_rce._network.split_plans import conflict_from, plan_from
 from pyomo_rce._network.splits.algorithms import ALGORITHMS
 from pyomo_rce._network.splits.enumeration import every_path
 from pyomo_rce._network.splits.generation import Generation, Stuck
 from pyomo_rce._network.splits.paths import Paths
+from pyomo_rce._network.splits.pricing import Hopeless
 from pyomo_rce._network.splits.run import SplitRun
 from pyomo_rce._network.written_out import written_out
-from pyomo_rce._policy.plan import Plan, rounded, valued
 from pyomo_rce._policy.verification import plan_violation
-from pyomo_rce._problem.forms import Rule
-from pyomo_rce._problem.problem import Problem
-from pyomo_rce._problem.scaling import TYPICAL, Scaling
-from pyomo_rce._problem.standard import standardise
+from pyomo_rce._problem.methods import Method
 from pyomo_rce._sets.search import lowest_point
 from pyomo_rce._solvers.clock import OutOfTime
-from pyomo_rce._tolerances import DUST, THIN
+from pyomo_rce._tolerances import THIN
 
 # With fewer variables for its routing, a model is as quick to solve as it stands.
 FEW_VARIABLES = 400
@@ -143,10 +139,13 @@ class SplitSearch(OwnSearch):
         is_plain = run.has_integers and (outline.least_demands >= 0).all()
         if is_plain and not as_built.changed(self._block, self._block._as_built):
             run.supplies = outline.supplies(self._block, self._data, backbone, scaling)
-        floor = -math.inf if covers_all else self._one_scenario_bound(job, outline)
+        # Over other sets than a budget, the search's own bound is slow to rise.
+        has_bound = covers_all and backbone.is_sortable
+        floor = -math.inf if has_bound else self._one_scenario_bound(job, outline)
         made = Attempt(run, is_fitted=False, is_sound=True)
         with job.watching(run, None if covers_all else floor):
             try:
+                run.offer_bound(floor / scaling.columns[-1] if covers_all else -math.inf, Method.RC)
                 run.perform(ALGORITHMS)
             except (OutOfTime, NoOptimum, SolverError) as ending:
                 made.ending = ending
@@ -156,7 +155,7 @@ class SplitSearch(OwnSearch):
                 paths = self._block._candidates.extended(run.held_paths)
                 job = replace(job, problem=written_out(outline, self._block, paths))
             if run.paths is not None:
-                made.plan = self._plan(job, outline, run)
+                made.plan = plan_from(run, job, outline, self._block, self._whole)
                 made.violation = plan_violation(made.plan)
         bound = run.bound * scaling.columns[-1] if is_exact else -math.inf
         start = Start(made, np.array([bound if covers_all else floor, max(bound, floor)]))
@@ -167,11 +166,11 @@ class SplitSearch(OwnSearch):
         made, run = start.attempt, start.attempt.run
         assert isinstance(run, SplitRun)
         if made.verdict == "infeasible" and self._routing.has_paths:
-            # No paths will do, and those that were tried show why.
-            ending = conclude(job)
-            is_agreed = ending.status in ("infeasible", "time_limit") and not ending.findings.plan
-            if is_agreed:
-                return replace(ending, bound=-math.inf)
+            is_shown = isinstance(made.ending, Hopeless)
+            if not is_shown and (complete := self._complete(job, outline)):
+                return conclude(complete)
+            conflict = conflict_from(made.ending, run, outline)
+            return Conclusion("infeasible", Findings(job), math.inf, made, conflict)
         own = with_start(start, Findings(job))
         may_refine = self._routing.restriction is None and job.refine and run.can_be_refined
         is_adaptive = self._routing.restriction is None and job.problem.region.size > 0
@@ -187,7 +186,7 @@ class SplitSearch(OwnSearch):
             is_plain = own.findings.plan and not own.findings.is_passed(start.bounds[1])
             return replace(own, status="feasible") if is_plain else own
         if made.plan and complete.problem is not job.problem:
-            made.plan = self._plan(complete, outline, run)
+            made.plan = plan_from(run, complete, outline, self._block, self._whole)
         ending = conclude(replace(complete, start=start))
         return with_start(start, ending.findings, ending)
 
@@ -208,48 +207,6 @@ class SplitSearch(OwnSearch):
             generation.converge(run)
         return run.bound * scaling.columns[-1]
 
-    def _plan(self, job: Job, outline: Outline, run: SplitRun) -> Plan:
-        """The run's best, on the job's problem."""
-        assert run.paths is not None
-        problem, scaled = job.problem, run.best.intercept[:-1]
-        own = np.where(np.abs(scaled) < DUST, 0.0, scaled) * run.problem.scaling.columns[:-1]
-        limits = outline.problem.variables.restricted(outline.is_own)
-        own = np.clip([rounded(value) for value in own.tolist()], limits.lower, limits.upper)
-        if self._routing.has_paths:
-            network = problem.parts[outline.extraction.blocks.index(self._block)]
-            assert isinstance(network, Network) and network.paths is not None
-            values = np.r_[own, network.paths.shares_of(run.paths)]
-            rule = Rule.constant(values, len(problem.parameters))
-            units = _with_paths(run.problem.scaling, len(outline.problem.rows), problem)
-        else:
-            rule, units = self._rule(job, outline, run.paths, own), standardise(problem).scaling
-        return valued(Plan(problem, units, job.method, rule, math.inf, problem.parameters.nominal))
-
-    def _rule(self, job: Job, outline: Outline, paths: Paths, own: np.ndarray) -> Rule:
-        """For a routing with variables on the arcs."""
-        assert self._whole is not None
-        column = {id(variable): at for at, variable in enumerate(self._whole.variables)}
-        pairs, arcs = list(self._data.demands), self._data.arcs
-        entries = [
-            (share, column[id(variable)], pair)
-            for pair, arc, share in zip(
-                *(part.tolist() for part in entries_of(paths.splits(len(pairs), len(arcs)))),
-                strict=True,
-            )
-            for variable in self._routing.carriers(self._block, pairs[pair], arcs[arc])
-        ]
-        shares, columns, owners = zip(*entries, strict=True)
-        carried = sparse.csr_array((shares, (columns, owners)), shape=(len(column), len(pairs)))
-        if self._routing.restriction:
-            rule = Rule.constant(carried.sum(axis=1), outline.picks.shape[1])
-        elif job.method.adapts:
-            rule = Rule(carried @ outline.certain, carried @ outline.picks)
-        else:
-            rule = Rule.constant(carried @ outline.peaks, outline.picks.shape[1])
-        members = zip(outline.extraction.variables, outline.is_own, strict=True)
-        rule.intercept[[column[id(each)] for each, is_own in members if is_own]] = own
-        return rule
-
 
 def _unexposed(read: Extraction) -> Extraction:
     problem = read.problem
@@ -258,13 +215,3 @@ def _unexposed(read: Extraction) -> Extraction:
     for column in np.flatnonzero(is_used & read.is_inner).tolist():
         raise Declined(f"the model uses {problem.column_names[column]}")
     return read
-
-
-def _with_paths(own: Scaling, row_count: int, problem: Problem) -> Scaling:
-    """Shares and their balances are of size 1."""
-    balances = np.full(len(problem.rows) - row_count, TYPICAL)
-    shares = np.full(len(problem.variables) + 1 - len(own.columns), 1 / TYPICAL)
-    return Scaling(
-        np.r_[own.rows[:row_count], balances, own.rows[-1]],
-        np.r_[own.columns[:-1], shares, own.columns[-1]],
-    )

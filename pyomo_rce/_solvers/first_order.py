@@ -13,7 +13,7 @@ from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.program import Program
 from pyomo_rce._tolerances import TINY
 
-# The steps between two looks at the clock, and between two moves of the anchor.
+# The fewest steps between two moves of the anchor.
 _STRIDE = 100
 # How much of the last stride's evidence goes into the balance.
 _LEARNING = 0.3
@@ -41,12 +41,14 @@ def stepped(
     floor = np.where(np.isinf(program.row_upper), 0.0, -np.inf)
     back = matrix.T.tocsr()
     x, y, balance = start.values, np.where(is_free, 0.0, start.duals), start.balance
-    for _ in range(max(steps // _STRIDE, 1)):
-        clock.check()
+    stride = max(steps // 3, _STRIDE)
+    for _ in range(max(steps // stride, 1)):
         tau, sigma = balance * primal, dual / balance
         x_anchor, y_anchor = x, y
         x, y = x.copy(), y.copy()
-        for step in range(_STRIDE):
+        for step in range(stride):
+            if not step % 20:
+                clock.check()
             x_next = back @ y
             x_next -= program.cost
             x_next *= tau

@@ -15,7 +15,7 @@ from pyomo_rce._network.splits import cut_sets
 from pyomo_rce._network.splits.enumeration import Flow, every_path
 from pyomo_rce._network.splits.graph import Lengths
 from pyomo_rce._network.splits.price_lists import Supply
-from tests.random_matrices import allowed_paths, random_case
+from tests.random_matrices import allowed_paths, best_cost, random_case
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -67,15 +67,16 @@ def test_the_cheapest_modules_are_found(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_cuts_raise_the_bound_and_remove_no_best_plan(monkeypatch, link_model, seed):
     draw, made = np.random.default_rng(seed), []
-    graph = nx.wheel_graph(5)
+    graph = nx.diamond_graph()
     for *_, link in graph.edges(data=True):
         link.update(capacity=draw.choice([0, 0, 3]), weight=0, fixed_cost=seed * draw.integers(9))
         link["modules"] = [(10, draw.integers(10, 20)), (25, draw.integers(20, 40))]
     case = random_case(0, "none")
     case.graph, case.caps, case.keywords = graph, {}, {"link_model": link_model}
-    case.matrix = {pair: draw.integers(1, 15) for pair in [(1, 3), (2, 4), (3, 1), (0, 2)]}
+    case.matrix = {pair: draw.integers(1, 15) for pair in [(1, 3), (2, 0), (3, 1)]}
+    nominal = np.array(list(case.matrix.values()))
     case.within = rce.Budget(deviation=0.4, gamma=1)
-    stock = rce.solve(case.model("static")).objective
+    case.worst = lambda use: nominal * (1 + 0.4 * (np.arange(3) == (use * nominal).argmax()))
     violated = cut_sets.CutSets.violated
     monkeypatch.setattr(
         cut_sets.CutSets, "violated", lambda *given: made.append(violated(*given)) or made[-1]
@@ -83,4 +84,4 @@ def test_cuts_raise_the_bound_and_remove_no_best_plan(monkeypatch, link_model, s
     monkeypatch.setattr(search, "MOST_PATHS", -1)
     result = rce.solve(case.model())
     assert sum(len(cuts.levels) for cuts in made) > 0
-    assert (result.status, result.bound) == ("optimal", pytest.approx(stock, rel=1e-5))
+    assert (result.status, result.bound) == ("optimal", pytest.approx(best_cost(case), rel=1e-5))

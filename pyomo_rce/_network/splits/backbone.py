@@ -79,6 +79,13 @@ class Backbone:
         """Whether a row's worst case packs its largest demands into the set's limits."""
         return self.is_certain or (self.is_rising and bool(self.region.down_closed.all()))
 
+    @property
+    def is_sortable(self) -> bool:
+        """Whether a sort finds each worst case, as over a budget."""
+        if self.is_certain or not self.is_packing:
+            return self.is_certain
+        return bool(np.diff(self.region.shared_usage.indptr).max() <= 1)
+
     @cached_property
     def sizes(self) -> np.ndarray:
         """Of each demand, roughly."""

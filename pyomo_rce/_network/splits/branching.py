@@ -86,7 +86,6 @@ class _Search:
         self._take_in(can_route=not before.expired)
         run.clock = before
         if task.done() and task.result() == "infeasible":
-            run.tried = self._relaxed.generation.paths if self._relaxed else None
             raise run.verdict("infeasible", Method.RC)
         if not run.finished:
             run.clock.check()

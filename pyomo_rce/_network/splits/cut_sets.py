@@ -116,9 +116,7 @@ class CutSets:
         sides = np.vstack([nodes, mixed])
         sides ^= sides[:, :1]
         firsts = np.unique(np.packbits(sides, axis=1), axis=0, return_index=True)[1]
-        backbone = self._backbone
-        is_quick = backbone.is_certain or np.diff(backbone.region.shared_usage.indptr).max() <= 1
-        room = _MOST_ENTRIES[bool(is_quick and backbone.is_packing)]
+        room = _MOST_ENTRIES[self._backbone.is_sortable]
         room //= max(len(self._origins), len(self._link))
         sides = sides[np.sort(firsts)[: max(room, self._count)]]
         return sides if self._is_shared else np.vstack([sides, ~sides])

@@ -16,7 +16,7 @@ from pyomo_rce._counterpart.dualisation import Table
 from pyomo_rce._network.splits.backbone import Backbone, Loads
 from pyomo_rce._network.splits.master import Master, PathMaster, near_cells
 from pyomo_rce._network.splits.paths import Paths
-from pyomo_rce._network.splits.pricing import Pricing, feasible_duals, priced, without_costs
+from pyomo_rce._network.splits.pricing import Hopeless, Pricing, check_hope, feasible_duals, priced
 from pyomo_rce._network.splits.run import SplitRun
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._solvers.choice import solve_program
@@ -29,8 +29,9 @@ from pyomo_rce._tolerances import FINE, NOISE, SAME, TINY
 # A master with fewer entries than this is solved exactly from the start.
 _SMALL = 2_000
 _FIRST_STEPS, _MOST_STEPS = 100, 3_000
-# Rough rounds end when this many at the most steps have not closed a tenth of the gap.
-_PATIENCE = 4
+# Rough rounds end when this many long ones have not closed a tenth of the gap. They are given
+# longer on a master with more entries than `_LARGE`, which is slow to solve exactly.
+_PATIENCE, _LARGE = 4, 150_000
 # A path that has carried nothing for this many rough rounds is dropped, unless it is within this
 # share of the shortest.
 _IDLE_ROUNDS, _NEARLY_SHORTEST = 4, 0.05
@@ -73,7 +74,8 @@ class Generation:
         need = -(rows.shift @ centre)
         pricing = _priced(run, need, None, points, _PENALTIES[0] * dearest)
         if len(pricing.paths) < backbone.graph.pair_count:
-            raise NoOptimum("infeasible")
+            lost = np.setdiff1d(np.arange(backbone.graph.pair_count), pricing.paths.owner)
+            raise Hopeless(np.empty(0, int), lost, points[:0])
         paths = pricing.paths.carrying(np.ones(len(pricing.paths)))
         loads = backbone.loads(paths)
         if not np.isfinite(loads.need).all():
@@ -107,7 +109,8 @@ class Generation:
             elif (gap := run.value - run.bound) < 0.9 * best_gap:
                 best_gap, stalled = gap, 0
             else:
-                stalled += self.steps == _MOST_STEPS
+                is_slow = self.last and self.last[0].master.program.matrix.nnz > _LARGE
+                stalled += self.steps >= _MOST_STEPS / (1 if is_slow else 4)
                 self.steps = min(int(1.5 * self.steps), _MOST_STEPS)
 
     def rough_round(self, run: SplitRun) -> bool:
@@ -145,39 +148,23 @@ class Generation:
         backbone = run.backbone
         self.cells = near_cells(backbone, self.paths, self.loads, self.cells)
         built = PathMaster.over(backbone, self.paths, self.cells, self.penalty)
-        solution = _solved(run, built.master)
         before = len(self.paths), 0 if self.cells is None else len(self.cells.keys)
-        self._plan(run, built.routed(solution.point))
+        # Central duals suggest far better paths than a vertex's do.
+        solution = _solved(run, built.master, is_central=True)
+        is_planned = self._plan(run, built.routed(solution.point))
         points = built.master.scenarios(solution.prices, self._worst_points(backbone))
         self._price(run, solution.prices, points)
+        if _is_large(built.master) and (run.finished or not is_planned):
+            # An interior point has dust on paths that it does not need, and may miss a limit.
+            run.offer_paths(built.routed(_solved(run, built.master).point), takes_ties=True)
         cells = near_cells(backbone, self.paths, self.loads, self.cells)
         if run.finished or before != (len(self.paths), 0 if cells is None else len(cells.keys)):
             return
-        if solution.point[built.master.shortfalls].max(initial=0) <= FINE:
+        if solution.point[built.master.shortfalls].max(initial=0) <= NOISE:
             raise Stuck
-        if run.rule is None and self._is_hopeless(run):
-            run.tried = self.paths
-            raise NoOptimum("infeasible")
         if self.penalty_step == len(_PENALTIES) - 1:
             raise Stuck
         self.penalty_step += 1
-
-    def _is_hopeless(self, run: SplitRun) -> bool:
-        """Whether the least total shortfall, over all paths, is proven to be above 0."""
-        side = run.beside(without_costs(run.backbone), run.allowed_gap)
-        search = replace(self, dearest=1 / _PENALTIES[0], penalty_step=0)
-        while side.rule is None and side.bound <= NOISE:
-            before = len(search.paths), search.cells and len(search.cells.keys)
-            search.cells = near_cells(side.backbone, search.paths, search.loads, search.cells)
-            built = PathMaster.over(side.backbone, search.paths, search.cells, 1.0)
-            solution = _solved(side, built.master)
-            search._plan(side, built.routed(solution.point))
-            points = built.master.scenarios(solution.prices, search._worst_points(side.backbone))
-            search._price(side, solution.prices, points)
-            if before == (len(search.paths), search.cells and len(search.cells.keys)):
-                break
-        self.paths, self.idle = search.paths, search.idle
-        return side.rule is None and side.bound > NOISE
 
     def _plan(self, run: SplitRun, paths: Paths) -> bool:
         self.paths, self.loads = paths, run.backbone.loads(paths)
@@ -186,6 +173,8 @@ class Generation:
     def _price(self, run: SplitRun, rough: np.ndarray | None, points: sparse.csr_array) -> None:
         """Offer a bound, and take in each path that is shorter than those its pair has."""
         self.pricing = pricing = _priced(run, self.loads.need, rough, points, self.penalty)
+        if run.rule is None and rough is not None:
+            check_hope(run.backbone, self.loads.need, pricing.duals, points, run.clock)
         found = pricing.paths
         is_shorter = pricing.lengths.along(found) < (1 - SAME) * self._distances()[found.owner]
         self.paths = self.paths.extended(found.take(is_shorter))
@@ -264,15 +253,21 @@ def _priced(
     return pricing
 
 
-def _solved(run: SplitRun, master: Master) -> Solution:
+def _is_large(master: Master) -> bool:
+    """Whether it is an LP for the interior-point method."""
+    return not master.program.cones and master.program.matrix.nnz > _SMALL
+
+
+def _solved(run: SplitRun, master: Master, is_central: bool = False) -> Solution:
     program = master.program
     if program.matrix.nnz > run.size_limit:
         raise Stuck
     if program.cones:
         solution = solve_program(program, run.clock)
     else:
-        solver = "ipm" if program.matrix.nnz > _SMALL else "simplex"
+        solver = "ipm" if _is_large(master) else "simplex"
         model = HighsModel(program, run.clock, solver=solver, dual_feasibility_tolerance=FINE)
+        model.configure(run_crossover="off" if is_central else "on", ipm_optimality_tolerance=FINE)
         solution = model.solve()
     if solution.status == "time_limit":
         raise OutOfTime

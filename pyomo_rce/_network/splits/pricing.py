@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pyomo_rce._algorithms.run import NoOptimum
 from pyomo_rce._errors import SolverError
 from pyomo_rce._network.splits.backbone import Backbone
 from pyomo_rce._network.splits.graph import Lengths
@@ -17,7 +18,7 @@ from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.duality import bound_from
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder, Solution
-from pyomo_rce._tolerances import FINEST, THIN
+from pyomo_rce._tolerances import FINEST, NOISE, THIN, TINY, TOLERANCE, ZERO
 
 # The share of its load that a row may buy or sell at its rough price.
 _LEEWAY = 0.3
@@ -69,8 +70,33 @@ def priced(backbone: Backbone, duals: Solution, points: sparse.csr_array, clock:
     return Pricing(bound, prices, lengths, paths)
 
 
-def without_costs(backbone: Backbone) -> Backbone:
-    """A bound above 0 for this problem proves that there is no plan."""
+class Hopeless(NoOptimum):
+    """These rows, each in its row of `points`, leave no room for these pairs on any paths."""
+
+    def __init__(self, rows: np.ndarray, pairs: np.ndarray, points: sparse.csr_array) -> None:
+        super().__init__("infeasible")
+        self.rows, self.pairs, self.points = rows, pairs, points
+
+
+def check_hope(
+    backbone: Backbone, need: np.ndarray, duals: np.ndarray, points: sparse.csr_array, clock: Clock
+) -> None:
+    """Raise `Hopeless` if the largest of these prices prove a bound above 0 without the costs."""
+    free = _without_costs(backbone)
+    rough = duals / duals[backbone.loaded_rows].max(initial=TINY)
+    for least in (_LEEWAY, 0.0):
+        kept = np.where(rough > least, rough, 0.0)
+        found = feasible_duals(free, np.r_[need[:-1], 0.0], kept, 1.0, clock)
+        if found.values is None:
+            return
+        proof = priced(free, found, points, clock)
+        lengths = proof.lengths.along(proof.paths)
+        if proof.bound > 10 * TOLERANCE * lengths.sum() + NOISE:
+            rows = np.flatnonzero(np.abs(proof.duals[: len(need) - 1]) > ZERO)
+            raise Hopeless(rows, proof.paths.owner[lengths > 0], points[rows])
+
+
+def _without_costs(backbone: Backbone) -> Backbone:
     rows = backbone.standard.rows
     keep = sparse.diags_array(1.0 * (np.arange(len(rows)) < len(rows) - 1), format="csr")
     shape = rows.linear.shape

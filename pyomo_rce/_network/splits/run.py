@@ -27,7 +27,6 @@ class SplitRun(Run):
     Attributes:
         supplies: What is known of how links are bought. It serves cuts and heuristics.
         candidates: Any further paths that refinement may use.
-        tried: The paths that show that there is no plan.
         seeks_proof: A search in whole numbers is to go on until the gap is met.
     """
 
@@ -35,7 +34,6 @@ class SplitRun(Run):
     supplies: list[Supply] = field(default_factory=list)
     seeks_proof: bool = True
     paths: Paths | None = None
-    tried: Paths | None = None
     candidates: Paths = field(default_factory=lambda: Paths.of([]))
     _incumbent: tuple[Paths, np.ndarray] | None = None
 
@@ -56,7 +54,7 @@ class SplitRun(Run):
 
     @property
     def held_paths(self) -> Paths:
-        return self.paths.used() if self.paths else self.tried or Paths.of([])
+        return self.paths.used() if self.paths else Paths.of([])
 
     @property
     def can_be_refined(self) -> bool:

@@ -88,12 +88,8 @@ class Fractions(SplitAlgorithm):
     def search(self, run: SplitRun) -> None:
         side = run.beside(run.backbone.relaxed(), ROUGH)
         side.listener = _Forwarding(run)
-        try:
+        with contextlib.suppress(Stuck):
             self._search(run, side)
-        except Stuck:
-            pass
-        finally:
-            run.tried = side.tried
 
     def _search(self, run: SplitRun, side: SplitRun) -> None:
         generation = Generation.start(side)
@@ -113,7 +109,6 @@ class Fractions(SplitAlgorithm):
                 side.clock = run.clock
                 generation.converge(side)
             finally:
-                run.tried = side.tried
                 if side.rule:
                     run.kept[Relaxation] = Relaxation(
                         side.backbone, generation, side.best.intercept
