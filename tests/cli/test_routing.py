@@ -5,7 +5,7 @@ import pytest
 import pyomo_rce as rce
 from pyomo_rce._cli import routing
 
-SAMPLES = Path(__file__).parents[1] / "readers" / "samples"
+MODEL = Path(__file__).parents[1] / "readers" / "ring_model.txt"
 # A demand of 25 from A to C goes straight, or by B on links that are cheaper.
 TRIANGLE = """?SNDlib native format; type: network; version: 1.0
 NODES (
@@ -31,7 +31,7 @@ ADMISSIBLE_PATHS (
 def posed(cli):
     def run(old="", new="", flags="--json"):
         Path("triangle.txt").write_text(TRIANGLE)
-        Path("model.txt").write_text((SAMPLES / "ring_model.txt").read_text().replace(old, new))
+        Path("model.txt").write_text(MODEL.read_text().replace(old, new))
         return cli(f"solve triangle.txt --deviation 0 --sndlib-model model.txt {flags}")
 
     return run

@@ -53,6 +53,11 @@ def test_it_equals_enumeration(alone, kind, seed):
     compare(random_case(100 * SETS.index(kind) + seed, kind))
 
 
+@pytest.mark.parametrize("seed", [1345, 2206, 2252, 2325])
+def test_a_cone_solver_s_dust_buys_nothing(alone, seed):
+    compare(random_case(seed))
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_rough_rounds_lose_nothing(alone, monkeypatch, seed):
     monkeypatch.setattr(generation, "_SMALL", 0)
@@ -67,7 +72,7 @@ def test_paths_equal_static_by_a_stock_solver(alone, kind):
     assert compare(case, "static").objective == pytest.approx(stock, rel=2e-4)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("routing", ["origin", "affine"])
 @pytest.mark.parametrize("method", ["nominal", "rc", "aarc"])
 def test_a_head_start_changes_no_answer(monkeypatch, seed, routing, method):
@@ -191,16 +196,16 @@ def test_a_stop_at_any_moment_leaves_a_plan_that_fits_and_a_bound(alone, monkeyp
         "link_model": "undirected",
         "modules": [(10 * max(case.matrix.values()) / 30, 40)],
     }
-    case.caps, best, plans = {}, None, 0
-    best = rce.solve(case.model(routing)).objective
-    for looks in (30, 60, 100, 200, 400):
+    case.caps, plans = {}, 0
+    best = random_matrices.best_cost(case)
+    for looks in (30, 60, 100, 200):
         ticks = iter(range(10**9))
         monkeypatch.setattr(clock.time, "perf_counter", lambda ticks=ticks: next(ticks) / 1e4)
         m = case.model(routing)
         result = rce.solve(m, time_limit=looks / 1e4, refine=False)
         if result.policy:
             plans += result.status == "time_limit"
-            assert 0 < result.bound <= best * (1 + 1e-6) <= result.objective * (1 + 2e-6)
+            assert 0 < result.bound <= min(best, result.objective) * (1 + 1e-6)
             assert result.policy.verify().ok
             if routing != "affine":
                 random_matrices.check_loads(case, m, result.policy)

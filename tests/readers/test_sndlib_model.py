@@ -1,13 +1,16 @@
 import re
+from pathlib import Path
 
 import pytest
 
 from pyomo_rce._errors import FileError
 from pyomo_rce._readers.sndlib_model import read_sndlib_model
 
+MODEL = Path(__file__).parent / "ring_model.txt"
 
-def test_xml_agrees_with_native(samples, write):
-    native = samples / "ring_model.txt"
+
+def test_xml_agrees_with_native(write):
+    native = MODEL
     elements = "".join(
         f"<{key.title().replace('_', '')}>{value}</{key.title().replace('_', '')}>"
         for key, value in re.findall(r"(\w+) = (\w+)", native.read_text())
@@ -29,6 +32,6 @@ def test_xml_agrees_with_native(samples, write):
         ("type: model", "type: network", "line of an SNDlib model"),
     ],
 )
-def test_what_is_not_modelled_is_refused_by_name(samples, write, old, new, cause):
+def test_what_is_not_modelled_is_refused_by_name(write, old, new, cause):
     with pytest.raises(FileError, match=cause):
-        read_sndlib_model(write((samples / "ring_model.txt").read_text().replace(old, new)))
+        read_sndlib_model(write(MODEL.read_text().replace(old, new)))

@@ -17,7 +17,7 @@ from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import Program
-from pyomo_rce._tolerances import FINE, SOLVER
+from pyomo_rce._tolerances import FINE, SOLVER, THIN
 
 
 @dataclass(kw_only=True)
@@ -77,13 +77,27 @@ class SplitRun(Run):
 
         `need` is what they take from the rows, and `whole` suggests the integer columns.
         """
+        paths = paths if whole is None else self._off_shut_links(paths, whole)
         need = self.backbone.loads(paths).need if need is None else need
-        values = self.fitted_to(need, whole)
+        if (values := self.fitted_to(need, whole)) is None:
+            # An interior point may pass a hard limit by a hair, which a plan is allowed too.
+            values = self.fitted_to(np.r_[need[:-1] - SOLVER * np.abs(need[:-1]), need[-1]], whole)
         if values is None:
             return np.inf
         if values[-1] < self.value + takes_ties * FINE * abs(values[-1]):
             self.take(paths, values)
         return float(values[-1])
+
+    def _off_shut_links(self, paths: Paths, whole: np.ndarray) -> Paths:
+        """A solver's dust on a link that it has not bought would buy that link."""
+        is_shut = np.zeros(self.backbone.graph.arc_count)
+        for supply in self.supplies:
+            is_bought = (whole[supply.counts].round().any() or not supply.sizes) and (
+                supply.switch < 0 or round(whole[supply.switch])
+            )
+            is_shut[list(supply.arcs)] = not (supply.installed or is_bought)
+        is_dust = (paths.sums(is_shut[paths.arcs]) > 0) & (paths.share < THIN)
+        return paths.carrying(paths.share * ~is_dust)
 
     def take(self, paths: Paths, values: np.ndarray) -> None:
         self.paths, self._incumbent = paths, (paths, values)
