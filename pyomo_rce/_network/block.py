@@ -25,7 +25,6 @@ from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._sets.parameters import flattened
 from pyomo_rce._sets.region import Region
 
-_GROWING = ("share", "balance", "flow")
 NetworkFlow: Any = None  # The decorator below replaces this.
 
 
@@ -174,11 +173,12 @@ class NetworkFlowData(PartBlock, BlockData):
     def _widen(self, part: Any) -> list[Any]:
         if self._candidates is None or getattr(part, "paths", None) is None:
             return []
+        # What the user has changed must still count as changed afterwards.
+        intact = [name for name in ("balance", "flow") if not as_built.changed(self, [name])]
         with PauseGC():
             add_candidates(self, self._network, part)
-        self._as_built = as_built.record(self) | {
-            name: each for name, each in (self._as_built or {}).items() if name not in _GROWING
-        }
+        now = as_built.record(self)
+        self._as_built = (self._as_built or {}) | {name: now[name] for name in intact}
         return list(self.share.values())
 
     def _ceilings(self, uncertain: Sequence[Any], region: Region) -> list[tuple[Any, float]]:
@@ -188,6 +188,7 @@ class NetworkFlowData(PartBlock, BlockData):
         network = self._network
         demands = {key: self.demand[key] for key in network.demands}
         costs = [id(self.component(name)) for name in COSTS]
+        shares = self.share.values() if self._candidates else ()
         rows, columns = (
             places.by_role(self, kind, lambda component: role_of(component.local_name))
             for kind in (pyo.Constraint, pyo.Var)
@@ -207,9 +208,7 @@ class NetworkFlowData(PartBlock, BlockData):
             parameters=[places.parameter.get(id(each)) for each in demands.values()],
             costs=[places.expression[key] for key in costs if key in places.expression],
             paths=self._candidates,
-            first_path=places.column.get(id(next(iter(self.share.values()), None)), 0)
-            if self._candidates
-            else 0,
+            first_path=places.column.get(id(next(iter(shares), None)), 0),
         )
 
     def _link(self, link: data.LinkData, places: Places) -> Link:

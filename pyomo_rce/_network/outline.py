@@ -181,7 +181,8 @@ class Outline:
             whole = [at for _, at in link.modules]
             switch = getattr(block, "expanded", {})
             switches = [column[id(switch[key])]] if (key := flattened(link.ends)) in switch else []
-            if not variables.integer[whole + switches].all() or (variables.lower[whole] < 0).any():
+            can_shrink = (variables.lower[[link.expansion, *whole, *switches]] < 0).any()
+            if can_shrink or not variables.integer[whole + switches].all():
                 return []
             counts, added = place[whole], place[link.expansion]
             size = scaling.columns[link.expansion] / unit

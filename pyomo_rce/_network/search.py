@@ -24,6 +24,7 @@ from pyomo_rce._network import as_built
 from pyomo_rce._network.description import Network
 from pyomo_rce._network.outline import Declined, Outline
 from pyomo_rce._network.path_limits import pair_graph
+from pyomo_rce._network.routing.base import Routing
 from pyomo_rce._network.routing.choice import routing_named
 from pyomo_rce._network.split_plans import conflict_from, plan_from
 from pyomo_rce._network.splits.algorithms import ALGORITHMS
@@ -71,7 +72,7 @@ class SplitSearch(OwnSearch):
             inner = [block.component(name) for name in routing.inner]
             if whole is None or len(inner[0]) >= FEW_VARIABLES:
                 interior = Interior(inner, list(block.flow.values()), list(block.demand.values()))
-                self._read = _unexposed(extract(interior=interior, like=whole))
+                self._read = _unexposed(extract(interior=interior, like=whole), routing)
         except Declined as reason:
             if self.is_needed:
                 raise self._refusal(reason) from None
@@ -208,9 +209,9 @@ class SplitSearch(OwnSearch):
         return run.bound * scaling.columns[-1]
 
 
-def _unexposed(read: Extraction) -> Extraction:
+def _unexposed(read: Extraction, routing: Routing) -> Extraction:
     problem = read.problem
-    is_used = problem.columns_in_use.copy()
+    is_used = problem.columns_in_use | problem.variables.adjustable & bool(routing.restriction)
     is_used[np.r_[problem.expressions.linear.indices, problem.expressions.product_columns]] = True
     for column in np.flatnonzero(is_used & read.is_inner).tolist():
         raise Declined(f"the model uses {problem.column_names[column]}")

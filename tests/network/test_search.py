@@ -166,6 +166,22 @@ def test_a_change_inside_the_routing_is_never_ignored(change):
     assert rce.solve(listed).objective == pytest.approx(stock)
 
 
+def test_a_cross_check_does_not_hide_a_change():
+    m = example()
+    policy = rce.solve(m).policy
+    m.net.balance["a", "c"].set_value(m.net.share["a", "c", 0] == 1)
+    rce.cross_check(m, policy)
+    with pytest.raises(rce.ModelError, match="was changed"):
+        rce.solve(m)
+
+
+def test_shares_that_are_declared_adjustable_are_refused():
+    m = example()
+    m.later = rce.Adjustable(m.net.share)
+    with pytest.raises(rce.ModelError, match=r"net\.share"):
+        rce.solve(m)
+
+
 def test_an_arc_may_be_shut_by_an_equation(alone):
     m, other = example(), example("static")
     for each in (m, other):
