@@ -52,7 +52,9 @@ def can_anneal(run: SplitRun) -> bool:
 class Walk:
     """It starts from the run's best plan. Each link is on a rung of its ladder of capacities."""
 
-    def __init__(self, run: SplitRun, random: np.random.Generator, clock: Clock) -> None:
+    def __init__(
+        self, run: SplitRun, random: np.random.Generator, clock: Clock, boldness: float
+    ) -> None:
         (paths, self._values), backbone = run.incumbent, run.backbone
         self._run, self._random = run, random
         self._supplies = supplies = [each for each in run.supplies if each.can_grow]
@@ -87,7 +89,7 @@ class Walk:
         prices = steps / [min(supply.sizes) for supply in supplies]
         in_use = self._rung > 0 if self._rung.any() else self._links
         self._step = float(np.median(steps[in_use]))
-        self._heat = random.uniform(*_HEAT) * self._step
+        self._heat = boldness * random.uniform(*_HEAT) * self._step
         penalty = random.uniform(*_PENALTY) * float(np.median(prices[in_use])) or 1.0
         tolls = random.uniform(*_TOLL) * prices @ (self._takes > 0)
         self._model = OverflowModel(backbone, paths.used(), penalty, tolls, clock)

@@ -148,15 +148,15 @@ class _Search:
         while (is_endless or fruitless < _PATIENCE) and not clock.expired:
             is_walk, value, began = can_anneal(run) and lead <= 0, run.value, clock.elapsed
             with contextlib.suppress(OutOfTime, SolverError):
-                for found in Walk(run, random, clock).finds() if is_walk else [near.search(clock)]:
+                # After fruitless walks, the next strays further from the best plan.
+                walk = Walk(run, random, clock, 1 + fruitless // 10 % 4) if is_walk else None
+                for found in walk.finds() if walk else [near.search(clock)]:
                     if found:
                         self._found.put(found)
                     yield True
-            lead += (
-                (clock.elapsed - began)
-                * (is_walk - _WALKING_SHARE)
-                * (is_walk or run.value == value)
-            )
+            # How far the walks are ahead of their share. A neighbourhood that succeeds is free.
+            if is_walk or run.value == value:
+                lead += (clock.elapsed - began) * (is_walk - _WALKING_SHARE)
             fruitless = 0 if run.value < value else fruitless + 1 + 9 * is_walk
 
     def _look_on(self) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_rce._algorithms.run import NoOptimum
+from pyomo_rce._errors import SolverError
 from pyomo_rce._network.splits.backbone import Backbone, Cuts
 from pyomo_rce._network.splits.cut_sets import CutSets
 from pyomo_rce._network.splits.generation import Generation, Stuck
@@ -88,7 +89,7 @@ class Fractions(SplitAlgorithm):
     def search(self, run: SplitRun) -> None:
         side = run.beside(run.backbone.relaxed(), ROUGH)
         side.listener = _Forwarding(run)
-        with contextlib.suppress(Stuck):
+        with contextlib.suppress(Stuck, SolverError):
             self._search(run, side)
 
     def _search(self, run: SplitRun, side: SplitRun) -> None:
@@ -140,10 +141,15 @@ class _Heuristic(SplitAlgorithm):
         return Relaxation in run.kept and bool(run.supplies) and not run.finished
 
     def search(self, run: SplitRun) -> None:
-        clock = run.clock.within(run.clock.remaining / 8)
-        for _ in self.steps(run, run.kept[Relaxation]):
-            if clock.expired or run.finished:
-                break
+        """One that fails, or uses up its share of the time, leaves the rest to the next."""
+        whole, run.clock = run.clock, run.clock.within(run.clock.remaining / 8)
+        try:
+            with contextlib.suppress(OutOfTime, SolverError):
+                for _ in self.steps(run, run.kept[Relaxation]):
+                    if run.finished:
+                        break
+        finally:
+            run.clock = whole
 
     def steps(self, run: SplitRun, relaxed: Relaxation) -> Iterator[None]:
         raise NotImplementedError
