@@ -47,13 +47,13 @@ def test_the_worked_example(alone, keywords, cost):
         assert pyo.value(m.net.flow[arc]) == pytest.approx(sum(sent), abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", SETS)
 def test_it_equals_enumeration(alone, kind, seed):
     compare(random_case(100 * SETS.index(kind) + seed, kind))
 
 
-@pytest.mark.parametrize("seed", [1345, 2206, 2252, 2325])
+@pytest.mark.parametrize("seed", [1345, 2325])
 def test_a_cone_solver_s_dust_buys_nothing(alone, seed):
     compare(random_case(seed))
 

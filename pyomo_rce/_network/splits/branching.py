@@ -31,6 +31,8 @@ _ENTRIES_A_SECOND = 5_000
 # With no proof under way and no time limit, the search ends after so many fruitless tries. A walk
 # counts for ten.
 _PATIENCE = 30
+# Where the general algorithms follow, they are quicker than walks on a program of this size.
+_SMALL = 50_000
 _WALKING_SHARE = 0.85
 _GRACE = 0.3
 
@@ -41,7 +43,8 @@ class Branching(SplitAlgorithm):
     stage = "search"
 
     def suits(self, run: SplitRun) -> bool:
-        return run.has_integers and not run.finished
+        is_worthwhile = run.seeks_proof or size_of(run.backbone) > _SMALL
+        return run.has_integers and is_worthwhile and not run.finished
 
     def search(self, run: SplitRun) -> None:
         _Search(run).perform()
