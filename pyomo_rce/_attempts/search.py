@@ -81,7 +81,11 @@ def with_start(start: Start, findings: Findings, ending: Conclusion | None = Non
     """The better plan and bound of a block's own search, and of the `ending` that followed it."""
     job, made = findings.job, start.attempt
     if ending and ending.status in ("optimal", "unbounded"):
-        return ending
+        own, best = made.plan if made.is_certified else None, findings.plan
+        if ending.status == "unbounded" or not (own and best) or job.is_met(best, own.guarantee):
+            return ending
+        # The block's plan beats one that was called the best.
+        ending = replace(ending, status="failed", bound=-math.inf)
     findings.hear(replace(made, is_sound=False, ending=None) if made.verdict else made, job.problem)
     if ending and findings.plan is None and ending.status != "time_limit":
         return ending

@@ -44,7 +44,9 @@ class Branching(SplitAlgorithm):
 
     def suits(self, run: SplitRun) -> bool:
         is_worthwhile = run.seeks_proof or size_of(run.backbone) > _SMALL
-        return run.has_integers and is_worthwhile and not run.finished
+        # With cones, SCIP's bounds on these programs can pass the optimum.
+        has_cones = bool(run.problem.region.cones) and not run.backbone.is_certain
+        return run.has_integers and is_worthwhile and not has_cones and not run.finished
 
     def search(self, run: SplitRun) -> None:
         _Search(run).perform()
@@ -62,8 +64,7 @@ class _Search:
 
     def perform(self) -> None:
         run, clock, whole = self._run, self._clock, self._whole_program()
-        has_cones = bool(run.problem.region.cones) and not run.backbone.is_certain
-        can_look = bool(run.supplies) and not has_cones
+        can_look = bool(run.supplies)
         if whole is None and not (can_look and run.rule):
             return
         pool = ThreadPoolExecutor(1)
@@ -135,8 +136,7 @@ class _Search:
             return model.solve()
 
         try:
-            chosen = None if whole.program.cones else backend
-            solution = solve_program(whole.program, self._clock, run.allowed_gap / 2, chosen)
+            solution = solve_program(whole.program, self._clock, run.allowed_gap / 2, backend)
             if solution.values is not None:
                 found(solution.values)
                 proven(solution.bound)
