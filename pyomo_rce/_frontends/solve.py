@@ -206,9 +206,7 @@ def _load(plan: Plan, extraction: Extraction) -> None:
     values = plan.values_at(extraction.problem.parameters.nominal)
     variables = extraction.variables
     if extraction.interior.components:
-        is_own = ~extraction.is_inner
-        is_own[extraction.outputs] = False
-        variables = list(compress(variables, is_own))
+        variables = list(compress(variables, extraction.is_outside))
         for block, part in zip(extraction.blocks, plan.problem.parts, strict=True):
             variables += block._widen(part)
     StaleFlagManager.mark_all_as_stale()

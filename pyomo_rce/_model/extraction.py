@@ -71,6 +71,13 @@ class Extraction:
         inner = {*map(id, self.interior.components)}
         return np.array([id(each.parent_component()) in inner for each in self.variables], bool)
 
+    @property
+    def is_outside(self) -> np.ndarray:
+        """Marks the columns that are neither the interior's nor its outputs."""
+        marked = ~self.is_inner
+        marked[self.outputs] = False
+        return marked
+
 
 def extract(
     model: Any,

@@ -19,6 +19,12 @@ class Names(Sequence[str]):
                 prefixes[id(parent)] = parent.name, parent.is_indexed()
             self._parts.append((prefixes[id(parent)], component._index))
 
+    def followed_by(self, name: str, indices: Sequence[Any]) -> "Names":
+        """With more members of an indexed component, which need not exist yet."""
+        longer = Names([])
+        longer._parts = [*self._parts, *(((name, True), at) for at in indices)]
+        return longer
+
     @cached_property
     def _names(self) -> list[str]:
         return [name + index_repr(at) if indexed else name for (name, indexed), at in self._parts]

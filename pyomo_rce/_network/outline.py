@@ -41,15 +41,10 @@ class Outline:
     def __init__(
         self, extraction: Extraction, problem: Problem, network: Network, graph: PairGraph
     ) -> None:
-        self.extraction, self.problem, self.network, self.graph = (
-            extraction,
-            problem,
-            network,
-            graph,
-        )
+        self.extraction, self.problem = extraction, problem
+        self.network, self.graph = network, graph
         self.flows = extraction.outputs
-        self.is_own = ~extraction.is_inner
-        self.is_own[self.flows] = False
+        self.is_own = extraction.is_outside
         count = len(network.demands)
         at = np.array([-1 if each is None else each for each in network.parameters])
         entries = (np.ones((at >= 0).sum()), (np.flatnonzero(at >= 0), at[at >= 0]))

@@ -1,12 +1,9 @@
 """The problem of a `"paths"` block with some paths written out, as if it held those."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.core.base.component_namer import index_repr
 from scipy import sparse
 
 from pyomo_rce._entries import entries_of
@@ -57,7 +54,7 @@ def written_out(outline: Outline, block: Any, paths: Paths) -> Problem:
     parts = [each._part(places) for each in read.blocks]
     at = read.blocks.index(block)
     parts[at] = replace(parts[at], paths=replace(paths, share=np.zeros(count)), first_path=first)
-    residue = problem.residue
+    residue, keys = problem.residue, share_keys(paths, list(block._network.demands))
     return problem.changed(
         variables=variables,
         rows=Forms.stack([substituted(problem.rows), balances]),
@@ -65,32 +62,8 @@ def written_out(outline: Outline, block: Any, paths: Paths) -> Problem:
         objective=substituted(problem.objective),
         expressions=substituted(problem.expressions),
         kept_small=np.r_[problem.kept_small[own], np.zeros(count, bool)],
-        column_names=_ColumnNames(Names(components), block.share.name, paths, parts[at].demands),
+        column_names=Names(components).followed_by(block.share.name, keys),
         row_names=Names(sources),
         parts=parts,
         residue=None if residue is None else np.r_[residue[:-1], np.zeros(pairs), residue[-1]],
     )
-
-
-class _ColumnNames(Sequence[str]):
-    """Worked out only when they are asked for."""
-
-    def __init__(self, own: Names, share: str, paths: Paths, demands: list[Any]) -> None:
-        self._own, self._share, self._paths, self._demands = own, share, paths, demands
-
-    @cached_property
-    def _names(self) -> list[str]:
-        keys = share_keys(self._paths, [pair for pair, _ in self._demands])
-        return [*self._own, *(self._share + index_repr(key) for key in keys)]
-
-    def __len__(self) -> int:
-        return len(self._own) + len(self._paths)
-
-    def __getitem__(self, position: Any) -> Any:
-        return self._names[position]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return list, (self._names,)

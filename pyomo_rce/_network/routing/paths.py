@@ -9,7 +9,6 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import EqualityExpression, MonomialTermExpression
 
-from pyomo_rce._entries import entries_of
 from pyomo_rce._errors import ModelError
 from pyomo_rce._network.components import add_constraints, add_variables, index_set, total
 from pyomo_rce._network.data import NetworkData
@@ -95,7 +94,7 @@ def _flow_terms(paths: Paths, shares: list[Any], amounts: list[Any], arc_count: 
     owners = paths.owner.tolist()
     terms = [MonomialTermExpression((amounts[k], v)) for k, v in zip(owners, shares, strict=True)]
     by_arc = paths.incidence(arc_count).T.tocsr()
-    starts, at = by_arc.indptr.tolist(), entries_of(by_arc)[1].tolist()
+    starts, at = by_arc.indptr.tolist(), by_arc.indices.tolist()
     return [[terms[p] for p in at[starts[arc] : starts[arc + 1]]] for arc in range(arc_count)]
 
 

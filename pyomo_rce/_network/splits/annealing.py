@@ -56,7 +56,7 @@ class Walk:
         self, run: SplitRun, random: np.random.Generator, clock: Clock, boldness: float
     ) -> None:
         (paths, self._values), backbone = run.incumbent, run.backbone
-        self._run, self._random = run, random
+        self._random = random
         self._supplies = supplies = [each for each in run.supplies if each.can_grow]
         self._links = np.arange(len(supplies))
         need = backbone.loads(paths).need

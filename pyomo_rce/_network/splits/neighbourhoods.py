@@ -1,7 +1,6 @@
 """Better plans in whole numbers, by solving for a few links at a time over a few paths."""
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_rce._network.splits.graph import Lengths
 from pyomo_rce._network.splits.master import NEAR, PathMaster, near_cells
@@ -100,11 +99,10 @@ class Neighbourhoods:
         prices += 0.1 * prices.mean() or 1.0
         pairs = np.unique(paths.owner[paths.sums(1.0 * is_near[paths.arcs]) > 0])
         pairs = pairs[np.argsort(-backbone.sizes[pairs], kind="stable")[:_MOST_PAIRS]]
-        own = sparse.csr_array((graph.pair_count, graph.arc_count))
         for _ in range(_NEW_PATHS):
             noise = self._random.lognormal(0, np.where(is_near, 1.2, 0.3))
             common = np.where(is_shut, 1 / THIN, noise) * prices
-            found = graph.shortest(Lengths(common, np.ones(graph.pair_count), own), clock)[0]
+            found = graph.shortest(Lengths.alike(common, graph.pair_count), clock)[0]
             is_wanted = np.isin(found.owner, pairs) & (found.sums(1.0 * is_shut[found.arcs]) == 0)
             paths = paths.extended(found.take(is_wanted))
         return paths

@@ -1,7 +1,7 @@
 """A run whose plans are splits. Any splits make a plan, once the rest is fitted to their loads."""
 
 import contextlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from pyomo_rce._problem.methods import Method
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.highs import HighsModel
+from pyomo_rce._solvers.integrality import with_integers_fixed
 from pyomo_rce._solvers.program import Program
 from pyomo_rce._tolerances import FINE, SOLVER, THIN
 
@@ -133,10 +134,7 @@ class SplitRun(Run):
 
     def _given(self, program: Program, values: np.ndarray) -> np.ndarray | None:
         whole = values.round().clip(program.lower, program.upper)
-        lower, upper = (
-            np.where(program.integer, whole, end) for end in (program.lower, program.upper)
-        )
-        return self._least(replace(program, lower=lower, upper=upper, integer=0 * program.integer))
+        return self._least(with_integers_fixed(program, whole))
 
     def _least(self, program: Program) -> np.ndarray | None:
         model = HighsModel(program, self.clock, primal_feasibility_tolerance=FINE)
