@@ -260,14 +260,12 @@ def compare(case, routing="paths", **options):
 if __name__ == "__main__":
     first, count = (int(sys.argv[2]) if len(sys.argv) > 2 else 0), int(sys.argv[1])
     failed = 0
-    # Except with an ellipsoid the search is on its own, and half the time it starts roughly.
-    most, small = search.MOST_PATHS, generation._SMALL
+    # The search is on its own, and on every other matrix begins with rough rounds.
+    search.MOST_PATHS, small = -1, generation._SMALL
     for seed in range(first, first + count):
         generation._SMALL = small * (seed % 2)
-        case = random_case(seed)
-        search.MOST_PATHS = most if case.kind == "ellipsoid" else -1
         try:
-            compare(case)
+            compare(random_case(seed))
         except Exception as error:
             failed += 1
             print(f"seed {seed}: {type(error).__name__}: {error}"[:300], flush=True)

@@ -48,6 +48,8 @@ def solve_with_scip(program: Program, clock: Clock, allowed_gap: float) -> Solut
     may_stall = bool(program.cones) and program.integer.sum() <= _FEW_INTEGERS
     seconds = min(clock.remaining, _SECONDS_BEFORE_STALL if may_stall else 1e20)
     model.setParams({"limits/gap": allowed_gap, "limits/time": seconds})
+    # Once presolve has put sums in place of the columns under a root, bounds can pass the optimum.
+    model.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
     try:
         model.optimize()
         status: str = model.getStatus()

@@ -49,14 +49,12 @@ def test_the_worked_example(alone, keywords, cost):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", SETS)
-def test_it_equals_enumeration(alone, monkeypatch, kind, seed):
-    if kind == "ellipsoid":
-        monkeypatch.undo()
+def test_it_equals_enumeration(alone, kind, seed):
     compare(random_case(100 * SETS.index(kind) + seed, kind))
 
 
-@pytest.mark.parametrize("seed", [1345, 2325, 2635])
-def test_modules_under_an_ellipsoid(seed):
+@pytest.mark.parametrize("seed", [1345, 2203, 2325, 2635, 2640])
+def test_modules_under_an_ellipsoid(alone, seed):
     compare(random_case(seed))
 
 

@@ -44,9 +44,7 @@ class Branching(SplitAlgorithm):
 
     def suits(self, run: SplitRun) -> bool:
         is_worthwhile = run.seeks_proof or size_of(run.backbone) > _SMALL
-        # With cones, SCIP's bounds on these programs can pass the optimum.
-        has_cones = bool(run.problem.region.cones) and not run.backbone.is_certain
-        return run.has_integers and is_worthwhile and not has_cones and not run.finished
+        return run.has_integers and is_worthwhile and not run.finished
 
     def search(self, run: SplitRun) -> None:
         _Search(run).perform()
@@ -64,7 +62,8 @@ class _Search:
 
     def perform(self) -> None:
         run, clock, whole = self._run, self._clock, self._whole_program()
-        can_look = bool(run.supplies)
+        has_cones = bool(run.problem.region.cones) and not run.backbone.is_certain
+        can_look = bool(run.supplies) and not has_cones
         if whole is None and not (can_look and run.rule):
             return
         pool = ThreadPoolExecutor(1)
@@ -136,7 +135,8 @@ class _Search:
             return model.solve()
 
         try:
-            solution = solve_program(whole.program, self._clock, run.allowed_gap / 2, backend)
+            chosen = None if whole.program.cones else backend
+            solution = solve_program(whole.program, self._clock, run.allowed_gap / 2, chosen)
             if solution.values is not None:
                 found(solution.values)
                 proven(solution.bound)
