@@ -15,6 +15,7 @@ from ._model.declarations import Adjustable as Adjustable
 from ._model.declarations import Uncertainty as Uncertainty
 from ._model.polyhedron import Polyhedron as Polyhedron
 from ._network.block import NetworkFlow as NetworkFlow
+from ._network.failures import Failures as Failures
 from ._network.hose import Hose as Hose
 from ._network.loading import load_policy as load_policy
 from ._policy.policy import Policy as Policy

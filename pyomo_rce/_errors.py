@@ -1,5 +1,6 @@
 """Errors and warnings. A message names the component, the cause and the remedy."""
 
+import difflib
 from collections.abc import Iterable
 
 
@@ -41,3 +42,9 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def nearest(name: object, known: Iterable[object]) -> str:
+    """A sentence, after a blank, that offers the known name which is most like this one."""
+    found = difflib.get_close_matches(repr(name), list(map(repr, known)), 1, 0)
+    return f" Did you mean {found[0]}?" if found else ""

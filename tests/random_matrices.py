@@ -1,6 +1,7 @@
 """Small random traffic matrices, and their best fixed splits by a method that shares no code.
 
-`python -m tests.random_matrices 500` compares that many with `rce.solve`.
+`python -m tests.random_matrices 500` compares that many with `rce.solve`, and `--failures` lets
+their links fail and their demands go unserved.
 """
 
 import itertools
@@ -15,7 +16,7 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import pyomo_rce as rce
 from pyomo_rce._network import search
-from pyomo_rce._network.splits import generation
+from pyomo_rce._network.splits import generation, survey
 from tests.networks import network_model
 
 SETS = ("none", "box", "budget", "two_sided", "hose", "scenarios", "boxed_budget", "ellipsoid")
@@ -33,6 +34,7 @@ class Case:
     worst: object
     kind: str
     caps: dict = field(default_factory=dict)
+    states: dict = field(default_factory=dict)
 
     @property
     def arcs(self):
@@ -101,6 +103,47 @@ def random_case(seed, kind=None, limits_paths=None):
     return case
 
 
+def with_failures(case, seed):
+    """`states` maps each failure, as `failed=` takes it, to the arcs that are then down."""
+    draw, graph = np.random.default_rng([seed, 1]), case.graph
+    edges, kinds = list(graph.edges), draw.choice(["links", "nodes", "groups", "links nodes", ""])
+    given, items = {"at_once": 1 + (draw.random() < 0.15), "share": draw.choice([1, 1, 0.6])}, {}
+    if "links" in kinds:
+        given["links"] = [edge for edge in edges if draw.random() < 0.8]
+        items |= {edge: [edge] for edge in given["links"]}
+    if "nodes" in kinds:
+        given["nodes"] = [node for node in graph if draw.random() < 0.6]
+        items |= {node: [edge for edge in edges if node in edge[:2]] for node in given["nodes"]}
+    if "groups" in kinds:
+        given["groups"] = {name: [edges[at] for at in draw.choice(len(edges), 2)] for name in "xyz"}
+        items |= given["groups"]
+    for size in range(given["at_once"]):
+        for names in itertools.combinations(items, size + 1):
+            down = [edge for name in names for edge in items[name]]
+            back = [] if graph.is_directed() else [(v, u, *key) for u, v, *key in down]
+            case.states[names] = {*down, *back}
+    case.keywords["failures"] = rce.Failures(**given)
+    if not kinds or draw.random() < 0.4:
+        unit = 30 / max(case.matrix.values() if case.matrix else [30])
+        prices = {
+            key: unit * draw.choice([3, 15, 400]) for key in case.matrix if draw.random() < 0.8
+        }
+        case.keywords["unserved_cost"] = prices if draw.random() < 0.5 else 20 * unit
+    return case
+
+
+def states_of(case):
+    """Each failure, its arcs and the share of demand to carry. The intact network comes first."""
+    return [((), set(), 1.0)] + [
+        (name, down, case.keywords["failures"].share) for name, down in case.states.items()
+    ]
+
+
+def price_of(case, key):
+    prices = case.keywords.get("unserved_cost")
+    return prices.get(key) if isinstance(prices, dict) else prices
+
+
 def _set(kind, matrix, draw):
     nominal = np.array(list(matrix.values()))
     swing, gamma = 0.4 * nominal, float(draw.choice([1, 1.5, 2]))
@@ -163,16 +206,20 @@ def links_of(case):
 def best_cost(case):
     """By writing out every path, and each row at its worst points. `None` if there is no plan."""
     unit = max(case.matrix.values()) / 30
-    paths = [
-        (at, path) for at, pair in enumerate(case.matrix) for path in allowed_paths(case, pair)
-    ]
-    if len({at for at, _ in paths}) < len(case.matrix):
-        return None
+    paths, rows, states = [], [], states_of(case)
+    for at, pair in enumerate(case.matrix):
+        allowed = allowed_paths(case, pair)
+        for state, (_, down, _) in enumerate(states):
+            own = [path for path in allowed if not down & {*path}]
+            if allowed and not own:
+                continue
+            # What is not served takes a path of one arc, which is named by its pair's number.
+            own += [(at,)] * (price_of(case, pair) is not None)
+            if not own:
+                return None
+            rows.append((dict.fromkeys(range(len(paths), len(paths) + len(own)), 1), 1, 1))
+            paths += [(at, path, state) for path in own]
     columns = [(0.0, np.inf, False)] * len(paths)
-    rows = [
-        ({p: 1 for p, (k, _) in enumerate(paths) if k == at}, 1, 1)
-        for at in range(len(case.matrix))
-    ]
 
     def column(cost=0.0, most=np.inf, is_whole=False):
         columns.append((cost, most, is_whole))
@@ -180,8 +227,8 @@ def best_cost(case):
 
     routing = column(1.0)
     weights = {arc: unit * case.graph.edges[arc]["weight"] for arc in case.arcs}
+    weights |= {at: unit * (price_of(case, pair) or 0) for at, pair in enumerate(case.matrix)}
     loaded = [(weights, {routing: 1}, 0.0)]
-    loaded += [({arc: 1}, {}, most / unit) for arc, most in case.caps.items()]
     added = []
     for _, data, groups in links_of(case):
         if "capacity" not in data:
@@ -199,7 +246,9 @@ def best_cost(case):
     prices = {at: cost for at, (cost, *_) in enumerate(columns) if at != routing}
     rows.append((prices, 0, case.keywords.get("investment_limit", np.inf)))
     cost, most, is_whole = map(np.array, zip(*columns, strict=True))
-    owner = np.array([at for at, _ in paths])
+    owner = np.array([at for at, *_ in paths])
+    loaded = [(*each, state) for each in loaded for state in range(len(states))]
+    loaded += [({arc: 1}, {}, limit / unit, 0) for arc, limit in case.caps.items()]
     while True:
         matrix = np.zeros((len(rows), len(columns)))
         for line, (terms, *_) in zip(matrix, rows, strict=True):
@@ -215,8 +264,9 @@ def best_cost(case):
         if found.x is None:
             return None
         before = len(rows)
-        for uses, supply, room in loaded:
-            use = np.array([sum(uses.get(arc, 0) for arc in path) for _, path in paths], float)
+        for uses, supply, room, state in loaded:
+            use = [sum(uses.get(arc, 0) for arc in path) * (own == state) for _, path, own in paths]
+            use = states[state][2] * np.array(use, float)
             point = case.worst(np.bincount(owner, use * found.x[: len(paths)])) / unit
             terms = dict(enumerate(-use * point[owner])) | supply
             if room + sum(found.x[at] * value for at, value in terms.items()) < -1e-5:
@@ -227,17 +277,26 @@ def best_cost(case):
 
 def check_loads(case, m, policy):
     """Each link's worst load, worked out from `policy.paths` alone, fits its capacity."""
-    splits = [policy.paths(pair) for pair in case.matrix]
+    for state in states_of(case):
+        _check_state(case, m, policy, *state)
+
+
+def _check_state(case, m, policy, failed, down, factor):
+    splits = [policy.paths(pair, failed) for pair in case.matrix]
     for pair, own in zip(case.matrix, splits, strict=True):
-        assert abs(sum(share for _, share in own) - 1) < 1e-9
-        assert {path for path, _ in own} <= set(allowed_paths(case, pair))
+        allowed = {path for path in allowed_paths(case, pair) if not down & {*path}}
+        lost = bool(allowed) - sum(share for _, share in own)
+        assert -1e-9 < lost < 1e-9 + (price_of(case, pair) is not None)
+        assert {path for path, _ in own} <= allowed
     for ends, data, groups in links_of(case):
         for arcs in groups:
             use = np.array(
                 [sum(s * len({*path} & {*arcs}) for path, s in own) for own in splits], float
             )
             capacity = data.get("capacity", np.inf) + m.net.expansion[ends].value
-            assert use @ case.worst(use) <= capacity + 1e-5 * max(case.matrix.values()), ends
+            assert factor * use @ case.worst(use) <= capacity + 1e-5 * max(case.matrix.values()), (
+                ends
+            )
 
 
 def compare(case, routing="paths", **options):
@@ -258,14 +317,16 @@ def compare(case, routing="paths", **options):
 
 
 if __name__ == "__main__":
-    first, count = (int(sys.argv[2]) if len(sys.argv) > 2 else 0), int(sys.argv[1])
+    count, first = [*(int(word) for word in sys.argv[1:] if word.isdigit()), 0][:2]
     failed = 0
     # The search is on its own, and on every other matrix begins with rough rounds.
-    search.MOST_PATHS, small = -1, generation._SMALL
+    search.MOST_PATHS, small, few = -1, generation._SMALL, survey.FEW_PAIRS
     for seed in range(first, first + count):
         generation._SMALL = small * (seed % 2)
+        survey.FEW_PAIRS = few * (seed % 3 == 0)
         try:
-            compare(random_case(seed))
+            case = random_case(seed)
+            compare(with_failures(case, seed) if "--failures" in sys.argv else case)
         except Exception as error:
             failed += 1
             print(f"seed {seed}: {type(error).__name__}: {error}"[:300], flush=True)

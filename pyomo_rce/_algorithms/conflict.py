@@ -1,5 +1,6 @@
 """Why a problem is infeasible: a few scenarios, and the rows that cannot all hold in them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +21,7 @@ class Conflict:
     """`bounds` are the columns whose bounds take part.
 
     `any_policy` says that not even a free recourse could serve the scenarios, and `integer` that
-    the rows conflict only because some variables must be whole.
+    the rows conflict only because some variables must be whole. `causes` are sentences on it.
     """
 
     scenarios: list[np.ndarray]
@@ -28,6 +29,7 @@ class Conflict:
     bounds: np.ndarray
     any_policy: bool
     integer: bool = False
+    causes: Sequence[str] = ()
 
 
 def find_conflict(run: Run, scenarios: list[np.ndarray]) -> Conflict:

@@ -40,6 +40,16 @@ class Job:
     watching: Callable[..., AbstractContextManager[object]] = lambda *_: nullcontext()
     start: "Start | None" = None
 
+    def on(self, problem: Problem) -> "Job":
+        """A silent one with the same settings, whose solver may stop without ending this one."""
+        settings = (self.allowed_gap, self.backend, self.size_limit)
+        return Job(problem, self.method, self.refine, self.clock.within(), *settings)
+
+    @staticmethod
+    def rounding(plan: Plan) -> float:
+        """A change in its cost that is too small to count."""
+        return TOLERANCE / 10 * plan.needs.cost_size
+
     def is_met(self, plan: Plan, bound: float) -> bool:
         """Whether a bound shows that the plan is within the gap."""
         slack = self.allowed_gap * abs(plan.guarantee) + TOLERANCE * plan.needs.cost_size

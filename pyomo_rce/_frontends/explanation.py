@@ -35,6 +35,7 @@ def explain(
         lines = [f"No plan with {restriction.name} can meet the constraints on the whole set."]
     if method.adapts and len(points) > 1:
         lines += _stage_causes(problem, conflict.rows)
+    lines += conflict.causes
     for part in problem.parts:
         lines += part.causes(conflict.rows)
     whole = ", as some variables must be whole numbers" if conflict.integer else ""

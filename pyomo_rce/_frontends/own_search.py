@@ -10,7 +10,12 @@ from pyomo_rce._model.extraction import Extraction, part_blocks
 
 
 class OwnSearch(ABC):
-    """One is made for each solve. Its plans pass the certificate as any others do."""
+    """One is made for each solve. Its plans pass the certificate as any others do.
+
+    `extraction` is the reading that its plan belongs to.
+    """
+
+    extraction: Extraction
 
     @property
     @abstractmethod

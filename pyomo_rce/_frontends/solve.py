@@ -13,7 +13,8 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo_rce._algorithms.conflict import Conflict, find_conflict
 from pyomo_rce._algorithms.run import proven_gap
 from pyomo_rce._attempts.attempt import Attempt, Job
-from pyomo_rce._attempts.search import Conclusion, conclude
+from pyomo_rce._attempts.cases import conclude_by_cases
+from pyomo_rce._attempts.search import Conclusion
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._counterpart.size import SIZE_LIMIT
 from pyomo_rce._errors import ModelError, RCEWarning
@@ -120,7 +121,8 @@ def answer(
         settings = (request.refine, clock, request.allowed_gap, backend, request.size_limit)
         job = Job(problem.faced_by(method), method, *settings, progress.watching)
         with clock.stopped_by_ctrl_c():
-            conclusion = search.conclude(job) if search else conclude(job)
+            conclusion = search.conclude(job) if search else conclude_by_cases(job)
+        extraction = search.extraction if search else extraction
         return _concluded(conclusion, extraction, request.time_limit is not None), extraction
 
 
@@ -205,12 +207,15 @@ def _conflict(job: Job, witness: Attempt) -> Conflict:
 def _load(plan: Plan, extraction: Extraction) -> None:
     values = plan.values_at(extraction.problem.parameters.nominal)
     variables = extraction.variables
-    if extraction.interior.components:
+    if extraction.interior.outputs:
         variables = list(compress(variables, extraction.is_outside))
         for block, part in zip(extraction.blocks, plan.problem.parts, strict=True):
             variables += block._widen(part)
+    pairs = list(zip(variables, values.tolist(), strict=True))
+    for block, part in zip(extraction.blocks, plan.problem.parts, strict=True):
+        pairs += block._beyond(part)
     StaleFlagManager.mark_all_as_stale()
-    for variable, value in zip(variables, values.tolist(), strict=True):
+    for variable, value in pairs:
         if not variable.fixed:
             variable.set_value(value + 0.0, skip_validation=True)
     StaleFlagManager.mark_all_as_stale(delayed=True)

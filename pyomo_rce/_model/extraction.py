@@ -1,4 +1,4 @@
-"""Read a Pyomo model, once and without changing it, into a `Problem`."""
+"""Read a Pyomo model, once and without changing its meaning, into a `Problem`."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,6 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.block import BlockData
 
 from pyomo_rce._errors import ModelError
-from pyomo_rce._model.names import Names
 from pyomo_rce._model.part_block import Interior, PartBlock, Places
 from pyomo_rce._model.stages import gather_stages
 from pyomo_rce._model.terms import TermReader, Terms, Unreadable, difference, total_of
@@ -22,6 +21,7 @@ from pyomo_rce._model.uncertainty import (
     gather_uncertainty,
     plain_parameters,
 )
+from pyomo_rce._names import Names
 from pyomo_rce._problem.forms import Forms, exact_sum
 from pyomo_rce._problem.problem import FIRST_STAGE, Problem, Variables
 from pyomo_rce._sets.analysis import analyse
@@ -91,11 +91,14 @@ def extract(
 
     `like` is an earlier reading of the model, whose set is kept. Raises `OutOfTime`.
     """
+    interior = interior or Interior()
+    for block in part_blocks(model):
+        block._prepare(interior)
     _check_components(model)
     with PauseGC():
         uncertain = like.uncertain if like else gather_uncertainty(model, keywords)
         uncertain = uncertain.at_peak() if at_peak and not like else uncertain
-        reading = _Reading(model, uncertain, interior or Interior(), clock or Clock())
+        reading = _Reading(model, uncertain, interior, clock or Clock())
         return reading.finish(keywords, like.problem.region if like else None)
 
 
@@ -114,8 +117,6 @@ def part_blocks(model: Any) -> list[Any]:
 
 
 def _check_components(model: Any) -> None:
-    for block in part_blocks(model):
-        block._check()
     for component in model.component_objects(active=True):
         kind = component.ctype
         if kind is pyo.Suffix and component.local_name == "sosno" and len(component):
@@ -206,9 +207,9 @@ class _Reading:
             uncertainty=self.uncertain.form,
             set_description=self.uncertain.description,
             objective_name="the objective" if objective is None else objective.name,
-            column_names=Names(self.variables),
-            row_names=Names(self.sources),
-            expression_names=Names(expressions),
+            column_names=Names.of(self.variables),
+            row_names=Names.of(self.sources),
+            expression_names=Names.of(expressions),
             set_kinds=[kind for _, each in self.uncertain.declarations for kind in kinds_in(each)],
             parts=parts,
             residue=residue if self.residues else None,
@@ -308,6 +309,8 @@ class _Reading:
         """The named expressions that a policy can report. Nothing depends on the others."""
         found, terms = [], []
         for expression in self.model.component_data_objects(pyo.Expression, active=True):
+            if id(expression.parent_component()) in self.inner:
+                continue
             try:
                 terms.append(self.reader.read(expression))
             except (Unreadable, RecursionError):

@@ -17,7 +17,7 @@ class Interior:
     """What a reading is to leave out, because a block's own search stands in for it.
 
     Attributes:
-        components: Vars and Constraints that are not read.
+        components: Vars, Constraints and Expressions that are not read.
         outputs: Variables or named expressions that they decide. Each gets a column.
         inputs: Params that they use.
     """
@@ -64,8 +64,8 @@ class Places:
 class PartBlock:
     """A mixin for a block's data class."""
 
-    def _check(self) -> None:
-        """Raise `ModelError` if the block cannot be read."""
+    def _prepare(self, interior: Interior) -> None:
+        """Write what the reading needs and the block has put off. Raise if it cannot be read."""
         raise NotImplementedError
 
     def _ceilings(self, uncertain: Sequence[Any], region: Region) -> list[tuple[Any, float]]:
@@ -77,6 +77,10 @@ class PartBlock:
 
     def _widen(self, part: Part) -> list[Any]:
         """Add what a plan's part holds beyond the block. Returns the variables that may be new."""
+        return []
+
+    def _beyond(self, part: Part) -> list[tuple[Any, float]]:
+        """After `_widen`: the variables that the part holds outside its problem, with values."""
         return []
 
     def _part(self, places: Places) -> Part:

@@ -14,7 +14,7 @@ from scipy import sparse
 from pyomo_rce._errors import ModelError, SetError
 from pyomo_rce._model.declarations import Declared, declared_in
 from pyomo_rce._model.listing import as_list, members
-from pyomo_rce._model.names import Names
+from pyomo_rce._names import Names
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.base import UncertaintySet, describe
 from pyomo_rce._sets.form import SetForm, product
@@ -138,7 +138,7 @@ def plain_parameters(components: Sequence[Any]) -> Parameters:
     parents = {id(parameter.parent_component()) for parameter in components}
     keyed = len(parents) == 1 and components[0].parent_component().is_indexed()
     keys = [parameter.index() for parameter in components] if keyed else None
-    return Parameters(Names(components), keys, np.array([p() for p in components], float))
+    return Parameters(Names.of(components), keys, np.array([p() for p in components], float))
 
 
 def checked_parameters(given: list[Any], model: Any) -> list[Any]:

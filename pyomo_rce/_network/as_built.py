@@ -1,12 +1,15 @@
 """Whether a block still is what `NetworkFlow` built, so that its structure can be relied on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
 
 # By the name of each component, the expression of each member; a Var has none to keep.
 Record = dict[str, list[Any]]
+# A bound on these is read like any other row.
+_OUTPUTS = ("flow", "unserved")
 
 
 def record(block: Any) -> Record:
@@ -25,10 +28,32 @@ def changed(block: Any, names: Iterable[str]) -> str | None:
             members = zip(component.values(), before, strict=True)
             others = (each for each, expr in members if each.expr is not expr or not each.active)
         else:
-            others = (each for each in component.values() if name != "flow" and _is_limited(each))
+            others = (
+                each for each in component.values() if name not in _OUTPUTS and _is_limited(each)
+            )
         if (other := next(others, None)) is not None:
             return str(other.name)
     return None
+
+
+def limited(block: Any, network: Any) -> str | None:
+    """The first flow or shortage of a failure that the user has fixed or bounded."""
+    prices = network.prices or ()
+    outputs = [*block.flow.values(), *(block.unserved.values() if prices else ())]
+    for each in (each for each in outputs if each.is_variable_type()):
+        is_ours = each.parent_component() is not block.flow and each._ub == 0
+        if each.fixed or each._lb is not None or (each._ub is not None and not is_ours):
+            return str(each.name)
+    return None
+
+
+@contextmanager
+def kept(block: Any, names: Iterable[str]) -> Iterator[None]:
+    """While we change these. What the user has changed must still count as changed afterwards."""
+    intact = [name for name in names if not changed(block, [name])]
+    yield
+    now = record(block)
+    block._as_built = block._as_built | {name: now[name] for name in intact}
 
 
 def _is_limited(variable: Any) -> bool:

@@ -11,17 +11,19 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData, declare_custom_block
 
 from pyomo_rce._errors import ModelError, listing
-from pyomo_rce._model.part_block import PartBlock, Places
-from pyomo_rce._network import as_built, data, investment, release_1
+from pyomo_rce._model.part_block import Interior, PartBlock, Places
+from pyomo_rce._network import as_built, data, failure_blocks, investment, release_1
 from pyomo_rce._network.cases import OperatingCase
 from pyomo_rce._network.components import index_set, total
 from pyomo_rce._network.description import COSTS, Link, Network
+from pyomo_rce._network.failures import protection_of
 from pyomo_rce._network.path_limits import pair_graph
 from pyomo_rce._network.roles import role_of
 from pyomo_rce._network.routing.choice import routing_named
 from pyomo_rce._network.routing.paths import add_candidates
 from pyomo_rce._network.search import SplitSearch
 from pyomo_rce._network.splits.paths import Paths
+from pyomo_rce._network.states import Protection
 from pyomo_rce._sets.parameters import flattened
 from pyomo_rce._sets.region import Region
 
@@ -34,11 +36,14 @@ class NetworkFlowData(PartBlock, BlockData):
 
     The block has the mutable Param `demand`; the variables `flow` and `expansion`; and the
     expressions `routing_cost`, `investment_cost` and `total_cost`. Its flows are adjustable.
+    With `unserved_cost` it also has `unserved` and `shortage_cost`. With `failures`, all these are
+    the intact network's, and `total_cost` has the `worst_operating_cost` of any state.
     """
 
     _is_built = False
     _as_built: as_built.Record | None = None
     _candidates: Paths | None = None
+    _protection: Protection | None = None
 
     def build(
         self,
@@ -61,6 +66,8 @@ class NetworkFlowData(PartBlock, BlockData):
         paths: Any = None,
         hop_limit: Any = None,
         module_limit: Any = None,
+        failures: Any = None,
+        unserved_cost: Any = None,
         **unknown: Any,
     ) -> None:
         """The keywords of `NetworkFlow`.
@@ -93,6 +100,9 @@ class NetworkFlowData(PartBlock, BlockData):
                 routing `"paths"`, and so does `paths`.
             module_limit: The most modules on a link, all sizes together: a number, or a mapping
                 by edge. What a mapping leaves out has no limit, here and in the two above.
+            failures: An `rce.Failures`. The expansion must serve every demand in each of them.
+            unserved_cost: The price of each unit of demand that is not carried: a number, or a
+                mapping by demand. A demand without a price must be carried.
         """
         if unknown:
             raise ModelError(f"NetworkFlow has no keyword {listing(unknown)}. Check the spelling.")
@@ -111,6 +121,11 @@ class NetworkFlowData(PartBlock, BlockData):
         links = data.with_module_limits(links, module_limit, graph.is_directed())
         limits_paths = paths is not None or hop_limit is not None
         self._routing = _routing_name(routing, demands, source, limits_paths)
+        amounts: dict[Any, float] = (
+            data.read_node_demands(graph, demand, source, links)
+            if demands is None
+            else data.read_matrix(graph, demands)
+        )
         self._network = data.NetworkData(
             title=str(graph.name),
             positions=dict(graph.nodes(data="pos")),
@@ -119,39 +134,53 @@ class NetworkFlowData(PartBlock, BlockData):
             shared=link_model == "undirected",
             source=source,
             expansion_limit=data.limit(budget, "The budget"),
-            demands=data.read_node_demands(graph, demand, source, links)
-            if demands is None
-            else data.read_matrix(graph, demands),
+            demands=amounts,
+            is_matrix=demands is not None,
+            prices=data.read_prices(unserved_cost, amounts),
         )
         with PauseGC():
             if routing_named(self._routing).has_paths:
                 numbered = pair_graph(self._network, paths, hop_limit)
                 self._network = replace(self._network, graph=numbered)
+            self._protection = protection_of(failures, graph, self._network)
             self._add_components(self._network, data.limit(investment_limit, "investment_limit"))
             if demands is not None:
                 self._as_built = as_built.record(self)
+            if self._protection:
+                failure_blocks.add_failures(self)
         self._is_built = True
 
+    def write_failures(self) -> None:
+        """Write out every failure, for a solver that is to get this model as it is.
+
+        Where failures are few, that is done already. `rce.solve` and the transformations need no
+        such call.
+        """
+        failure_blocks.write_failures(self)
+
     def _add_components(self, network: data.NetworkData, investment_limit: float | None) -> None:
-        """One investment, and the operating cases that it must serve."""
+        """One investment, and the intact network that it must serve."""
         index = index_set(list(network.demands), "demand")
         nominal = dict(zip(index, network.demands.values(), strict=True))
         self.demand = pyo.Param(index, initialize=nominal, mutable=True, domain=pyo.Reals)
         demand = {key: self.demand[key] for key in network.demands}
-        cases = [OperatingCase(self, routing_named(self._routing), network, demand)]
-
-        for case in cases:
-            case.add_flows()
+        case = OperatingCase(self, routing_named(self._routing), network, demand)
+        case.add_flows()
         added = investment.add_expansion(self, network)
-        for case in cases:
-            case.add_limits(added)
+        case.add_limits(added)
         if network.expansion_limit is not None:
             self.budget = pyo.Constraint(expr=total([*added.values()]) <= network.expansion_limit)
 
-        self.routing_cost = pyo.Expression(expr=sum(case.routing_cost() for case in cases))
+        self.routing_cost = operating = pyo.Expression(expr=case.routing_cost())
+        if network.prices is not None:
+            self.shortage_cost = pyo.Expression(expr=case.shortage_cost())
+            operating = operating + self.shortage_cost
+        if self._protection and network.has_operating_cost:
+            self.worst_operating_cost = operating = pyo.Var()
+            case.limit_cost(operating)
         cost = investment.add_investment_cost(self, network, added)
         self.investment_cost = pyo.Expression(expr=cost)
-        self.total_cost = pyo.Expression(expr=self.routing_cost + self.investment_cost)
+        self.total_cost = pyo.Expression(expr=operating + self.investment_cost)
         if investment_limit is not None:
             self.investment_limit = pyo.Constraint(expr=self.investment_cost <= investment_limit)
 
@@ -160,12 +189,16 @@ class NetworkFlowData(PartBlock, BlockData):
         """`build` sets this. Only a block that release 1 pickled is without it."""
         return release_1.network_data(self)
 
-    def _check(self) -> None:
+    def _prepare(self, interior: Interior) -> None:
         if not self._is_built:
             raise ModelError(
                 f"The NetworkFlow {self.name} was not built, as its input was refused. Delete "
                 "it, and add it again with corrected input."
             )
+        if failure_blocks.is_unwritten(self):
+            is_spared = any(each is self.unwritten.failures for each in interior.components)
+            if self.unwritten.active and not is_spared:
+                self.write_failures()
 
     def _search(self) -> SplitSearch | None:
         return SplitSearch(self) if self._as_built and routing_named(self._routing).inner else None
@@ -173,13 +206,28 @@ class NetworkFlowData(PartBlock, BlockData):
     def _widen(self, part: Any) -> list[Any]:
         if self._candidates is None or getattr(part, "paths", None) is None:
             return []
-        # What the user has changed must still count as changed afterwards.
-        intact = [name for name in ("balance", "flow") if not as_built.changed(self, [name])]
-        with PauseGC():
-            add_candidates(self, self._network, part)
-        now = as_built.record(self)
-        self._as_built = (self._as_built or {}) | {name: now[name] for name in intact}
+        known = self._candidates
+        is_alike = part.arcs == self._network.arcs and [*part.place_of] == [*self._network.demands]
+        if len(part.paths) > len(known) and not (
+            is_alike and (part.paths.keys[: len(known)] == known.keys).all()
+        ):
+            raise ModelError(
+                f"{self.name} holds other paths than the plan began with. Give the model that the "
+                "plan was found for, or build that again."
+            )
+        if is_alike:
+            add_candidates(self, self._network, part.paths)
+            held = part.survival.paths if part.survival else ()
+            for (own, left), paths in zip(failure_blocks.written_cases(self), held, strict=False):
+                add_candidates(own, left, paths)
         return list(self.share.values())
+
+    def _beyond(self, part: Any) -> list[tuple[Any, float]]:
+        survival, routing = getattr(part, "survival", None), routing_named(self._routing)
+        if not survival or survival.written or not routing.has_paths:
+            return []
+        cases = zip(failure_blocks.written_cases(self), survival.paths, strict=False)
+        return [(v, x) for case, paths in cases for v, _, x in routing.carried(*case, paths)]
 
     def _ceilings(self, uncertain: Sequence[Any], region: Region) -> list[tuple[Any, float]]:
         return investment.ceilings(self, self._network, uncertain, region)
@@ -209,6 +257,9 @@ class NetworkFlowData(PartBlock, BlockData):
             costs=[places.expression[key] for key in costs if key in places.expression],
             paths=self._candidates,
             first_path=places.column.get(id(next(iter(shares), None)), 0),
+            prices=network.prices,
+            unserved=tuple(map(places.quantity, getattr(self, "unserved", {}).values())),
+            survival=failure_blocks.survival_of(self, places),
         )
 
     def _link(self, link: data.LinkData, places: Places) -> Link:

@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import pyomo.environ as pyo
+from pyomo.core.expr import MonomialTermExpression, ProductExpression, SumExpression
+
 from pyomo_rce._network.components import add_constraints
 from pyomo_rce._network.data import Arc, NetworkData
 from pyomo_rce._network.routing.base import Routing
@@ -12,9 +15,10 @@ from pyomo_rce._network.routing.base import Routing
 
 @dataclass(frozen=True)
 class OperatingCase:
-    """`network` has the links that work, and `demand` an expression for each node or pair.
+    """`demand` has an expression for each node or pair that is to be served in `network`.
 
-    The case writes its components on `block`. Cases share nothing but the added capacity.
+    The case writes its components on `block`. Cases share nothing but the added capacity, and the
+    limit on their cost.
     """
 
     block: Any
@@ -28,7 +32,9 @@ class OperatingCase:
     def add_limits(self, added: Mapping[Arc, Any]) -> None:
         """`added` is the capacity that each link has gained by the time of this case."""
         limits, floors = {}, {}
-        for link in self.network.links:
+        for at, link in enumerate(self.network.links):
+            if at in self.network.down:
+                continue
             flows = [self.block.flow[arc] for arc in link.arcs]
             if link.min_flow:
                 floors[link.ends] = flows[0] >= link.min_flow
@@ -43,3 +49,14 @@ class OperatingCase:
     def routing_cost(self) -> Any:
         priced = (link for link in self.network.links if link.weight)
         return sum(link.weight * self.block.flow[arc] for link in priced for arc in link.arcs)
+
+    def shortage_cost(self) -> Any:
+        if (prices := self.network.prices) is None:
+            return 0
+        term = ProductExpression if self.routing.restriction else MonomialTermExpression
+        pairs = zip(prices, self.block.unserved.values(), strict=True)
+        return SumExpression([0, *(term(pair) for pair in pairs if pair[0])])
+
+    def limit_cost(self, most: Any) -> None:
+        cost = self.routing_cost() + self.shortage_cost()
+        self.block.operating_limit = pyo.Constraint(expr=cost - most <= 0)

@@ -1,6 +1,6 @@
 """Why a network has no plan, in a planner's words."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import networkx as nx
@@ -14,6 +14,7 @@ from pyomo_rce._network.roles import (
     INVESTMENT_LIMIT,
     MODULE_LIMIT,
 )
+from pyomo_rce._network.states import Protection
 from pyomo_rce._text.numbers import number
 
 if TYPE_CHECKING:
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 
 def of_conflict(network: "Network", rows: np.ndarray) -> list[str]:
     causes, roles = [], network.roles_of(rows)
+    if survival := network.survival:
+        states = [at for at, case in enumerate(survival.written) if np.isin(case.rows, rows).any()]
+        causes += under_failures(survival.protection, states)
     if EXPANSION_LIMIT in roles and network.expansion_limit is not None:
         causes.append(f"The budget of {number(network.expansion_limit)} is too small. Raise it.")
     if INVESTMENT_LIMIT in roles:
@@ -36,11 +40,20 @@ def of_conflict(network: "Network", rows: np.ndarray) -> list[str]:
             "the budget or the total demand. If your constraints need more, give a budget of that."
         )
     only_balances = BALANCE in roles and np.isin(rows, network.rows[BALANCE]).all()
-    if cut_off := list(_cut_off(network)):
+    if cut_off := [] if network.prices else list(_cut_off(network)):
         causes.append(f"No path can reach {listing(cut_off)}. Add a link, or remove the demand.")
     elif not network.is_matrix and network.source is None and only_balances:
         causes.append("The supplies fall short of the demands. Raise them, or name a source.")
     return causes
+
+
+def under_failures(protection: Protection, states: Sequence[int]) -> list[str]:
+    failures = listing(map(protection.in_words, states), 8)
+    sentence = (
+        f"The failures at fault: {failures}. With a price for unserved demand, you get the plan "
+        "that loses least."
+    )
+    return [sentence] if states else []
 
 
 def _bottleneck(network: "Network", rows: np.ndarray) -> list[str]:

@@ -34,3 +34,15 @@ def add_constraints(block: Any, name: str, relations: dict[Any, Any]) -> None:
     index = index_set(list(relations), name)
     by_index = dict(zip(index, relations.values(), strict=True))
     block.add_component(name, pyo.Constraint(index, rule=by_index))
+
+
+def add_sums(block: Any, name: str, keys: Sequence[Any], terms: Sequence[list[Any]]) -> None:
+    """Add an indexed expression, with the sum of some terms for each key."""
+    block.add_component(name, sums := pyo.Expression(index_set(keys, name)))
+    for key, own in zip(sums.index_set(), terms, strict=True):
+        sums[key] = total(own)
+
+
+def outputs_of(block: Any) -> list[Any]:
+    """What a routing decides: the flow on each arc, and then any unserved part of each demand."""
+    return [*block.flow.values(), *getattr(block, "unserved", {}).values()]

@@ -3,11 +3,13 @@
 import difflib
 import math
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pyomo_rce._errors import ModelError, RCEWarning, listing
+import numpy as np
+
+from pyomo_rce._errors import ModelError, RCEWarning, listing, nearest
 from pyomo_rce._network.splits.graph import PairGraph
 
 LINK_MODELS = ("independent", "bidirected", "undirected")
@@ -51,7 +53,9 @@ class NetworkData:
     """A network in one state. No traffic passes through a `closed` node.
 
     Both arcs of a link use one capacity if `shared`. `demands` are nominal, by node or by pair.
-    `graph` has the limits on paths, where the routing is by paths.
+    `graph` has the limits on paths, where the routing is by paths. `prices` has the cost of leaving
+    a unit of each demand unserved, or `None` where it must be served. `down` and `cut_off` are the
+    positions of the links that have failed, and of the demands that are left out.
     """
 
     title: str
@@ -63,10 +67,32 @@ class NetworkData:
     demands: dict[Any, float]
     expansion_limit: float | None
     graph: PairGraph | None = None
+    is_matrix: bool = False
+    prices: list[float | None] | None = None
+    down: frozenset[int] = frozenset()
+    cut_off: frozenset[int] = frozenset()
 
     @property
     def arcs(self) -> list[Arc]:
         return [arc for link in self.links for arc in link.arcs]
+
+    @property
+    def working_arcs(self) -> list[Arc]:
+        return [arc for at, k in enumerate(self.links) if at not in self.down for arc in k.arcs]
+
+    @property
+    def may_fall_short(self) -> list[bool]:
+        prices = self.prices or [None] * len(self.demands)
+        return [price is not None and at not in self.cut_off for at, price in enumerate(prices)]
+
+    @property
+    def has_operating_cost(self) -> bool:
+        return any(link.weight for link in self.links) or any(self.prices or ())
+
+    def arcs_of(self, links: Iterable[int]) -> np.ndarray:
+        """Marks the arcs of the links at these positions."""
+        counts = [len(link.arcs) for link in self.links]
+        return np.repeat(np.bincount(list(links), minlength=len(counts)) > 0, counts)
 
 
 def read_links(
@@ -155,8 +181,7 @@ def by_key(given: Any, keys: Sequence[Any], keyword: str, kind: str) -> list[Any
         return [given] * len(keys)
     known, given = set(keys), dict(given.items())
     for key in (key for key in given if key not in known):
-        near = difflib.get_close_matches(repr(key), list(map(repr, keys)), 1, 0)
-        raise ModelError(f"{keyword}= names {key!r}, which is no {kind}. Did you mean {near[0]}?")
+        raise ModelError(f"{keyword}= names {key!r}, which is no {kind}.{nearest(key, keys)}")
     return [given.get(key) for key in keys]
 
 
@@ -195,6 +220,15 @@ def read_node_demands(
             "Nothing supplies the demands. Give source=, or a node with a negative demand."
         )
     return values
+
+
+def read_prices(given: Any, demands: Mapping[Any, float]) -> list[float | None] | None:
+    """A demand must be served if its price is missing or infinite. A supply has no price."""
+    if given is None:
+        return None
+    found = by_key(given, list(demands), "unserved_cost", "demand")
+    prices = (limit(price, "unserved_cost") for price in found)
+    return [None if value < 0 else k for k, value in zip(prices, demands.values(), strict=True)]
 
 
 def read_matrix(graph: Any, given: Any) -> dict[tuple[Hashable, Hashable], float]:

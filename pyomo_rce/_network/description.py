@@ -6,13 +6,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from pyomo_rce._algorithms.run import Algorithm
 from pyomo_rce._network import causes, planned_paths, records
 from pyomo_rce._network.data import Arc
 from pyomo_rce._network.routing.choice import routing_named
 from pyomo_rce._network.splits.paths import Paths
-from pyomo_rce._problem.parts import Part, Restriction
+from pyomo_rce._network.survival import Survival
+from pyomo_rce._problem.parts import Case, Part, Restriction
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._text.numbers import number
 from pyomo_rce._tolerances import CANCELLED
@@ -67,6 +69,9 @@ class Network(Part):
         parameters: For each demand, its position among the uncertain parameters, if it has one.
         costs: The positions among the expressions of the `COSTS`.
         paths: With `routing="paths"`, those of the columns from `first_path` on.
+        prices: Of leaving a unit of each demand unserved, or `None` where that is not allowed.
+        unserved: With `prices`, the position of each such amount in `Problem.quantities`.
+        down: In the plan of one failure, the positions of the links that have failed.
     """
 
     headings = ("Link", "Added", "Modules")
@@ -84,6 +89,36 @@ class Network(Part):
     costs: list[int]
     paths: Paths | None = None
     first_path: int = 0
+    prices: list[float | None] | None = None
+    unserved: tuple[int, ...] = ()
+    survival: Survival | None = None
+    down: tuple[int, ...] = ()
+
+    @cached_property
+    def outputs(self) -> np.ndarray:
+        """The positions in `Problem.quantities` of the flows, and then of what is unserved."""
+        return np.array([*(at for link in self.links for at in link.flows), *self.unserved])
+
+    @cached_property
+    def _demand_table(self) -> np.ndarray:
+        places = [-1 if at is None else at for at in self.parameters]
+        return np.array([places, [value for _, value in self.demands]], float)
+
+    def demand_terms(self, parameter_count: int) -> tuple[np.ndarray, sparse.csr_array]:
+        """The demands are `certain + picks·ξ`. Returns those two."""
+        at, values = self._demand_table
+        entries = (np.ones((at >= 0).sum()), (np.flatnonzero(at >= 0), at[at >= 0].astype(int)))
+        return values * (at < 0), sparse.csr_array(entries, shape=(len(at), parameter_count))
+
+    @property
+    def cases(self) -> Sequence[Case]:
+        survival = self.survival
+        return [survival.intact, *survival.written] if survival and survival.written else ()
+
+    def survivor(self, plan: Any) -> Any:
+        from pyomo_rce._network.survivor import NetworkSurvivor
+
+        return self.survival and NetworkSurvivor(plan, self, self.survival)
 
     @cached_property
     def arcs(self) -> list[Arc]:
@@ -102,7 +137,7 @@ class Network(Part):
 
     @property
     def version(self) -> int:
-        return 1 if self.paths is None else 3
+        return 4 if self.survival or self.prices else 1 if self.paths is None else 3
 
     @property
     def is_matrix(self) -> bool:
@@ -128,6 +163,9 @@ class Network(Part):
     def decisions(self, values: np.ndarray, units: np.ndarray) -> list[list[str]]:
         grown = self.expansions(values, units)
         return [[link.name, number(added), link.bought(values)] for link, added in grown]
+
+    def grown(self, values: np.ndarray, units: np.ndarray) -> list[Any]:
+        return [link.ends for link, _ in self.expansions(values, units)]
 
     def causes(self, rows: np.ndarray) -> list[str]:
         return causes.of_conflict(self, rows)

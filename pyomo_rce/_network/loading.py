@@ -2,8 +2,6 @@
 
 import math
 import os
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -11,13 +9,17 @@ import numpy as np
 from pyomo.core.base.component_namer import index_repr
 
 from pyomo_rce._network.description import COSTS, Link, Network
-from pyomo_rce._network.records import LinkV1, NetworkV1, NetworkV3, PathsV3
-from pyomo_rce._network.roles import role_of
+from pyomo_rce._network.records import FailuresV4, LinkV1, NetworkV1, NetworkV4, PathsV3, PoolV4
+from pyomo_rce._network.roles import component_of, role_of, rows_by_role
 from pyomo_rce._network.routing.choice import ROUTINGS
 from pyomo_rce._network.splits.paths import Paths
+from pyomo_rce._network.states import Parts, Protection, State
+from pyomo_rce._network.survival import Survival, WrittenState
 from pyomo_rce._policy.policy import Policy
-from pyomo_rce._policy.reading import read_key, read_plan
-from pyomo_rce._problem.parts import Role
+from pyomo_rce._policy.reading import read_array, read_indices, read_key, read_plan
+from pyomo_rce._policy.schema import Json
+from pyomo_rce._policy.survivor import Failure
+from pyomo_rce._problem.parts import Case
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._sets.parameters import flattened
 
@@ -42,8 +44,8 @@ def network_from(given: NetworkV1, problem: Problem) -> Network:
     costs = (problem.expression_of.get(f"{name}.{cost}") for cost in COSTS)
     network = Network(
         name=name,
-        rows=_by_role(name, problem.row_names),
-        columns=_by_role(name, problem.column_names),
+        rows=rows_by_role(name, problem.row_names),
+        columns=rows_by_role(name, problem.column_names),
         title=str(given["title"]),
         nodes=[read_key(node) for node in given["nodes"]],
         positions=[None if at is None else (float(at[0]), float(at[1])) for at in places],
@@ -55,44 +57,118 @@ def network_from(given: NetworkV1, problem: Problem) -> Network:
         parameters=[problem.parameters.find(member) for member in members],
         costs=[cost for cost in costs if cost is not None],
     )
-    has_paths = routing is not None and ROUTINGS[routing].has_paths
-    return _with_paths(network, cast(NetworkV3, given)["paths"], problem) if has_paths else network
+    later = cast(NetworkV4, given)
+    if (prices := later.get("unserved_cost")) is not None:
+        names = (f"{name}.unserved{index_repr(flattened(key))}" for key, _ in demands)
+        network = replace(
+            network,
+            prices=[None if k is None else float(k) for k, _ in zip(prices, demands, strict=True)],
+            unserved=tuple(_quantity(problem, each) for each in names),
+        )
+    if routing is not None and ROUTINGS[routing].has_paths:
+        listed = cast(PathsV3, later["paths"])
+        first, paths = listed["first_variable"], _paths_from(network, listed)
+        if type(first) is not int or not 0 <= first <= len(problem.variables) - len(paths):
+            raise ValueError("its paths and its variables differ in number")
+        network = replace(network, paths=paths, first_path=first)
+    failures = later.get("failures")
+    return (
+        replace(network, survival=_survival_from(network, failures, problem))
+        if failures
+        else network
+    )
 
 
-def _with_paths(network: Network, given: PathsV3, problem: Problem) -> Network:
-    first, arcs = given["first_variable"], network.arcs
-    listed = list(zip(given["demand"], given["arcs"], strict=True))
-    if type(first) is not int or not 0 <= first <= len(problem.variables) - len(listed):
-        raise ValueError("its paths and its variables differ in number")
+def _paths_from(network: Network, given: PoolV4) -> Paths:
+    arcs, listed = network.arcs, list(zip(given["demand"], given["arcs"], strict=True))
     for pair, path in listed:
         if pair < 0 or min(path) < 0:
             raise ValueError("a path has a negative number")
         origin, target = network.demands[pair][0]
+        if network.prices and network.prices[pair] is not None and [*path] == [len(arcs) + pair]:
+            continue
         if [origin, *(arcs[at][1] for at in path)] != [*(arcs[at][0] for at in path), target]:
             raise ValueError(f"a path does not lead from {origin!r} to {target!r}")
-    return replace(network, paths=Paths.of(listed), first_path=first)
+    return Paths.of(listed)
+
+
+def _survival_from(network: Network, given: FailuresV4, problem: Problem) -> Survival:
+    links, listed = len(network.links), given["states"]
+
+    def places(numbers: Json, end: int, start: int = 0) -> list[int]:
+        return read_indices(numbers, end, start).tolist()
+
+    groups = {read_key(name): frozenset(places(own, links)) for name, own in given["groups"]}
+    parts = Parts(
+        [link.ends for link in network.links], network.nodes, bool(given["two_way"]), groups
+    )
+    states = []
+    for each in listed:
+        names = [cast(Failure, read_key(list(name))) for name in each["names"]]
+        down = tuple(places(each["down"], links))
+        if {parts.of_any(name) for name in names} != {down}:
+            raise ValueError("a failure's name does not fit its links")
+        states.append(State(names, down, tuple(places(each["cut_off"], len(network.demands)))))
+    cases = _cases_from(network, problem, len(states))
+    is_written, pool, paths = listed[0]["shares"] is None, _paths_from(network, given["pool"]), []
+    for each in listed if network.paths is not None or not is_written else ():
+        own = pool.take(read_indices(each["paths"], len(pool)))
+        paths.append(
+            own if is_written else replace(own, share=read_array(each["shares"], len(own)))
+        )
+    known, written = [*problem.column_names, *problem.expression_names], []
+    for at, case in enumerate(cases[1:] if is_written else ()):
+        own_names = (known[k].removeprefix(network.name) for k in network.outputs.tolist())
+        outputs = [_quantity(problem, f"{network.name}.failure[{at}]{k}") for k in own_names]
+        if paths and len(paths[at]) != len(case.columns):
+            raise ValueError("its paths and its variables differ in number")
+        written.append(WrittenState(case.rows, case.columns, case.limit, np.array(outputs)))
+    hints = places(given["hints"], len(states), -1)
+    if len(hints) not in (0, links):
+        raise ValueError("its hints and its links differ in number")
+    return Survival(
+        Protection(parts, float(read_array([given["share"]], 1)[0]), states),
+        read_array(given["weights"], links).tolist(),
+        problem.column_of.get(f"{network.name}.worst_operating_cost", -1),
+        cases[0],
+        written,
+        paths,
+        hints,
+    )
+
+
+def _cases_from(network: Network, problem: Problem, count: int) -> list[Case]:
+    """The intact one, and then so many more."""
+    rows: list[list[int]] = [[] for _ in range(count + 1)]
+    columns: list[list[int]] = [[] for _ in rows]
+    limits = [-1] * len(rows)
+    for row, name in enumerate(problem.row_names):
+        if found := component_of(network.name, name):
+            rows[found[0] + 1] += [row] * (found[0] >= 0)
+            limits[found[0] + 1] = row if found[1] == "operating_limit" else limits[found[0] + 1]
+    for column, name in enumerate(problem.column_names):
+        if (found := component_of(network.name, name)) and role_of(found[1]).is_operating:
+            columns[found[0] + 1].append(column)
+    listed = zip(rows, columns, limits, strict=True)
+    return [Case(np.array(own, int), np.array(held, int), limit) for own, held, limit in listed]
+
+
+def _quantity(problem: Problem, name: str) -> int:
+    columns = problem.column_of
+    return (
+        columns[name] if name in columns else len(problem.variables) + problem.expression_of[name]
+    )
 
 
 def _link_from(given: LinkV1, problem: Problem, row_of: dict[str, int]) -> Link:
-    columns, count = problem.column_of, len(problem.variables)
+    columns = problem.column_of
     return Link(
         ends=tuple(map(read_key, given["ends"])),
         capacity=math.inf if given["capacity"] is None else float(given["capacity"]),
         expansion=columns[given["expansion"]],
-        flows=tuple(
-            columns[name] if name in columns else count + problem.expression_of[name]
-            for name in given["flows"]
-        ),
+        flows=tuple(_quantity(problem, name) for name in given["flows"]),
         shared=bool(given["shared"]),
         rows=tuple(row_of[name] for name in given["rows"] if name in row_of),
         modules=tuple((float(size), columns[n]) for size, n in given["modules"] if n in columns),
         label=str(given["label"]),
     )
-
-
-def _by_role(block: str, names: Sequence[str]) -> dict[Role, np.ndarray]:
-    found = defaultdict(list)
-    for at, name in enumerate(names):
-        if name.startswith(f"{block}."):
-            found[role_of(name[len(block) + 1 :].partition("[")[0])].append(at)
-    return {role: np.array(own) for role, own in found.items()}

@@ -13,6 +13,7 @@ from pyomo_rce._network.data import NetworkData
 from pyomo_rce._network.description import Network
 from pyomo_rce._network.splits.backbone import Backbone
 from pyomo_rce._network.splits.graph import PairGraph
+from pyomo_rce._network.splits.layers import Layers
 from pyomo_rce._network.splits.price_lists import Supply
 from pyomo_rce._problem.far_limits import without_far_limits
 from pyomo_rce._problem.forms import Forms, rescaled
@@ -33,7 +34,7 @@ class Declined(Exception):
 
 
 class Outline:
-    """`problem` has a column for each arc's flow, and nothing that makes the flows carry demand.
+    """`problem` has a column for each flow and shortage, and nothing that ties those to demand.
 
     `is_own` marks the columns that are neither flows nor inside the routing.
     """
@@ -45,11 +46,7 @@ class Outline:
         self.network, self.graph = network, graph
         self.flows = extraction.outputs
         self.is_own = extraction.is_outside
-        count = len(network.demands)
-        at = np.array([-1 if each is None else each for each in network.parameters])
-        entries = (np.ones((at >= 0).sum()), (np.flatnonzero(at >= 0), at[at >= 0]))
-        self.picks = sparse.csr_array(entries, shape=(count, len(problem.parameters)))
-        self.certain = np.where(at < 0, [value for _, value in network.demands], 0.0)
+        self.certain, self.picks = network.demand_terms(len(problem.parameters))
 
     @property
     def least_demands(self) -> np.ndarray:
@@ -131,13 +128,29 @@ class Outline:
         sizes = np.r_[scaling.row_sizes[:-1], np.inf]
         return backbone, scaling, whole.is_balanced and not giants(problem, sizes).nnz
 
+    def layers(self, backbone: Backbone, data: NetworkData) -> Layers | None:
+        """For a network with failures. The block must be as it was built."""
+        if (survival := self.network.survival) is None:
+            return None
+        states, limit = survival.protection.states, survival.intact.limit
+        rows = [*(row for link in self.network.links for row in link.rows), *[limit] * (limit >= 0)]
+        is_served = np.ones((len(states), len(data.demands)), bool)
+        for marks, state in zip(is_served, states, strict=True):
+            marks[list(state.cut_off)] = False
+        is_down = np.array([data.arcs_of(state.down) for state in states])
+        worst = int(self.is_own[: survival.worst].sum())
+        share = survival.protection.share
+        return Layers(
+            backbone, np.unique(np.array(rows, int)), is_down, is_served, share, limit, worst
+        )
+
     def flow_unit(self, scaling: Scaling) -> float:
-        return float(np.median(scaling.columns[self.flows]))
+        return float(np.median(scaling.columns[self.flows[: len(self.graph.tails)]]))
 
     def _scaling(self, problem: Problem, total: float) -> Scaling:
         """Rows that ask for a usual load on each arc stand in for the demands."""
         count, width = len(self.flows), len(problem.variables)
-        load = total * math.sqrt(self.graph.node_count) / count or TYPICAL
+        load = total * math.sqrt(self.graph.node_count) / len(self.graph.tails) or TYPICAL
         picks = sparse.csr_array((np.ones(count), (np.arange(count), self.flows)), (count, width))
         region = problem.region
         hints = Forms.certain(np.full(count, -load), picks, len(problem.parameters))

@@ -24,11 +24,12 @@ def pair_graph(network: NetworkData, paths: Any = None, hop_limit: Any = None) -
         tails=np.array([departure[arc[0]] for arc in arcs]),
         heads=np.array([arrival[arc[1]] for arc in arcs]),
         places=np.array([arrival[node] for node in [*arrival, *closed]]),
-        origins=np.array([departure[origin] for origin, _ in pairs]),
-        targets=np.array([arrival[target] for _, target in pairs]),
+        origins=np.array([departure[origin] for origin, _ in pairs], int),
+        targets=np.array([arrival[target] for _, target in pairs], int),
         most_hops=np.array([count_of(limit, "hop_limit", 1) for limit in limits], float),
         is_listed=np.zeros(len(pairs), bool),
         listed=Paths.of([]),
+        can_drop=None if network.prices is None else np.array(network.may_fall_short),
     )
     if paths is None:
         return graph

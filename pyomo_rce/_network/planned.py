@@ -1,7 +1,9 @@
 """What a plan builds in a network, and the flows that it sends there."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +14,9 @@ from pyomo_rce._policy.plan import Plan
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._sets.search import highest
 from pyomo_rce._tolerances import TRACE
+
+if TYPE_CHECKING:
+    from pyomo_rce._network.survivor import NetworkSurvivor
 
 
 class PlannedNetwork:
@@ -43,16 +48,30 @@ class PlannedNetwork:
         grown = dict(self.expansions)
         return [grown.get(link, 0.0) for link in links]
 
+    @property
+    def capacities(self) -> np.ndarray:
+        return np.add([link.capacity for link in self.network.links], self.added)
+
+    @cached_property
+    def survivor(self) -> "NetworkSurvivor | None":
+        return cast("NetworkSurvivor | None", self.plan.survivors.get(self.network.name))
+
+    def in_state(self, failed: Any) -> "PlannedNetwork":
+        plan = self.plan.in_state(failed)
+        if self.survivor:
+            return self.survivor.state(self.survivor.number(tuple(failed or ())))
+        return next(k for k in self.all_in(plan) if k.network.name == self.network.name)
+
     def bought(self, link: Link) -> str:
         return link.bought(self.plan.rule.intercept)
 
     @cached_property
     def arcs(self) -> list[tuple[Link, Arc, float]]:
         """For each direction of each link: the link, the arc's ends and the expanded capacity."""
-        built = self.plan.rule.intercept
+        built, down = self.plan.rule.intercept, self.network.down
         return [
-            (link, arc, link.capacity + float(built[link.expansion]))
-            for link in self.network.links
+            (link, arc, 0.0 if at in down else link.capacity + float(built[link.expansion]))
+            for at, link in enumerate(self.network.links)
             for arc in link.arcs
         ]
 
@@ -65,6 +84,8 @@ class PlannedNetwork:
 
     def worst_loads(self) -> list[float]:
         """For each link: of both directions together if they share it, and else of the larger."""
+        if self.survivor:
+            return self.survivor.worst_loads.tolist()
         owners: list[int] = []
         groups: list[tuple[int, ...]] = []
         for at, link in enumerate(self.network.links):
@@ -75,12 +96,34 @@ class PlannedNetwork:
         np.maximum.at(loads, owners, self._highest_sums(groups))
         return loads.tolist()
 
+    def losses(self, cut_off: sparse.csr_array | None = None) -> tuple[float, float, float]:
+        """The most that is unserved, that the demands marked in a row come to, and both at once."""
+        problem, network = self.plan.problem, self.network
+        certain, picks = network.demand_terms(len(problem.parameters))
+        cut_off = sparse.csr_array((1, len(certain))) if cut_off is None else cut_off
+        unserved = self._sums([network.unserved])
+        left = replace(
+            unserved.scaled(np.zeros(1)), constant=cut_off @ certain, shift=cut_off @ picks
+        )
+        mixing = sparse.csr_array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
+        found = self._highest(Forms.stack([unserved, left]).mixed(mixing))
+        first, second, both = (
+            found * (found > TRACE * np.abs(certain + picks @ problem.region.reach).max())
+        ).tolist()
+        return first, second, both
+
+    def _sums(self, groups: Sequence[tuple[int, ...]]) -> Forms:
+        quantities = self.plan.problem.quantities
+        rows = [at for at, group in enumerate(groups) for _ in group]
+        entries = (np.ones(len(rows)), (rows, [at for group in groups for at in group]))
+        return quantities.mixed(sparse.csr_array(entries, shape=(len(groups), len(quantities))))
+
     def _highest_sums(self, groups: Sequence[tuple[int, ...]]) -> np.ndarray:
         """The most that each group of the problem's quantities adds up to."""
-        plan, quantities = self.plan, self.plan.problem.quantities
-        rows = [at for at, group in enumerate(groups) for _ in group]
-        entries = (np.ones(len(rows)), (rows, np.concatenate(groups)))
-        sums = quantities.mixed(sparse.csr_array(entries, shape=(len(groups), len(quantities))))
+        return self._highest(self._sums(groups))
+
+    def _highest(self, sums: Forms) -> np.ndarray:
+        plan = self.plan
         if plan.first_stage_only:
             values = sums.values(plan.values_at(plan.worst_point), plan.worst_point)
         else:

@@ -3,6 +3,10 @@
 import math
 from typing import TYPE_CHECKING, TypedDict
 
+import numpy as np
+
+from pyomo_rce._network.splits.paths import Paths
+from pyomo_rce._network.survival import Survival
 from pyomo_rce._policy.schema import Json
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._sets.parameters import plain_index
@@ -46,6 +50,41 @@ class NetworkV3(NetworkV1):
     paths: PathsV3
 
 
+class StateV4(TypedDict):
+    """`down` counts through the links, `cut_off` through the demands, `paths` through the pool."""
+
+    names: list[Json]
+    down: list[int]
+    cut_off: list[int]
+    paths: list[int] | None
+    shares: list[float] | None
+
+
+class PoolV4(TypedDict):
+    demand: list[int]
+    arcs: list[tuple[int, ...]]
+
+
+class FailuresV4(TypedDict):
+    """A state without `shares` is written among the plan's variables and constraints."""
+
+    share: float
+    two_way: bool
+    groups: list[tuple[Json, list[int]]]
+    weights: list[float]
+    hints: list[int]
+    pool: PoolV4
+    states: list[StateV4]
+
+
+class NetworkV4(NetworkV1):
+    """The path of what is not served has one arc: the count of arcs plus its demand's number."""
+
+    paths: PathsV3 | None
+    unserved_cost: list[float | None] | None
+    failures: FailuresV4 | None
+
+
 def record_of(network: "Network", problem: Problem) -> NetworkV1:
     names = [*problem.column_names, *problem.expression_names]
     links = [
@@ -72,11 +111,44 @@ def record_of(network: "Network", problem: Problem) -> NetworkV1:
         routing=network.routing,
         demands=[(plain_index(key), value) for key, value in network.demands],
     )
-    if network.paths is None:
+    if network.version == 1:
         return record
-    paths = PathsV3(
-        first_variable=network.first_path,
-        demand=network.paths.owner.tolist(),
-        arcs=network.paths.listed(),
+    paths = None
+    if network.paths is not None:
+        paths = PathsV3(first_variable=network.first_path, **_pool(network.paths))
+        if network.version == 3:
+            return NetworkV3(**record, paths=paths)
+    failures = None if network.survival is None else _failures(network.survival)
+    return NetworkV4(**record, paths=paths, unserved_cost=network.prices, failures=failures)
+
+
+def _pool(paths: Paths) -> PoolV4:
+    return PoolV4(demand=paths.owner.tolist(), arcs=paths.listed())
+
+
+def _failures(survival: Survival) -> FailuresV4:
+    """Most paths serve many states, so each is written once."""
+    protection, pool = survival.protection, Paths.of([])
+    for paths in survival.paths:
+        pool = pool.extended(paths)
+    order, states = np.argsort(pool.keys), []
+    for at, state in enumerate(protection.states):
+        own = survival.paths[at] if survival.paths else None
+        places = None if own is None else order[np.searchsorted(pool.keys, own.keys, sorter=order)]
+        record = StateV4(
+            names=[plain_index(name) for name in state.names],
+            down=list(state.down),
+            cut_off=list(state.cut_off),
+            paths=None if places is None else places.tolist(),
+            shares=None if own is None or survival.written else own.share.tolist(),
+        )
+        states.append(record)
+    return FailuresV4(
+        share=protection.share,
+        two_way=protection.parts.is_two_way,
+        groups=[(plain_index(name), sorted(own)) for name, own in protection.parts.groups.items()],
+        weights=survival.weights,
+        hints=list(survival.hints),
+        pool=_pool(pool),
+        states=states,
     )
-    return NetworkV3(**record, paths=paths)

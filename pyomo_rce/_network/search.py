@@ -14,18 +14,21 @@ import numpy as np
 
 from pyomo_rce._algorithms.run import NoOptimum
 from pyomo_rce._attempts.attempt import Attempt, Job, Start
+from pyomo_rce._attempts.cases import conclude_by_cases
 from pyomo_rce._attempts.findings import Findings
-from pyomo_rce._attempts.search import Conclusion, conclude, with_start
+from pyomo_rce._attempts.search import Conclusion, with_start
 from pyomo_rce._errors import ModelError, SolverError
 from pyomo_rce._frontends.own_search import OwnSearch
 from pyomo_rce._model.extraction import Extraction
 from pyomo_rce._model.part_block import Interior
-from pyomo_rce._network import as_built
+from pyomo_rce._network import as_built, failure_blocks
+from pyomo_rce._network.components import outputs_of
 from pyomo_rce._network.description import Network
 from pyomo_rce._network.outline import Declined, Outline
 from pyomo_rce._network.path_limits import pair_graph
 from pyomo_rce._network.routing.base import Routing
 from pyomo_rce._network.routing.choice import routing_named
+from pyomo_rce._network.routing.paths import add_candidates, graph_of
 from pyomo_rce._network.split_plans import conflict_from, plan_from
 from pyomo_rce._network.splits.algorithms import ALGORITHMS
 from pyomo_rce._network.splits.enumeration import every_path
@@ -33,6 +36,7 @@ from pyomo_rce._network.splits.generation import Generation, Stuck
 from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._network.splits.pricing import Hopeless
 from pyomo_rce._network.splits.run import SplitRun
+from pyomo_rce._network.splits.survey import Survey
 from pyomo_rce._network.written_out import written_out
 from pyomo_rce._policy.verification import plan_violation
 from pyomo_rce._problem.methods import Method
@@ -46,6 +50,8 @@ FEW_VARIABLES = 400
 MOST_PATHS = 5_000
 # Writing a plan out, checking and loading it take about as long as this many readings of the model.
 _CHECKING = 2.5
+# Checking a state takes about so long, and so much more for each of its pairs.
+_STATE_SECONDS, _PAIR_SECONDS = 0.01, 1 / 100_000
 
 
 class SplitSearch(OwnSearch):
@@ -56,31 +62,51 @@ class SplitSearch(OwnSearch):
         self._whole: Extraction | None = None
         self._read: Extraction | None = None
         self._reading_seconds = 0.0
+        self._survey: Survey | None = None
 
     @property
     def is_needed(self) -> bool:
         return self._routing.has_paths and not self._graph.is_listed.all()
 
     def read(self, extract: Callable[..., Extraction], is_alone: bool) -> Extraction:
-        block, routing = self._block, self._routing
-        whole = self._whole = None if routing.has_paths else extract()
+        block, routing, self._extract = self._block, self._routing, extract
+        unwritten = [block.unwritten.failures] if failure_blocks.is_unwritten(block) else []
+        whole = self._whole = None if routing.has_paths else extract(interior=Interior(unwritten))
         try:
             if not is_alone:
                 raise Declined("the model has another traffic matrix")
-            if changed := as_built.changed(block, (*routing.inner, "flow")):
-                raise Declined(f"{changed} was changed after the block was built")
-            inner = [block.component(name) for name in routing.inner]
-            if whole is None or len(inner[0]) >= FEW_VARIABLES:
-                interior = Interior(inner, list(block.flow.values()), list(block.demand.values()))
+            inner = self._inner() + unwritten
+            if whole is None or unwritten or len(whole.variables) >= FEW_VARIABLES:
+                interior = Interior(inner, outputs_of(block), list(block.demand.values()))
                 self._read = _unexposed(extract(interior=interior, like=whole), routing)
         except Declined as reason:
             if self.is_needed:
                 raise self._refusal(reason) from None
-        return whole or self._read or extract()
+            whole = None if unwritten else whole
+        self.extraction = whole or self._read or extract()
+        return self.extraction
+
+    def _inner(self) -> list[Any]:
+        """The components that the search stands in for. They must be as they were built."""
+        block, routing, is_short = self._block, self._routing, self._data.prices is not None
+        names = [*routing.inner, *routing.inner_if_short * is_short]
+        outputs, inner = ["flow", *["unserved"] * is_short], [block.component(k) for k in names]
+        # A state's rows are copies of the intact network's.
+        copied = [
+            k for k in ("capacity", "operating_limit") if block._protection and k in block._as_built
+        ]
+        changes = [as_built.changed(block, [*names, *outputs, *copied])]
+        for own, _ in failure_blocks.written_cases(block):
+            listed = list(dict.fromkeys([*names, *outputs, *own._as_built]))
+            changes.append(as_built.changed(own, listed) or as_built.limited(own, self._data))
+            inner += [own.component(name) for name in listed]
+        if changed := next(filter(None, changes), None):
+            raise Declined(f"{changed} was changed after the block was built")
+        return inner
 
     def conclude(self, job: Job) -> Conclusion:
         if self._read is None:
-            return conclude(job)
+            return conclude_by_cases(job)
         self._reading_seconds = job.clock.elapsed
         problem = job.problem
         if not self._routing.has_paths:
@@ -98,7 +124,7 @@ class SplitSearch(OwnSearch):
         except Declined as reason:
             if (complete := self._complete(job, outline)) is None:
                 raise self._refusal(reason) from None
-            return conclude(complete)
+            return conclude_by_cases(complete)
 
     def _refusal(self, reason: Declined) -> ModelError:
         return ModelError(
@@ -108,12 +134,30 @@ class SplitSearch(OwnSearch):
 
     def _complete(self, job: Job, outline: Outline, first: Paths | None = None) -> Job | None:
         """The job on a problem that holds every path, with those of `first` in their places."""
+        if self._block._protection:
+            return self._with_failures(job)
         if not self._routing.has_paths:
             return job
         if (paths := every_path(self._graph, MOST_PATHS)) is None:
             return None
         paths = (first or self._block._candidates).extended(paths)
         return replace(job, problem=written_out(outline, self._block, paths))
+
+    def _with_failures(self, job: Job) -> Job | None:
+        """The general algorithms need the states in the model itself, each with every path."""
+        block = self._block
+        if self._routing.has_paths:
+            room = MOST_PATHS // (1 + len(block._protection.states))
+            if (paths := every_path(self._graph, room)) is None:
+                return None
+            block.write_failures()
+            add_candidates(block, self._data, paths)
+            for own, left in failure_blocks.written_cases(block):
+                add_candidates(own, left, every_path(graph_of(left), MOST_PATHS) or Paths.of([]))
+        elif not failure_blocks.is_unwritten(block):
+            return job
+        self._whole = self.extraction = self._extract(like=self._read)
+        return replace(job, problem=self._whole.problem.with_set_of(job.problem))
 
     def _searched(self, job: Job, outline: Outline) -> Conclusion:
         is_fixed = self._routing.restriction is not None
@@ -125,6 +169,8 @@ class SplitSearch(OwnSearch):
         is_exact = is_fixed or backbone.is_certain
         covers_all = is_fixed or (is_exact and (peaks is None or not job.problem.region.size))
         spare = _CHECKING * self._reading_seconds if self._reading_seconds > 0.5 else 0.0
+        if protection := self._block._protection:
+            spare += len(protection.states) * (_STATE_SECONDS + _PAIR_SECONDS * len(backbone.base))
         left = job.clock.remaining
         clock = job.clock.within(max(left - spare, left / 2) if is_exact else left / 2)
         is_rough = not is_exact and math.isinf(left)
@@ -142,12 +188,14 @@ class SplitSearch(OwnSearch):
             run.supplies = outline.supplies(self._block, self._data, backbone, scaling)
         # Over other sets than a budget, the search's own bound is slow to rise.
         has_bound = covers_all and backbone.is_sortable
+        layers = outline.layers(backbone, self._data)
+        survey = self._survey = Survey(layers) if layers else None
         floor = -math.inf if has_bound else self._one_scenario_bound(job, outline)
         made = Attempt(run, is_fitted=False, is_sound=True)
         with job.watching(run, None if covers_all else floor):
             try:
                 run.offer_bound(floor / scaling.columns[-1] if covers_all else -math.inf, Method.RC)
-                run.perform(ALGORITHMS)
+                run.perform([survey] if survey else ALGORITHMS)
             except (OutOfTime, NoOptimum, SolverError) as ending:
                 made.ending = ending
             made.is_refined = run.is_refined or not run.unrefined
@@ -156,7 +204,7 @@ class SplitSearch(OwnSearch):
                 paths = self._block._candidates.extended(run.held_paths)
                 job = replace(job, problem=written_out(outline, self._block, paths))
             if run.paths is not None:
-                made.plan = plan_from(run, job, outline, self._block, self._whole)
+                made.plan = plan_from(run, survey, job, outline, self._block, self._whole)
                 made.violation = plan_violation(made.plan)
         bound = run.bound * scaling.columns[-1] if is_exact else -math.inf
         start = Start(made, np.array([bound if covers_all else floor, max(bound, floor)]))
@@ -169,8 +217,8 @@ class SplitSearch(OwnSearch):
         if made.verdict == "infeasible" and self._routing.has_paths:
             is_shown = isinstance(made.ending, Hopeless)
             if not is_shown and (complete := self._complete(job, outline)):
-                return conclude(complete)
-            conflict = conflict_from(made.ending, run, outline)
+                return conclude_by_cases(complete)
+            conflict = conflict_from(made.ending, run, self._survey, outline)
             return Conclusion("infeasible", Findings(job), math.inf, made, conflict)
         own = with_start(start, Findings(job))
         may_refine = self._routing.restriction is None and job.refine and run.can_be_refined
@@ -187,8 +235,8 @@ class SplitSearch(OwnSearch):
             is_plain = own.findings.plan and not own.findings.is_passed(start.bounds[1])
             return replace(own, status="feasible") if is_plain else own
         if made.plan and complete.problem is not job.problem:
-            made.plan = plan_from(run, complete, outline, self._block, self._whole)
-        ending = conclude(replace(complete, start=start))
+            made.plan = plan_from(run, self._survey, complete, outline, self._block, self._whole)
+        ending = conclude_by_cases(replace(complete, start=start))
         return with_start(start, ending.findings, ending)
 
     def _one_scenario_bound(self, job: Job, outline: Outline) -> float:

@@ -1,6 +1,7 @@
 """What a search for splits has found, in the rows and columns of the model."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,17 @@ from scipy import sparse
 
 from pyomo_rce._algorithms.conflict import Conflict
 from pyomo_rce._attempts.attempt import Job
-from pyomo_rce._entries import entries_of
 from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._network.causes import under_failures
+from pyomo_rce._network.data import NetworkData
 from pyomo_rce._network.description import Network
+from pyomo_rce._network.failure_blocks import written_cases
 from pyomo_rce._network.outline import Outline
 from pyomo_rce._network.routing.choice import routing_named
 from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._network.splits.pricing import Hopeless
 from pyomo_rce._network.splits.run import SplitRun
+from pyomo_rce._network.splits.survey import Survey
 from pyomo_rce._policy.plan import Plan, rounded, valued
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.problem import Problem
@@ -28,45 +32,67 @@ _MOST_NUMBERS = 1_000_000
 
 
 def plan_from(
-    run: SplitRun, job: Job, outline: Outline, block: Any, whole: Extraction | None
+    run: SplitRun,
+    survey: Survey | None,
+    job: Job,
+    outline: Outline,
+    block: Any,
+    whole: Extraction | None,
 ) -> Plan:
     """The run's best, on the job's problem: `whole`'s, or else one written out by paths."""
     assert run.paths is not None
+    routings = survey.routings if survey else []
     problem, scaled = job.problem, run.best.intercept[:-1]
     own = np.where(np.abs(scaled) < DUST, 0.0, scaled) * run.problem.scaling.columns[:-1]
     limits = outline.problem.variables.restricted(outline.is_own)
     own = np.clip([rounded(value) for value in own.tolist()], limits.lower, limits.upper)
+    network = problem.parts[outline.extraction.blocks.index(block)]
+    assert isinstance(network, Network)
+    if survey and (survival := network.survival):
+        survival = replace(survival, hints=_hints(survey, outline))
+        survival = survival if survival.written else replace(survival, paths=routings)
+        parts = [replace(k, survival=survival) if k is network else k for k in problem.parts]
+        problem = problem.changed(parts=parts)
     if whole is None:
-        network = problem.parts[outline.extraction.blocks.index(block)]
-        assert isinstance(network, Network) and network.paths is not None
+        assert network.paths is not None
         values = np.r_[own, network.paths.shares_of(run.paths)]
         rule = Rule.constant(values, len(problem.parameters))
         units = _with_paths(run.problem.scaling, len(outline.problem.rows), problem)
     else:
-        rule, units = (
-            _on_arcs(run.paths, own, job, outline, block, whole),
-            standardise(problem).scaling,
-        )
+        cases = [(block, block._network, run.paths, 1.0)]
+        if network.survival and network.survival.written:
+            listed = zip(written_cases(block), routings, strict=True)
+            cases += [(*case, paths, network.survival.protection.share) for case, paths in listed]
+        rule, units = _in_variables(cases, own, job, outline, whole), standardise(problem).scaling
     return valued(Plan(problem, units, job.method, rule, math.inf, problem.parameters.nominal))
 
 
-def _on_arcs(
-    paths: Paths, own: np.ndarray, job: Job, outline: Outline, block: Any, whole: Extraction
+def _hints(survey: Survey, outline: Outline) -> list[int]:
+    """A state in which a link has a price cannot do with less of it."""
+    prices, rows = survey.prices, survey.rows
+    own = (prices[:, np.searchsorted(rows, link.rows)] for link in outline.network.links)
+    return [int(table.sum(axis=1).argmax()) - 1 for table in own]
+
+
+def _in_variables(
+    cases: list[tuple[Any, NetworkData, Paths, float]],
+    own: np.ndarray,
+    job: Job,
+    outline: Outline,
+    whole: Extraction,
 ) -> Rule:
-    """For a routing with variables on the arcs."""
-    routing, data = routing_named(block._routing), block._network
+    """Each case is a block, its network, its splits, and the share of demand that it carries."""
+    routing = routing_named(cases[0][0]._routing)
     column = {id(variable): at for at, variable in enumerate(whole.variables)}
-    pairs, arcs = list(data.demands), data.arcs
     entries = [
-        (share, column[id(variable)], pair)
-        for pair, arc, share in zip(
-            *(part.tolist() for part in entries_of(paths.splits(len(pairs), len(arcs)))),
-            strict=True,
-        )
-        for variable in routing.carriers(block, pairs[pair], arcs[arc])
+        (share * (1.0 if routing.restriction else factor), column[id(variable)], pair)
+        for block, data, paths, factor in cases
+        for variable, pair, share in routing.carried(block, data, paths)
     ]
     shares, columns, owners = zip(*entries, strict=True)
-    carried = sparse.csr_array((shares, (columns, owners)), shape=(len(column), len(pairs)))
+    carried = sparse.csr_array(
+        (shares, (columns, owners)), shape=(len(column), len(outline.certain))
+    )
     if routing.restriction:
         rule = Rule.constant(carried.sum(axis=1), outline.picks.shape[1])
     elif job.method.adapts:
@@ -78,7 +104,9 @@ def _on_arcs(
     return rule
 
 
-def conflict_from(ending: Exception | None, run: SplitRun, outline: Outline) -> Conflict:
+def conflict_from(
+    ending: Exception | None, run: SplitRun, survey: Survey | None, outline: Outline
+) -> Conflict:
     """For the problem that is written out by paths. Unless prices prove it, it has all rows."""
     count, none = len(outline.problem.rows), np.empty(0, int)
     if not isinstance(ending, Hopeless):
@@ -88,7 +116,9 @@ def conflict_from(ending: Exception | None, run: SplitRun, outline: Outline) -> 
     dense = points[: None if math.prod(points.shape) < _MOST_NUMBERS else 0].toarray()
     scenarios = region.from_parameters(run.problem.region.to_parameters(np.unique(dense, axis=0)))
     rows = np.r_[ending.rows[ending.rows < count], count + ending.pairs]
-    return Conflict(list(scenarios), rows, none, any_policy=True)
+    survival = outline.network.survival
+    causes = under_failures(survival.protection, survey.at_fault) if survey and survival else []
+    return Conflict(list(scenarios), rows, none, any_policy=True, causes=causes)
 
 
 def _with_paths(own: Scaling, row_count: int, problem: Problem) -> Scaling:

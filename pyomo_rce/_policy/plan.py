@@ -1,6 +1,7 @@
 """A policy in arrays and in the user's units: what the rest of the package works with."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -9,8 +10,10 @@ import numpy as np
 
 from pyomo_rce._certificate.requirements import Requirements, requirements, source_name
 from pyomo_rce._certificate.violations import worst_value
+from pyomo_rce._errors import ModelError
 from pyomo_rce._policy.answers import Outcome
 from pyomo_rce._policy.reoptimiser import Reoptimiser
+from pyomo_rce._policy.survivor import Failure, Survivor
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.parts import Restriction
@@ -84,6 +87,34 @@ class Plan:
     @cached_property
     def _reoptimiser(self) -> Reoptimiser:
         return Reoptimiser(self)
+
+    @cached_property
+    def survivors(self) -> dict[str, Survivor]:
+        """By the name of each part that can fail."""
+        return {part.name: each for part in self.problem.parts if (each := part.survivor(self))}
+
+    @property
+    def dearest(self) -> tuple[Failure, np.ndarray]:
+        """The failure and the scenario in which the cost reaches the guarantee."""
+        return next((each.dearest() for each in self.survivors.values()), ((), self.worst_point))
+
+    def in_state(self, failed: Any = ()) -> "Plan":
+        """What the plan does while these things are down, as a plan that knows no failures."""
+        failed = () if failed is None else failed
+        if isinstance(failed, str) or not isinstance(failed, Iterable):
+            raise ModelError(f"failed is {failed!r}. Give a list of edges, nodes or group names.")
+        if not (failed := tuple(failed)) and not self.survivors:
+            return self
+        refusal = ModelError(
+            f"The plan has no routing for the failure of {list(failed)!r}, as it covers the intact "
+            "network only. Solve with failures=, or leave failed= out."
+        )
+        for survivor in self.survivors.values():
+            try:
+                return survivor.plan_in(failed).in_state()
+            except ModelError as error:
+                refusal = error
+        raise refusal
 
     def values_at(self, point: np.ndarray) -> np.ndarray:
         """What the plan does in a scenario."""

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,9 +13,13 @@ from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.refining import refined
 from pyomo_rce._policy.scenario import by_parameter, scenario_values
 from pyomo_rce._policy.summary import policy_summary
+from pyomo_rce._policy.survivor import Failure
 from pyomo_rce._policy.verification import plan_violation
 from pyomo_rce._policy.writing import write_plan
 from pyomo_rce._sets.membership import contains
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Policy:
@@ -24,6 +28,9 @@ class Policy:
     A scenario is a `ComponentMap` from parameter to value or, where one indexed Param is
     uncertain, a dict by its index. Parameters that it leaves out are nominal. Components are known
     by name, so those of any copy of the model will do, and so will their names.
+
+    Where a network has `Failures`, `failed=` takes a list of the edges, nodes or groups that are
+    down. The answer is then that state's, under the names of the intact network's components.
     """
 
     def __init__(self, plan: Plan, components: Sequence[Any] | None = None) -> None:
@@ -44,7 +51,36 @@ class Policy:
     @property
     def worst_case(self) -> Mapping[Any, float]:
         """A scenario in which the objective reaches its guaranteed value."""
-        return self._scenario(self._plan.worst_point)
+        return self._scenario(self._plan.dearest[1])
+
+    @property
+    def worst_failure(self) -> Failure:
+        """The failure that goes with `worst_case`, as `failed=` takes it; `()` for none."""
+        return self._plan.dearest[0]
+
+    @property
+    def sized_by(self) -> dict[Any, Failure]:
+        """The failure that needs each expanded link's capacity; `()` is the intact network."""
+        plan, found = self._plan, dict[Any, Failure]()
+        for part in self._problem.parts:
+            survivor = plan.survivors.get(part.name)
+            grown = part.grown(plan.rule.intercept, plan.units)
+            found |= survivor.sized_by() if survivor else dict.fromkeys(grown, ())
+        return found
+
+    def failures(self) -> "pd.DataFrame":
+        """A row for the intact network and for each failure, those that lose most first.
+
+        `failed` is as `failed=` takes it. The other columns are each at their worst in the set:
+        the demand that is `unserved` at its price, that is `cut_off`, and that is `lost` in either
+        way; the `cost`; and the `utilisation` of the fullest link.
+        """
+        import pandas as pd
+
+        tables = {name: survivor.table() for name, survivor in self._plan.survivors.items()}
+        if not tables:
+            raise ModelError("The plan covers no failures. Give NetworkFlow failures=, and solve.")
+        return pd.concat(tables, names=["network"]) if len(tables) > 1 else tables.popitem()[1]
 
     def rule(self, variable: Any) -> DecisionRule:
         """The affine rule of one variable, or of a linear named expression."""
@@ -79,7 +115,7 @@ class Policy:
         terms = [(numbers[at], problem.parameters.names[at]) for at in listed if numbers[at]]
         return DecisionRule(name, float(intercept[0]), coefficients, terms)
 
-    def evaluate(self, scenario: Any = None) -> Outcome:
+    def evaluate(self, scenario: Any = None, failed: Any = ()) -> Outcome:
         """What the policy does in a scenario. Outside the set, it warns."""
         point = scenario_values(scenario, self._problem.parameters)
         if not contains(self._problem.region, point[None, :])[0]:
@@ -89,37 +125,36 @@ class Policy:
                 RCEWarning,
                 stacklevel=2,
             )
-        return self._plan.outcome(point)
+        return self._plan.in_state(failed).outcome(point)
 
-    def reoptimize(self, scenario: Any = None) -> Outcome:
+    def reoptimize(self, scenario: Any = None, failed: Any = ()) -> Outcome:
         """The best recourse in a scenario, for the first-stage decisions taken.
 
         Where there is none, the outcome is not `feasible`, its objective is infinite, and its
         values are those that miss the constraints by least.
         """
-        return self._plan.outcome(scenario_values(scenario, self._problem.parameters), True)
+        point = scenario_values(scenario, self._problem.parameters)
+        return self._plan.in_state(failed).outcome(point, True)
 
     def paths(self, pair: Any, failed: Any = ()) -> list[tuple[Any, float]]:
         """How a demand is routed with `routing="static"` or `"paths"`, the largest share first.
 
-        Each entry is `(arcs, share)`, and each arc is an index of the block's `flow`. `failed`
-        must be empty, as a plan covers the intact network only.
+        Each entry is `(arcs, share)`, and each arc is an index of the block's `flow`. The shares
+        add up to 1, less any that goes unserved. A demand that is cut off has no entry.
         """
-        if failed:
-            raise ModelError(
-                f"The plan has no routing for the failure of {failed!r}. Leave it out."
-            )
+        plan = self._plan.in_state(failed) if failed else self._plan
         refusal = ModelError("The plan has no NetworkFlow, and so no paths. Use rule(variable).")
-        for part in self._problem.parts:
+        for part in plan.problem.parts:
             try:
-                return part.paths_of(self._problem, self._plan.rule.intercept, pair)
+                return part.paths_of(plan.problem, plan.rule.intercept, pair)
             except ModelError as error:
                 refusal = error
         raise refusal
 
     def refine(self) -> "Policy":
         """The policy with the same guarantee that is cheapest inside the set and builds least."""
-        plan = refined(self._plan)
+        survivor = next(iter(self._plan.survivors.values()), None)
+        plan = survivor.eased() if survivor else refined(self._plan)
         return self if plan is self._plan else Policy(plan, self._components)
 
     def verify(self) -> Verification:

@@ -76,7 +76,8 @@ def _read_plan(document: PlanV2, read_part: PartReader) -> Plan:
     rule, scaling = document["rule"], document["scaling"]
     slopes = _read_matrix(rule["slopes"], count, width)
     units = Scaling(
-        _array(scaling["rows"], len(problem.rows) + 1), _array(scaling["columns"], count + 1)
+        read_array(scaling["rows"], len(problem.rows) + 1),
+        read_array(scaling["columns"], count + 1),
     )
     if document["method"] not in list(Method) or min(units.rows.min(), units.columns.min()) <= 0:
         raise ValueError("its method or its scaling is not valid")
@@ -89,10 +90,11 @@ def _read_plan(document: PlanV2, read_part: PartReader) -> Plan:
         problem=problem,
         scaling=units,
         method=method,
-        rule=Rule(_array(rule["intercept"], count), slopes),
-        guarantee=problem.sense * float(_array([document["objective"]], 1)[0]),
-        worst_point=_array(document["worst_case"], width),
-        bound=problem.sense * float(_array([document["bound"]], 1, -problem.sense * math.inf)[0]),
+        rule=Rule(read_array(rule["intercept"], count), slopes),
+        guarantee=problem.sense * float(read_array([document["objective"]], 1)[0]),
+        worst_point=read_array(document["worst_case"], width),
+        bound=problem.sense
+        * float(read_array([document["bound"]], 1, -problem.sense * math.inf)[0]),
         first_stage_only=bool(rule["first_stage_only"]),
     )
 
@@ -104,14 +106,14 @@ def _read_problem(document: PlanV2) -> Problem:
     if keys is not None and len(keys) != width:
         raise ValueError("its parameters' keys and names differ in number")
     views = [_read_matrix(view, None, width) for view in columns["views"]]
-    view = _indices(columns["view"], len(views), FIRST_STAGE)
+    view = read_indices(columns["view"], len(views), FIRST_STAGE)
     if len(view) != count:
         raise ValueError("its variables' views and names differ in number")
     description, residue = str(document["set"]["description"]), document["residue"]
     return Problem(
         variables=Variables(
-            _array(columns["lower"], count, -math.inf),
-            _array(columns["upper"], count, math.inf),
+            read_array(columns["lower"], count, -math.inf),
+            read_array(columns["upper"], count, math.inf),
             _mask(columns["integer"], count),
             view,
             views,
@@ -122,7 +124,7 @@ def _read_problem(document: PlanV2) -> Problem:
         sense={"minimize": 1.0, "maximize": -1.0}[document["sense"]],
         expressions=_read_forms(document["expressions"], count, width),
         kept_small=_mask(columns["expansion"], count),
-        parameters=Parameters(_texts(given["names"]), keys, _array(given["nominal"], width)),
+        parameters=Parameters(_texts(given["names"]), keys, read_array(given["nominal"], width)),
         uncertainty=_read_set(document["set"], width),
         set_description=description,
         set_kinds=kinds_named(description),
@@ -130,7 +132,7 @@ def _read_problem(document: PlanV2) -> Problem:
         column_names=_texts(columns["names"]),
         row_names=_texts(rows["names"]),
         expression_names=_texts(document["expressions"]["names"]),
-        residue=None if residue is None else _array(residue, len(rows["names"]) + 1),
+        residue=None if residue is None else read_array(residue, len(rows["names"]) + 1),
     )
 
 
@@ -144,7 +146,7 @@ def _texts(texts: Json) -> list[str]:
     return [str(text) for text in texts]
 
 
-def _array(numbers: Json, count: int, absent: float | None = None) -> np.ndarray:
+def read_array(numbers: Json, count: int, absent: float | None = None) -> np.ndarray:
     """`absent` is what a null stands for, where one may stand."""
     values = np.array(numbers, float)
     if values.shape != (count,):
@@ -154,34 +156,34 @@ def _array(numbers: Json, count: int, absent: float | None = None) -> np.ndarray
     return values if absent is None else np.where(np.isnan(values), absent, values)
 
 
-def _indices(numbers: Json, end: int, start: int = 0) -> np.ndarray:
-    values = _array(numbers, len(numbers))
+def read_indices(numbers: Json, end: int, start: int = 0) -> np.ndarray:
+    values = read_array(numbers, len(numbers))
     if ((values < start) | (values >= end) | (values % 1 != 0)).any():
         raise ValueError("an index is out of range")
     return values.astype(int)
 
 
 def _mask(numbers: Json, count: int) -> np.ndarray:
-    return np.bincount(_indices(numbers, count), minlength=count) > 0
+    return np.bincount(read_indices(numbers, count), minlength=count) > 0
 
 
 def _read_matrix(given: MatrixV1, height: int | None, width: int) -> sparse.csr_array:
     shape = (int(given["shape"][0]) if height is None else height, width)
     if tuple(given["shape"]) != shape or shape[0] > _LARGEST_FILE // 16:
         raise ValueError(f"a matrix has the shape {given['shape']} where {list(shape)} belongs")
-    places = _indices(given["row"], shape[0]), _indices(given["column"], width)
-    return sparse.csr_array((_array(given["value"], len(places[0])), places), shape=shape)
+    places = read_indices(given["row"], shape[0]), read_indices(given["column"], width)
+    return sparse.csr_array((read_array(given["value"], len(places[0])), places), shape=shape)
 
 
 def _read_forms(given: FunctionsV1, count: int, width: int) -> Forms:
     height, terms = len(given["names"]), len(given["product_variables"])
     return Forms(
-        _array(given["constant"], height),
+        read_array(given["constant"], height),
         _read_matrix(given["linear"], height, count),
         _read_matrix(given["shift"], height, width),
         _read_matrix(given["products"], height, terms),
-        _indices(given["product_variables"], count),
-        _indices(given["product_parameters"], width).reshape(terms),
+        read_indices(given["product_variables"], count),
+        read_indices(given["product_parameters"], width).reshape(terms),
     )
 
 
@@ -192,12 +194,12 @@ def _read_set(given: SetV1, dimension: int) -> SetForm:
         raise ValueError("its set has an empty part")
     return SetForm(
         dimension,
-        _array(given["lower"], size, -math.inf),
-        _array(given["upper"], size, math.inf),
+        read_array(given["lower"], size, -math.inf),
+        read_array(given["upper"], size, math.inf),
         _read_matrix(given["inequalities"], None, 1 + size),
         _read_matrix(given["equalities"], None, 1 + size),
         [_read_matrix(cone, None, 1 + size) for cone in given["cones"]],
-        None if inside is None else _array(inside, size, math.nan),
-        None if spread is None else _array(spread, size),
-        None if corners is None else np.array([_array(point, dimension) for point in corners]),
+        None if inside is None else read_array(inside, size, math.nan),
+        None if spread is None else read_array(spread, size),
+        None if corners is None else np.array([read_array(point, dimension) for point in corners]),
     )

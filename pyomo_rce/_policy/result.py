@@ -58,6 +58,12 @@ class Result:
     seconds: float = 0.0
     _restriction: Restriction | None = field(default=None, repr=False)
 
+    @property
+    def cut_off(self) -> dict[Any, list[Any]]:
+        """For each failure that leaves some demands without a path, those demands."""
+        survivors = plan_of(self.policy).survivors.values() if self.policy else ()
+        return {name: keys for each in survivors for name, keys in each.cut_off().items()}
+
     def __str__(self) -> str:
         text = self._summary().text()
         why = [printable(line) for line in (self.explanation or "").splitlines()]

@@ -9,7 +9,7 @@ import re
 from typing import Any, TypedDict
 
 FORMAT = "pyomo-rce plan"
-VERSION = 3
+VERSION = 4
 
 Json = Any
 # An infinite or unknown number is written as null.
@@ -105,12 +105,16 @@ class PlanV3(PlanV2):
     """Only the records of parts have changed."""
 
 
-def upgraded(document: Json) -> PlanV3:
+class PlanV4(PlanV3):
+    """So it is here."""
+
+
+def upgraded(document: Json) -> PlanV4:
     """A document of any released version, as one of the newest."""
     if document["version"] == 1:
         document = document | {"version": 2, "residue": None}
-    if document["version"] == 2:
-        document = document | {"version": 3}
+    if document["version"] in (2, 3):
+        document = document | {"version": 4}
     return document
 
 

@@ -21,6 +21,13 @@ def plan_violation(plan: Plan, is_searched: bool = False, clock: Clock | None = 
     `is_searched` says that an exact search has already found the worst point of a plan without
     a rule, on the same rows and to a finer tolerance.
     """
+    found = _in_problem(plan, is_searched, clock)
+    for survivor in plan.survivors.values():
+        found = survivor.checked(found)
+    return found
+
+
+def _in_problem(plan: Plan, is_searched: bool, clock: Clock | None) -> Violation:
     problem, needs = plan.problem, plan.needs.guaranteeing(plan.guarantee)
     if not plan.first_stage_only:
         return worst_violation(problem, needs, plan.rule)

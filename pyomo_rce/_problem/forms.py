@@ -167,6 +167,35 @@ class Forms:
             product_parameters=self.product_parameters[terms],
         )
 
+    def over(self, columns: np.ndarray) -> "Forms":
+        """The functions of the columns at these positions, in that order."""
+        place = np.full(self.linear.shape[1], -1)
+        place[columns] = np.arange(len(columns))
+        terms = np.unique(self.products.indices)
+        terms = terms[place[self.product_columns[terms]] >= 0]
+        return replace(
+            self,
+            linear=self.linear[:, columns],
+            products=self.products[:, terms],
+            product_columns=place[self.product_columns[terms]],
+            product_parameters=self.product_parameters[terms],
+        )
+
+    def widened(self, count: int) -> "Forms":
+        """With so many more columns, which they do not hold."""
+        old, (height, width) = self.linear, self.linear.shape
+        entries = (old.data, old.indices, old.indptr)
+        return replace(self, linear=sparse.csr_array(entries, shape=(height, width + count)))
+
+    def without_column(self, column: int) -> "Forms":
+        return self.scaled(np.ones(len(self)), 1.0 * (np.arange(self.linear.shape[1]) != column))
+
+    def with_in_place_of(self, column: int, function: "Forms") -> "Forms":
+        weights = sparse.hstack(
+            [sparse.eye_array(len(self)), self.linear[:, [column]]], format="csr"
+        )
+        return Forms.stack([self.without_column(column), function]).mixed(weights)
+
     def settled(
         self, columns: np.ndarray, values: np.ndarray, residue: np.ndarray
     ) -> tuple["Forms", np.ndarray]:

@@ -18,11 +18,25 @@ class Role:
     Attributes:
         gives_way: Where no recourse meets every row, these are missed before the others.
         is_kept_small: Among equally good plans, these columns are made as small as may be.
+        is_operating: These columns belong to one case, and are no investment.
     """
 
     name: str
     gives_way: bool = False
     is_kept_small: bool = False
+    is_operating: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Rows and columns that stand for one way in which things may turn out, such as a failure.
+
+    The row `limit`, if it is not −1, keeps the case's cost within a column that all cases share.
+    """
+
+    rows: np.ndarray
+    columns: np.ndarray
+    limit: int
 
 
 class Restriction(NamedTuple):
@@ -64,6 +78,10 @@ class Part(ABC):
         """What a plan has decided here. `units` are the typical sizes of the columns."""
 
     @abstractmethod
+    def grown(self, values: np.ndarray, units: np.ndarray) -> list[Any]:
+        """The index of each thing among the `decisions`."""
+
+    @abstractmethod
     def causes(self, rows: np.ndarray) -> list[str]:
         """Sentences on why these rows of the problem cannot all hold, and on what to do."""
 
@@ -79,6 +97,15 @@ class Part(ABC):
     @abstractmethod
     def record(self, problem: "Problem") -> Any:
         """Its entry in a plan file."""
+
+    @property
+    def cases(self) -> Sequence[Case]:
+        """The usual case, and then any others. A solve needs the others only if they are hard."""
+        return ()
+
+    def survivor(self, plan: Any) -> Any:
+        """A `Survivor`, if the part can fail."""
+        return None
 
     def roles_of(self, rows: np.ndarray) -> set[Role]:
         return {role for role, own in self.rows.items() if np.isin(rows, own).any()}

@@ -48,6 +48,16 @@ class Variables:
         lower, upper, integer, view = (part[columns] for part in parts)
         return Variables(lower, upper, integer, view, self.views)
 
+    def with_shares(self, count: int) -> "Variables":
+        """With so many more first-stage columns that are not negative."""
+        return Variables(
+            np.r_[self.lower, np.zeros(count)],
+            np.r_[self.upper, np.full(count, np.inf)],
+            np.r_[self.integer, np.zeros(count, bool)],
+            np.r_[self.view, np.full(count, FIRST_STAGE)],
+            self.views,
+        )
+
     def bounds_as_forms(
         self, floors: np.ndarray, caps: np.ndarray, parameter_count: int
     ) -> tuple[Forms, np.ndarray]:
@@ -107,6 +117,14 @@ class Problem:
         marked = np.zeros(len(self.rows), bool)
         for role, rows in (pair for part in self.parts for pair in part.rows.items()):
             marked[rows] = role.gives_way
+        return marked
+
+    @property
+    def operating(self) -> np.ndarray:
+        """Marks the columns whose role says so."""
+        marked = np.zeros(len(self.variables), bool)
+        for role, columns in (pair for part in self.parts for pair in part.columns.items()):
+            marked[columns] = role.is_operating
         return marked
 
     def at(self, point: np.ndarray) -> "Problem":

@@ -89,7 +89,7 @@ def loaded(document, tmp_path):
         (b"[" * 100_000, "not valid JSON"),
         (b"[1]", "not a plan"),
         (b'{"format": "pyomo-rce plan"}', "no version"),
-        (b'{"format": "pyomo-rce plan", "version": 4}', "Upgrade"),
+        (b'{"format": "pyomo-rce plan", "version": 99}', "Upgrade"),
         (b'{"format": "pyomo-rce plan", "version": 1}', "damaged: it lacks"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

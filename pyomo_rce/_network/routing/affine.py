@@ -11,19 +11,32 @@ import pyomo.environ as pyo
 
 from pyomo_rce._network.components import add_constraints, add_variables, total
 from pyomo_rce._network.data import Arc, NetworkData
-from pyomo_rce._network.routing.base import Routing, add_commodities, by_arc, declare_adjustable
+from pyomo_rce._network.routing.base import (
+    Routing,
+    add_commodities,
+    add_unserved,
+    by_arc,
+    declare_adjustable,
+)
 from pyomo_rce._sets.parameters import flattened
 
 
 class AffineFlows(Routing):
     inner = ("origin_flow", "balance", "total_flow")
+    inner_if_short = ("delivery",)
 
-    def carriers(self, block: Any, pair: Any, arc: Arc) -> list[Any]:
+    def carriers(self, block: Any, pair: Any, arc: Arc | None) -> list[Any]:
+        if arc is None:
+            return [block.unserved[flattened(pair)]]
         return [block.origin_flow[flattened((pair[0], *arc))], block.flow[flattened(arc)]]
 
     def add_flows(self, block: Any, network: NetworkData, demand: Mapping[Any, Any]) -> None:
         add_origin_flows(block, network, demand)
-        declare_adjustable(block, "adjustable", [block.flow, block.origin_flow])
+        declare_adjustable(block, "adjustable", [block.flow, block.origin_flow, *shortages(block)])
+
+
+def shortages(block: Any) -> list[Any]:
+    return [block.unserved] if hasattr(block, "unserved") else []
 
 
 def add_origin_flows(
@@ -35,10 +48,13 @@ def add_origin_flows(
     for (origin, destination), amount in demand.items():
         wanted[origin][destination] = amount
     commodities = [((origin,), demands) for origin, demands in wanted.items()]
-    by_commodity = add_commodities(block, "origin_flow", commodities, arcs, network.closed)
+    unserved = add_unserved(block, "unserved", network)
+    by_commodity = add_commodities(block, "origin_flow", commodities, network, unserved)
     flows = add_variables(block, "flow", arcs, pyo.Reals)
     parts = by_arc(by_commodity, lambda _, variable: variable)
     totals = {arc: flow == total(parts[arc]) for arc, flow in zip(arcs, flows, strict=True)}
     add_constraints(block, "total_flow", totals)
+    for own, (origin, demands) in zip(by_commodity, wanted.items(), strict=True):
+        own |= {(end,): unserved[origin, end] for end in demands if (origin, end) in unserved}
     pairs = zip(by_commodity, wanted.values(), strict=True)
     return [(list(own.values()), list(demands.values())) for own, demands in pairs]

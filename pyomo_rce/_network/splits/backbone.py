@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyomo_rce._entries import entries_of
+from pyomo_rce._entries import entries_of, from_sorted
 from pyomo_rce._network.splits.graph import Lengths, PairGraph
 from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._problem.forms import rescaled
@@ -56,6 +56,7 @@ class Backbone:
     `standard` has those rows and columns, all decided in advance. An arc's flow is the sum of each
     pair's share on it, times the pair's demand `base + moves·z`. A row of `moves` has at most one
     entry. If `is_rising`, more of any coordinate of `z` is worse for every row.
+    `start` has splits to begin from, and perhaps a rough price for each row.
     """
 
     standard: Standard
@@ -65,6 +66,7 @@ class Backbone:
     moves: sparse.csr_array
     is_rising: bool
     cuts: Cuts = field(default_factory=Cuts)
+    start: tuple[Paths, np.ndarray | None] | None = None
 
     @property
     def region(self) -> Region:
@@ -126,7 +128,14 @@ class Backbone:
     def lengths(self, duals: np.ndarray, points: sparse.csr_array) -> Lengths:
         """What each pair pays on each arc, if each row has this price, in its own scenario."""
         weighed = rescaled(points, duals, np.ones(self.region.size))
-        return Lengths(duals @ self.use, self.base, (self.moves @ weighed.T @ self.use).tocsr())
+        at, arc, value = entries_of((weighed.T @ self.use).tocsr())
+        # A pair moves with the same coordinate in every layer, but pays only in its own.
+        graph, size = self.graph, self.region.size
+        shape = (len(graph.down) * size, graph.arc_count)
+        paid = sparse.csr_array((value, (arc // graph.width * size + at, arc)), shape)
+        pair, at, slope = entries_of(self.moves)
+        moves = from_sorted(pair, graph.layers[pair] * size + at, slope, (len(self.base), shape[0]))
+        return Lengths(duals @ self.use, self.base, moves @ paid)
 
     def program(self, need: np.ndarray) -> Program:
         """The problem in `x` alone, once the flows take `need` from the rows. Cuts come last."""

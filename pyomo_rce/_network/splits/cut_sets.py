@@ -4,6 +4,7 @@ The links that leave a set of nodes must carry the most that the set can send. I
 in modules and `s` in any amount, and lack `b`, then `a·y + s ≥ b`. For a size `δ`, let `r` be what
 the last of `⌈b/δ⌉` modules must carry. Rounding gives `Σ (r⌊a/δ⌋ + min(r, a mod δ))·y + s ≥ r⌈b/δ⌉`
 (Raack, Koster, Orlowski and Wessäly, 2011; for sets, Koster, Kutschka and Raack, 2013).
+A set is also tried in the state that takes most of its capacity away.
 """
 
 from collections.abc import Iterator
@@ -34,11 +35,12 @@ class CutSets:
         self._count = int(place.max()) + 1
         self._tails, self._heads = place[graph.tails], place[graph.heads]
         self._origins, self._targets = place[graph.origins], place[graph.targets]
+        self._is_owed = np.bincount(graph.drops.owner, minlength=graph.pair_count) == 0
         self._first = np.array([supply.arcs[0] for supply in supplies])
         self._is_two_way = np.array([len(supply.arcs) > 1 for supply in supplies])
-        self._is_shared = any(len(supply.arcs) > len(supply.rows) for supply in supplies)
+        self._is_shared = any(len(k.arcs) * len(graph.down) > len(k.rows) for k in supplies)
         self._unlimited = np.setdiff1d(
-            range(graph.arc_count), [a for s in supplies for a in s.arcs]
+            range(len(graph.tails)), [a for s in supplies for a in s.arcs]
         )
         self._installed = np.array([supply.installed for supply in supplies])
         # An entry for each way to buy capacity: its link, its column, and what a unit of it adds.
@@ -61,7 +63,7 @@ class CutSets:
     def connecting(self) -> Cuts:
         """Nodes that exchange traffic must be joined, which takes a link for all but one."""
         backbone = self._backbone
-        is_sent = backbone.base + backbone.moves @ backbone.region.inside > 0
+        is_sent = self._is_owed & (backbone.base + backbone.moves @ backbone.region.inside > 0)
         has_room = self._first[self._installed > 0]
         joined = np.r_[self._unlimited, has_room].astype(int)
 
@@ -83,7 +85,7 @@ class CutSets:
     def violated(self, values: np.ndarray, need: np.ndarray, most: int) -> Cuts:
         """The cuts that these fractions miss by most. `need` shows which links are full."""
         sides = self._candidates(values, need)
-        crossing, lack = self._crossing(sides)
+        sides, crossing, lack = self._in_states(sides, values)
         is_short = lack > 0
         sides, crossing, lack = sides[is_short], crossing[is_short], lack[is_short]
         found = list(self._rounded(crossing, lack, values))
@@ -117,7 +119,7 @@ class CutSets:
         sides ^= sides[:, :1]
         firsts = np.unique(np.packbits(sides, axis=1), axis=0, return_index=True)[1]
         room = _MOST_ENTRIES[self._backbone.is_sortable]
-        room //= max(len(self._origins), len(self._link))
+        room //= max(int((self._backbone.graph.layers == 0).sum()), len(self._link))
         sides = sides[np.sort(firsts)[: max(room, self._count)]]
         return sides if self._is_shared else np.vstack([sides, ~sides])
 
@@ -131,8 +133,20 @@ class CutSets:
         count = min(count, _GROUPS)
         return (np.arange(1, 2 ** (count - 1))[:, None] >> (group % count)) & 1 > 0
 
-    def _crossing(self, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each set, the links that leave it, and the capacity that they lack."""
+    def _in_states(self, sides: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The sets, each once or twice, with what `_crossing` gives."""
+        found = [(sides, *self._crossing(sides, 0))]
+        added = np.bincount(self._link, self._size * values[self._column], len(self._first))
+        lost = (
+            found[0][1] @ (self._backbone.graph.down[:, self._first] * (self._installed + added)).T
+        )
+        layers = lost.argmax(axis=1)
+        for layer in np.unique(layers[layers > 0]).tolist():
+            found.append((sides[layers == layer], *self._crossing(sides[layers == layer], layer)))
+        return tuple(map(np.concatenate, zip(*found, strict=True)))
+
+    def _crossing(self, sides: np.ndarray, layer: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each set, the working links that leave it, and the capacity that they lack."""
 
         def leaving(starts: np.ndarray, ends: np.ndarray, both: np.ndarray | bool) -> np.ndarray:
             return (sides[:, starts] != sides[:, ends]) & (sides[:, starts] | both)
@@ -140,10 +154,16 @@ class CutSets:
         backbone, is_shared = self._backbone, self._is_shared
         crossing = leaving(self._tails[self._first], self._heads[self._first], self._is_two_way)
         is_open = leaving(self._tails[self._unlimited], self._heads[self._unlimited], is_shared)
-        sent = leaving(self._origins, self._targets, is_shared)
-        demand = sent @ backbone.base
+        is_working = ~backbone.graph.down[layer]
+        crossing, is_open = (
+            crossing & is_working[self._first],
+            is_open & is_working[self._unlimited],
+        )
+        pairs = np.flatnonzero((backbone.graph.layers == layer) & self._is_owed)
+        sent = leaving(self._origins[pairs], self._targets[pairs], is_shared)
+        demand = sent @ backbone.base[pairs]
         if backbone.moves.nnz:
-            demand -= lowest(backbone.region, -(sparse.csr_array(sent) @ backbone.moves))[0]
+            demand -= lowest(backbone.region, -(sparse.csr_array(sent) @ backbone.moves[pairs]))[0]
         # A plan may miss its rows by a hair, so a demand of exactly 2 modules must not ask for 3.
         lack = demand * (1 - TOLERANCE) - crossing @ self._installed
         return crossing, np.where(is_open.any(axis=1), 0.0, lack)

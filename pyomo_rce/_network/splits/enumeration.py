@@ -22,7 +22,7 @@ def every_path(graph: PairGraph, most: int) -> Paths | None:
     walker = _Walker(graph)
     pairs = np.flatnonzero(~graph.is_listed).tolist()
     found = list(islice(((pair, path) for pair in pairs for path in walker.paths(pair)), most + 1))
-    return None if len(found) > most else Paths.joined(graph.listed, Paths.of(found))
+    return None if len(found) > most else Paths.joined(graph.listed, Paths.of(found), graph.drops)
 
 
 def shortest_few(graph: PairGraph, lengths: np.ndarray, count: int) -> Paths:
@@ -62,34 +62,36 @@ class _Walker:
     def __init__(self, graph: PairGraph) -> None:
         self._graph = graph
         self._leaving: list[list[tuple[int, int]]] = [[] for _ in range(graph.node_count)]
-        self._before: list[list[int]] = [[] for _ in range(graph.node_count)]
+        self._before: list[list[tuple[int, int]]] = [[] for _ in range(graph.node_count)]
         ends = zip(graph.tails.tolist(), graph.heads.tolist(), strict=True)
         for arc, (tail, head) in enumerate(ends):
             self._leaving[tail].append((arc, head))
-            self._before[head].append(tail)
+            self._before[head].append((arc, tail))
 
     def paths(self, pair: int) -> Iterator[Path]:
         """Every step that it takes leads to a path, so dead ends cost nothing."""
         graph = self._graph
         target, limit = int(graph.targets[pair]), float(graph.most_hops[pair])
+        layer = int(graph.layers[pair])
+        down, first = set(np.flatnonzero(graph.down[layer]).tolist()), layer * graph.width
         stack: list[tuple[Path, Path]] = [((int(graph.origins[pair]),), ())]
         while stack:
             nodes, arcs = stack.pop()
             if nodes[-1] == target:
                 yield arcs
                 continue
-            hops = self._hops_to(target, set(nodes))
+            hops = self._hops_to(target, set(nodes), down)
             stack += [
-                ((*nodes, head), (*arcs, arc))
+                ((*nodes, head), (*arcs, first + arc))
                 for arc, head in self._leaving[nodes[-1]]
-                if head in hops and len(arcs) + 1 + hops[head] <= limit
+                if head in hops and arc not in down and len(arcs) + 1 + hops[head] <= limit
             ]
 
-    def _hops_to(self, target: int, avoided: set[int]) -> dict[int, int]:
+    def _hops_to(self, target: int, avoided: set[int], down: set[int]) -> dict[int, int]:
         hops, queue = {target: 0}, [target]
         for node in queue:
-            for tail in self._before[node]:
-                if tail not in hops and tail not in avoided:
+            for arc, tail in self._before[node]:
+                if tail not in hops and tail not in avoided and arc not in down:
                     hops[tail] = hops[node] + 1
                     queue.append(tail)
         return hops

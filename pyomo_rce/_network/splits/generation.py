@@ -14,6 +14,7 @@ from scipy import sparse
 from pyomo_rce._algorithms.run import NoOptimum
 from pyomo_rce._counterpart.dualisation import Table
 from pyomo_rce._network.splits.backbone import Backbone, Loads
+from pyomo_rce._network.splits.graph import Lengths
 from pyomo_rce._network.splits.master import Master, PathMaster, near_cells
 from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._network.splits.pricing import Hopeless, Pricing, check_hope, feasible_duals, priced
@@ -39,6 +40,9 @@ _IDLE_ROUNDS, _NEARLY_SHORTEST = 4, 0.05
 _PENALTIES = (1e2, 1e4, 1e6)
 
 
+_UNPRICED = Pricing(-math.inf, np.empty(0), Lengths.alike(np.empty(0), 0), Paths.of([]))
+
+
 class Stuck(Exception):
     """The search can add nothing more."""
 
@@ -53,35 +57,30 @@ class Generation:
 
     paths: Paths
     loads: Loads
-    pricing: Pricing
     dearest: float
     idle: np.ndarray
+    pricing: Pricing = field(default=_UNPRICED, repr=False)
     penalty_step: int = 0
     margin: float = 0.0
     least_margin: float = 0.0
     steps: int = _FIRST_STEPS
+    is_restarted: bool = False
     cells: Table | None = None
     last: tuple[PathMaster, Iterate] | None = field(default=None, repr=False)
 
     @classmethod
     def start(cls, run: SplitRun) -> "Generation":
-        """Each pair takes the path that is cheapest if every link is priced as in use."""
+        """Without a start, each pair takes its cheapest path if every link is priced as in use."""
         backbone, rows = run.backbone, run.problem.rows
         costs = abs(rows.linear[[-1]][:, :-1]).sum() + abs(backbone.use[[-1]]).sum()
         dearest = float(costs) / max(len(backbone.loaded_rows), 1) or 1.0
-        centre = backbone.region.inside * ~backbone.region.down_closed[backbone.region.component]
-        points = sparse.csr_array(np.ones((len(rows), 1))) @ sparse.csr_array(centre[None, :])
-        need = -(rows.shift @ centre)
-        pricing = _priced(run, need, None, points, _PENALTIES[0] * dearest)
-        if len(pricing.paths) < backbone.graph.pair_count:
-            lost = np.setdiff1d(np.arange(backbone.graph.pair_count), pricing.paths.owner)
-            raise Hopeless(np.empty(0, int), lost, points[:0])
-        paths = pricing.paths.carrying(np.ones(len(pricing.paths)))
+        paths, duals = backbone.start or (_first_paths(run, _PENALTIES[0] * dearest), None)
         loads = backbone.loads(paths)
         if not np.isfinite(loads.need).all():
             raise Stuck
-        self = cls(paths, loads, pricing, dearest, np.zeros(len(paths), int))
+        self = cls(paths, loads, dearest, np.zeros(len(paths), int))
         run.offer_paths(paths, loads.need)
+        self._price(run, duals, self._worst_points(backbone))
         return self
 
     @property
@@ -90,17 +89,17 @@ class Generation:
 
     def restarted(self, least_margin: float = 0.0) -> "Generation":
         """A copy, for a variant of the problem."""
-        return replace(
-            self, steps=(4 if least_margin else 2) * _FIRST_STEPS, least_margin=least_margin
-        )
+        steps = (4 if least_margin else 2) * _FIRST_STEPS
+        return replace(self, steps=steps, least_margin=least_margin, is_restarted=True)
 
     def converge(self, run: SplitRun, rounds: float = math.inf) -> None:
         """Until the gap is met, or the rounds are spent and there is a plan.
 
         Raises `Stuck`, `NoOptimum` or `OutOfTime`.
         """
-        if self.last is None and not run.finished:
-            self._price(run, None, self._worst_points(run.backbone))
+        if self.last is None and self.is_restarted and not run.finished:
+            rough = None if run.backbone.start is None else self.pricing.duals
+            self._price(run, rough, self._worst_points(run.backbone))
         best_gap, stalled, is_rough = math.inf, 0, True
         while not run.finished and (rounds > 0 or run.rule is None):
             rounds -= 1
@@ -240,6 +239,17 @@ class Generation:
         return Iterate(values.clip(program.lower, program.upper), duals, reached.balance)
 
 
+def _first_paths(run: SplitRun, penalty: float) -> Paths:
+    backbone, rows, region = run.backbone, run.problem.rows, run.backbone.region
+    centre = region.inside * ~region.down_closed[region.component]
+    points = sparse.csr_array(np.ones((len(rows), 1))) @ sparse.csr_array(centre[None, :])
+    paths = _priced(run, -(rows.shift @ centre), None, points, penalty).paths
+    if len(paths) < backbone.graph.pair_count:
+        lost = np.setdiff1d(np.arange(backbone.graph.pair_count), paths.owner)
+        raise Hopeless(np.empty(0, int), lost, points[:0])
+    return paths
+
+
 def _priced(
     run: SplitRun, need: np.ndarray, rough: np.ndarray | None, points: sparse.csr_array, most: float
 ) -> Pricing:
@@ -249,6 +259,7 @@ def _priced(
     if duals.values is None:
         raise Stuck
     pricing = priced(run.backbone, duals, points, run.clock)
+    run.duals = pricing.duals if pricing.bound >= run.bound else run.duals
     run.offer_bound(pricing.bound, Method.RC)
     return pricing
 

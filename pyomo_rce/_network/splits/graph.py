@@ -29,12 +29,6 @@ class Lengths:
     def alike(cls, common: np.ndarray, pair_count: int) -> "Lengths":
         return cls(common, np.ones(pair_count), sparse.csr_array((pair_count, len(common))))
 
-    def dense(self, pairs: np.ndarray) -> np.ndarray:
-        table = self.weight[pairs, None] * self.common
-        row, arc, value = entries_of(self.own, pairs)
-        table[row, arc] += value
-        return table
-
     def surcharges(self, paths: Paths) -> np.ndarray:
         """The part of each path's length that comes from `own`."""
         found = np.zeros(len(paths))
@@ -54,7 +48,11 @@ class PairGraph:
 
     A node that traffic may not pass through has two numbers, one to arrive at and one to leave
     from; `places` has the first for each. A pair that `is_listed` may take only its paths in
-    `listed`, and any other those with at most `most_hops` arcs.
+    `listed`, and any other those with at most `most_hops` arcs. A pair that `can_drop` may also go
+    unserved, by a path of one further arc that is its alone.
+
+    The graph may stand for several states of the network. Each is a layer, with pairs and arc
+    numbers of its own, and with a row of `is_down`. `bases` has each pair's number in its layer.
     """
 
     tails: np.ndarray
@@ -65,6 +63,34 @@ class PairGraph:
     most_hops: np.ndarray
     is_listed: np.ndarray
     listed: Paths
+    can_drop: np.ndarray | None = None
+    is_down: np.ndarray | None = None
+    layering: tuple[np.ndarray, np.ndarray, int] | None = None
+
+    @cached_property
+    def layers(self) -> np.ndarray:
+        return self.layering[0] if self.layering else np.zeros(self.pair_count, int)
+
+    @cached_property
+    def bases(self) -> np.ndarray:
+        return self.layering[1] if self.layering else np.arange(self.pair_count)
+
+    @property
+    def width(self) -> int:
+        """The arcs of one layer."""
+        drops = 0 if self.can_drop is None else self.pair_count
+        return self.layering[2] if self.layering else len(self.tails) + drops
+
+    @cached_property
+    def down(self) -> np.ndarray:
+        return np.zeros((1, len(self.tails)), bool) if self.is_down is None else self.is_down
+
+    @cached_property
+    def drops(self) -> Paths:
+        """The paths of what is not served."""
+        owner = np.flatnonzero(False if self.can_drop is None else self.can_drop)
+        arcs = self.layers[owner] * self.width + len(self.tails) + self.bases[owner]
+        return Paths(owner, np.arange(len(owner) + 1), arcs.astype(np.int32), np.ones(len(owner)))
 
     @property
     def node_count(self) -> int:
@@ -72,11 +98,12 @@ class PairGraph:
 
     @cached_property
     def fewest_hops(self) -> Paths:
-        return self.shortest(Lengths.alike(np.ones(self.arc_count), self.pair_count))[0]
+        ones = self.in_layers(np.ones(len(self.tails)), np.inf)
+        return self.shortest(Lengths.alike(ones, self.pair_count))[0]
 
     @property
     def arc_count(self) -> int:
-        return len(self.tails)
+        return len(self.down) * self.width
 
     @property
     def pair_count(self) -> int:
@@ -86,6 +113,19 @@ class PairGraph:
     def is_free(self) -> bool:
         """Whether every pair may take every path."""
         return not self.is_listed.any() and bool((self.most_hops >= self.node_count - 1).all())
+
+    def in_layers(self, values: np.ndarray, for_drops: float = 0.0) -> np.ndarray:
+        """From a number for each real arc of one layer, one for every arc."""
+        return np.tile(np.r_[values, np.full(self.width - len(values), for_drops)], len(self.down))
+
+    def connects(self, is_down: np.ndarray) -> np.ndarray:
+        """Marks the pairs of a single layer that have a path without these arcs."""
+        ends, shape = (self.tails[~is_down], self.heads[~is_down]), (self.node_count,) * 2
+        origins, row = np.unique(self.origins, return_inverse=True)
+        links = sparse.csr_array((np.ones(len(ends[0])), ends), shape)
+        hops = dijkstra(links, indices=origins, unweighted=True)[row, self.targets]
+        has_listed = np.bincount(self.listed.avoiding(is_down).owner, minlength=len(hops)) > 0
+        return np.where(self.is_listed, has_listed, np.isfinite(hops) & (hops <= self.most_hops))
 
     def shortest(self, lengths: Lengths, clock: Clock | None = None) -> tuple[Paths, float]:
         """A path for each pair that has one, and a floor on the sum of the least lengths.
@@ -101,40 +141,56 @@ class PairGraph:
         is_doubtful = has_discount[found.owner] | (lengths.surcharges(found) > 0)
         parts, rebate = [found.take(~is_doubtful)], 0.0
         for pairs in self._batches(found.owner[is_doubtful], clock):
-            parts.append(self._dijkstra(lengths.dense(pairs), self.origins[pairs], pairs))
+            table = self._last_arcs(self._dense(lengths, pairs), self.origins[pairs])
+            parts.append(self._walked(table[None], np.arange(len(pairs)), pairs))
         found = Paths.joined(*parts)
         is_long = found.hops > self.most_hops[found.owner]
         parts = [found.take(~is_long) if is_long.any() else found]
         for pairs in self._batches(found.owner[is_long], clock):
-            parts.append(self._within_hops(lengths.dense(pairs), pairs))
+            parts.append(self._within_hops(self._dense(lengths, pairs), pairs))
         found = Paths.joined(*parts)
         # A search takes a negative length for 0. No path can gain more than all that it missed.
         for pairs in self._batches(np.flatnonzero(has_discount[found.owner]), clock):
-            some, gains = found.take(pairs), lengths.dense(found.owner[pairs]).clip(max=0)
-            gains[np.repeat(np.arange(len(some)), some.hops), some.arcs] = 0.0
+            some, gains = found.take(pairs), self._dense(lengths, found.owner[pairs]).clip(max=0)
+            gains[np.repeat(np.arange(len(some)), some.hops), some.arcs % self.width] = 0.0
             rebate += gains.sum()
-        if len(self.listed):
-            order = np.lexsort((lengths.along(self.listed), self.listed.owner))
-            best = order[np.unique(self.listed.owner[order], return_index=True)[1]]
-            found = Paths.joined(found, self.listed.take(best))
-        return found, float(lengths.along(found).sum() + rebate)
+        if len(self.listed) or len(self.drops):
+            found = Paths.joined(found, self.listed, self.drops)
+            order = np.lexsort((lengths.along(found), found.owner))
+            found = found.take(order[np.unique(found.owner[order], return_index=True)[1]])
+        return replace(found, share=np.ones(len(found))), float(lengths.along(found).sum() + rebate)
+
+    def _dense(self, lengths: Lengths, pairs: np.ndarray) -> np.ndarray:
+        """For each of these pairs, the length of each real arc in its layer."""
+        layers = self.layers[pairs]
+        table = lengths.weight[pairs, None] * self._by_layer(lengths.common, layers)
+        row, arc, value = entries_of(lengths.own, pairs)
+        is_real = (arc := arc % self.width) < len(self.tails)
+        table[row[is_real], arc[is_real]] += value[is_real]
+        return self._barred(table, layers)
+
+    def _by_layer(self, common: np.ndarray, layers: np.ndarray) -> np.ndarray:
+        return common.reshape(-1, self.width)[layers, : len(self.tails)]
+
+    def _barred(self, table: np.ndarray, layers: np.ndarray) -> np.ndarray:
+        return table if self.is_down is None else np.where(self.is_down[layers], np.inf, table)
 
     def _batches(self, items: np.ndarray, clock: Clock) -> Iterator[np.ndarray]:
-        size = max(_BATCH // self.arc_count, 1)
+        size = max(_BATCH // len(self.tails), 1)
         for start in range(0, len(items), size):
             clock.check()
             yield items[start : start + size]
 
     def _in_trees(self, common: np.ndarray, pairs: np.ndarray, clock: Clock) -> Paths:
-        origins, tree = np.unique(self.origins[pairs], return_inverse=True)
-        via = [
-            self._last_arcs(np.tile(common, (len(some), 1)), some)
-            for some in self._batches(origins, clock)
-        ]
+        keys = self.layers[pairs] * self.node_count + self.origins[pairs]
+        keys, tree = np.unique(keys, return_inverse=True)
+        via = []
+        for some in self._batches(keys, clock):
+            layers, origins = np.divmod(some, self.node_count)
+            via.append(
+                self._last_arcs(self._barred(self._by_layer(common, layers), layers), origins)
+            )
         return self._walked(np.vstack(via)[None], tree, pairs) if via else Paths.of([])
-
-    def _dijkstra(self, table: np.ndarray, origins: np.ndarray, pairs: np.ndarray) -> Paths:
-        return self._walked(self._last_arcs(table, origins)[None], np.arange(len(pairs)), pairs)
 
     @cached_property
     def _by_ends(self) -> "_Groups":
@@ -190,7 +246,7 @@ class PairGraph:
         starts = np.r_[0, np.cumsum(hops)]
         ordered = np.empty(starts[-1], np.int32)
         for moving, back, arcs in steps:
-            ordered[starts[moving + 1] - back] = arcs
+            ordered[starts[moving + 1] - back] = arcs + self.width * self.layers[pairs[moving]]
         return Paths(pairs, starts, ordered, np.ones(len(pairs)))
 
     def with_pairs(self, pairs: np.ndarray) -> "PairGraph":
@@ -198,7 +254,20 @@ class PairGraph:
         names = ("origins", "targets", "most_hops", "is_listed")
         listed = self.listed.take(np.isin(self.listed.owner, pairs))
         listed = replace(listed, owner=np.searchsorted(pairs, listed.owner))
-        return replace(self, listed=listed, **{name: getattr(self, name)[pairs] for name in names})
+        return replace(
+            self,
+            listed=listed,
+            can_drop=None if self.can_drop is None else self.can_drop[pairs],
+            layering=(self.layers[pairs], self.bases[pairs], self.width),
+            **{name: getattr(self, name)[pairs] for name in names},
+        )
+
+    def without(self, is_down: np.ndarray, cut_off: np.ndarray) -> "PairGraph":
+        """A single layer with these arcs down. The pairs that are cut off get no path at all."""
+        listed = self.listed.avoiding(is_down)
+        is_left = ~np.isin(np.arange(self.pair_count), cut_off)
+        can_drop = None if self.can_drop is None else self.can_drop & is_left
+        return replace(self, listed=listed, can_drop=can_drop, is_down=is_down[None])
 
     def with_lists(self, listed: Paths, is_listed: np.ndarray) -> "PairGraph":
         short = listed.take(listed.hops <= self.most_hops[listed.owner])
@@ -227,5 +296,5 @@ class _Groups:
 def _positive(table: np.ndarray) -> np.ndarray:
     """With a hair added, so that of two equal paths the one with fewer arcs wins."""
     table = table.clip(0)
-    largest = table.max(axis=1, keepdims=True)
+    largest = table.max(axis=1, keepdims=True, where=np.isfinite(table), initial=0)
     return table + np.where(largest > 0, PRODUCTS * largest / table.shape[1], 1.0)

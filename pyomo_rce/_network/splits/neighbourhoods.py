@@ -88,15 +88,16 @@ class Neighbourhoods:
         """More paths for the largest pairs that use the free links, or could fill their gaps."""
         backbone, supplies = self._run.backbone, self._run.supplies
         graph = backbone.graph
-        is_near, is_shut = np.zeros((2, graph.arc_count), bool)
-        prices = np.zeros(graph.arc_count)
+        is_near, is_shut = np.zeros((2, len(graph.tails)), bool)
+        prices = np.zeros(len(graph.tails))
         for supply, free in zip(supplies, is_free, strict=True):
             arcs = list(supply.arcs)
             capacity = supply.installed + values[supply.expansion] * supply.unit
             is_near[arcs], is_shut[arcs] = free, not free and supply.is_whole and capacity <= 0
             prices[arcs] = supply.unit_price
-        prices += backbone.use[[-1]].toarray()[0].clip(0)
-        prices += 0.1 * prices.mean() or 1.0
+        prices += backbone.use[[-1]].toarray()[0, : len(prices)].clip(0)
+        prices = graph.in_layers(prices + (0.1 * prices.mean() or 1.0), np.inf)
+        is_near, is_shut = (graph.in_layers(marks) > 0 for marks in (is_near, is_shut))
         pairs = np.unique(paths.owner[paths.sums(1.0 * is_near[paths.arcs]) > 0])
         pairs = pairs[np.argsort(-backbone.sizes[pairs], kind="stable")[:_MOST_PAIRS]]
         for _ in range(_NEW_PATHS):
@@ -105,4 +106,4 @@ class Neighbourhoods:
             found = graph.shortest(Lengths.alike(common, graph.pair_count), clock)[0]
             is_wanted = np.isin(found.owner, pairs) & (found.sums(1.0 * is_shut[found.arcs]) == 0)
             paths = paths.extended(found.take(is_wanted))
-        return paths
+        return paths.extended(graph.drops.take(np.isin(graph.drops.owner, pairs)))

@@ -80,6 +80,10 @@ class Paths:
     def used(self) -> "Paths":
         return self if self.share.all() else self.take(self.share > 0)
 
+    def avoiding(self, is_down: np.ndarray) -> "Paths":
+        """Those without the marked arcs. Any arc past the marks is whole."""
+        return self.take(self.sums(np.r_[1 * is_down, 0][self.arcs.clip(max=len(is_down))]) == 0)
+
     def extended(self, other: "Paths") -> "Paths":
         """With those of `other` that are new, which carry nothing."""
         new = other.take(~np.isin(other.keys, self.keys))

@@ -60,8 +60,9 @@ class Refinement(SplitAlgorithm):
             if not solutions:
                 return
             found = built.routed(solutions[-1].point)
-            better = run.fitted_to(backbone.loads(found).need, values)
+            need = backbone.loads(found).need
+            better = run.fitted_to(need, values)
             # The master lacks the cells of small pairs, which its answer may have made matter.
             if better is not None and better[-1] <= run.value + 20 * CANCELLED * abs(run.value):
-                run.take(found, better)
+                run.take(found, better, need)
                 return

@@ -29,6 +29,8 @@ class SplitRun(Run):
         supplies: What is known of how links are bought. It serves cuts and heuristics.
         candidates: Any further paths that refinement may use.
         seeks_proof: A search in whole numbers is to go on until the gap is met.
+        need: What `paths` take from each row.
+        duals: The prices of the rows that gave the best bound from paths.
     """
 
     backbone: Backbone
@@ -36,6 +38,8 @@ class SplitRun(Run):
     seeks_proof: bool = True
     paths: Paths | None = None
     candidates: Paths = field(default_factory=lambda: Paths.of([]))
+    need: np.ndarray = field(default_factory=lambda: np.empty(0))
+    duals: np.ndarray | None = None
     _incumbent: tuple[Paths, np.ndarray] | None = None
 
     @classmethod
@@ -78,32 +82,36 @@ class SplitRun(Run):
 
         `need` is what they take from the rows, and `whole` suggests the integer columns.
         """
-        paths = paths if whole is None else self._off_shut_links(paths, whole)
+        paths = paths if whole is None or need is not None else self._off_shut_links(paths, whole)
         need = self.backbone.loads(paths).need if need is None else need
-        if (values := self.fitted_to(need, whole)) is None:
-            # An interior point may pass a hard limit by a hair, which a plan is allowed too.
-            values = self.fitted_to(np.r_[need[:-1] - SOLVER * np.abs(need[:-1]), need[-1]], whole)
-        if values is None:
+        if (values := self.fitted_within(need, whole)) is None:
             return np.inf
         if values[-1] < self.value + takes_ties * FINE * abs(values[-1]):
-            self.take(paths, values)
+            self.take(paths, values, need)
         return float(values[-1])
 
     def _off_shut_links(self, paths: Paths, whole: np.ndarray) -> Paths:
         """A solver's dust on a link that it has not bought would buy that link."""
-        is_shut = np.zeros(self.backbone.graph.arc_count)
+        is_shut = np.zeros(len(self.backbone.graph.tails))
         for supply in self.supplies:
             is_bought = (whole[supply.counts].round().any() or not supply.sizes) and (
                 supply.switch < 0 or round(whole[supply.switch])
             )
             is_shut[list(supply.arcs)] = not (supply.installed or is_bought)
+        is_shut = self.backbone.graph.in_layers(is_shut)
         is_dust = (paths.sums(is_shut[paths.arcs]) > 0) & (paths.share < THIN)
         return paths.carrying(paths.share * ~is_dust)
 
-    def take(self, paths: Paths, values: np.ndarray) -> None:
-        self.paths, self._incumbent = paths, (paths, values)
+    def take(self, paths: Paths, values: np.ndarray, need: np.ndarray) -> None:
+        self.paths, self.need, self._incumbent = paths, need, (paths, values)
         self.adopt(Rule.constant(values, self.problem.region.size))
         self.report()
+
+    def fitted_within(self, need: np.ndarray, whole: np.ndarray | None) -> np.ndarray | None:
+        """An interior point may pass a hard limit by a hair, which a plan is allowed too."""
+        if (values := self.fitted_to(need, whole)) is not None:
+            return values
+        return self.fitted_to(np.r_[need[:-1] - SOLVER * np.abs(need[:-1]), need[-1]], whole)
 
     def fitted_to(self, need: np.ndarray, whole: np.ndarray | None = None) -> np.ndarray | None:
         """The cheapest columns that leave room for these loads."""

@@ -47,7 +47,7 @@ class Relaxation:
             generation.converge(side, rounds)
         if side.paths is None:
             return None
-        run.offer_paths(side.paths)
+        run.offer_paths(side.paths, side.need)
         return Relaxation(backbone, generation, side.best.intercept)
 
     def dive(self, run: SplitRun, lower: np.ndarray | None = None) -> Iterator[None]:
@@ -114,6 +114,7 @@ class Fractions(SplitAlgorithm):
                     run.kept[Relaxation] = Relaxation(
                         side.backbone, generation, side.best.intercept
                     )
+            run.duals = run.duals if side.duals is None else side.duals
             bounds.append(side.value)
             if not sets or run.finished or bounds[-1] - bounds[-5] < THIN / 2 * abs(bounds[-1]):
                 break
@@ -133,7 +134,7 @@ class _Forwarding:
         self._run.offer_bound(side.bound, Method.RC)
         if side.paths is not self._last and side.paths is not None:
             self._last = side.paths
-            self._run.offer_paths(side.paths)
+            self._run.offer_paths(side.paths, side.need)
 
 
 class _Heuristic(SplitAlgorithm):

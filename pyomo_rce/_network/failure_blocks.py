@@ -1,0 +1,182 @@
+"""The failures of a `NetworkFlow`, as Pyomo blocks that a solver or a transformation can read.
+
+Many states are written only when something needs them. Until then a constraint stands in for them
+that no solver can read, so that none gives a plan for the intact network alone.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.param import ScalarParam
+
+from pyomo_rce._errors import ModelError, SizeError
+from pyomo_rce._model.extraction import part_blocks
+from pyomo_rce._model.part_block import Places
+from pyomo_rce._network import as_built
+from pyomo_rce._network.cases import OperatingCase
+from pyomo_rce._network.components import outputs_of
+from pyomo_rce._network.data import NetworkData
+from pyomo_rce._network.roles import role_of
+from pyomo_rce._network.routing.choice import routing_named
+from pyomo_rce._network.states import State
+from pyomo_rce._network.survival import Survival, WrittenState
+from pyomo_rce._problem.parts import Case
+
+# States with up to so many variables in all are written at once, and with too many never.
+FEW_VARIABLES, MOST_VARIABLES = 5_000, 2_000_000
+
+
+class _Unwritten(ScalarParam):
+    def __call__(self, exception: bool = True) -> float:
+        name = self.parent_block().name
+        raise ModelError(
+            f"The failures of {name} are many, and are not written out yet. Use rce.solve or a "
+            f"transformation, or call {name}.write_failures() first."
+        )
+
+    @property
+    def value(self) -> float:
+        return self()
+
+
+def add_failures(block: Any) -> None:
+    if variable_count(block) <= FEW_VARIABLES:
+        _write(block)
+        return
+    block.unwritten = pyo.Block()
+    block.unwritten_value = _Unwritten(mutable=True, initialize=0)
+    some = next(iter(block.expansion.values()))
+    block.unwritten.failures = pyo.Constraint(expr=block.unwritten_value * some <= 0)
+
+
+def variable_count(block: Any) -> int:
+    """About as many as the states have, or would have."""
+    own = block.component_objects(pyo.Var, descend_into=False)
+    return len(block._protection.states) * sum(
+        len(v) for v in own if role_of(v.local_name).is_operating
+    )
+
+
+def is_unwritten(block: Any) -> bool:
+    return block._protection is not None and block.component("failure") is None
+
+
+def write_failures(block: Any) -> None:
+    if not is_unwritten(block):
+        return
+    if (count := variable_count(block)) > MOST_VARIABLES:
+        is_matrix = block._network.is_matrix
+        raise SizeError(
+            f"The {len(block._protection.states):,} failures of {block.name} would take "
+            f"{count:,} variables to write out, and the limit is {MOST_VARIABLES:,}. List fewer "
+            f"failures{', or use rce.solve with routing=' + repr('paths') if is_matrix else ''}."
+        )
+    with PauseGC():
+        _write(block)
+    block.del_component("unwritten")
+    block.del_component("unwritten_value")
+
+
+def written_cases(block: Any) -> Iterator[tuple[Any, NetworkData]]:
+    """The block of each state that is written, and its network."""
+    is_written = block._protection is not None and not is_unwritten(block)
+    for at, own in block.failure.items() if is_written else ():
+        yield own, in_state(block._network, block._protection.states[at])
+
+
+def survival_of(block: Any, places: Places) -> Survival | None:
+    if block._protection is None:
+        return None
+    _check_whole(block)
+
+    def members(own: Any, kind: Any, among: dict[int, int]) -> np.ndarray:
+        components = own.component_objects(kind, descend_into=False)
+        chosen = (
+            k for k in components if kind is not pyo.Var or role_of(k.local_name).is_operating
+        )
+        return np.array([among[id(x)] for k in chosen for x in k.values() if id(x) in among], int)
+
+    def case(own: Any) -> tuple[np.ndarray, np.ndarray, int]:
+        limit = places.row.get(id(own.component("operating_limit")), -1)
+        return members(own, pyo.Constraint, places.row), members(own, pyo.Var, places.column), limit
+
+    blocks = [own for own, _ in written_cases(block)]
+    is_read = bool(blocks) and any(id(x) in places.row for k in blocks for x in k.capacity.values())
+    is_read |= any(id(x) in places.row for k in blocks for x in k.balance.values())
+    written = [
+        WrittenState(*case(own), np.array([places.quantity(each) for each in outputs_of(own)]))
+        for own in (blocks if is_read else ())
+    ]
+    return Survival(
+        block._protection,
+        [link.weight for link in block._network.links],
+        places.column.get(id(block.component("worst_operating_cost")), -1),
+        Case(np.empty(0, int), *case(block)[1:]),
+        written,
+        [own._candidates for own in blocks] if is_read and block._candidates else (),
+    )
+
+
+def _check_whole(block: Any) -> None:
+    """The plan would claim to survive a failure that it was not made for."""
+    if is_unwritten(block):
+        is_whole = block.unwritten.active and block.unwritten.failures.active
+    else:
+        is_whole = sum(own.active for own in block.failure.values()) == len(
+            block._protection.states
+        )
+    if not is_whole:
+        raise ModelError(
+            f"Some failures of {block.name} were deactivated or deleted. Build the block again, "
+            "and list in Failures only those that are to count."
+        )
+
+
+@contextmanager
+def ignored(model: Any) -> Iterator[bool]:
+    """For a moment, no network of the model can fail. Says whether any could."""
+    blocks = [(k, k._protection) for k in part_blocks(model) if getattr(k, "_protection", None)]
+    paused = [each.unwritten if is_unwritten(each) else each.failure for each, _ in blocks]
+    # Pyomo would activate all that is inside a block again, so only its own flag is changed.
+    flags = [(own, own._active) for each in paused for own in each.values()]
+    try:
+        for own, _ in flags:
+            own._active = False
+        for block, _ in blocks:
+            block._protection = None
+        yield bool(blocks)
+    finally:
+        for own, flag in flags:
+            own._active = flag
+        for block, protection in blocks:
+            block._protection = protection
+
+
+def in_state(network: NetworkData, state: State) -> NetworkData:
+    return replace(network, down=frozenset(state.down), cut_off=frozenset(state.cut_off))
+
+
+def _write(block: Any) -> None:
+    network, protection, routing = block._network, block._protection, routing_named(block._routing)
+    added = {link.ends: block.expansion[link.ends] for link in network.links}
+    # A supply is no demand, and stays whole.
+    demands = [
+        each if protection.share == 1 or nominal < 0 else protection.share * each
+        for each, nominal in zip(block.demand.values(), network.demands.values(), strict=True)
+    ]
+    block.failure = pyo.Block(range(len(protection.states)))
+    for own, left in written_cases(block):
+        listed = enumerate(zip(network.demands, demands, strict=True))
+        case = OperatingCase(
+            own, routing, left, dict(x for at, x in listed if at not in left.cut_off)
+        )
+        case.add_flows()
+        case.add_limits(added)
+        if network.has_operating_cost:
+            case.limit_cost(block.worst_operating_cost)
+        own._as_built = as_built.record(own)
