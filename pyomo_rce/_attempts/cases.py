@@ -24,7 +24,6 @@ from pyomo_rce._attempts.pieces import (
     eased,
     limit_of,
     piece_of,
-    side_by_side,
     with_pieces,
 )
 from pyomo_rce._attempts.search import Conclusion, conclude
@@ -37,6 +36,7 @@ from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.parts import Case
 from pyomo_rce._problem.standard import standardise
 from pyomo_rce._solvers.clock import OutOfTime
+from pyomo_rce._threads import side_by_side
 from pyomo_rce._tolerances import NOISE
 
 # Cases with fewer columns in all are as quick to solve together.

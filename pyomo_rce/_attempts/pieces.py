@@ -1,11 +1,8 @@
 """Some rows and columns of a problem as a problem of their own, and each case of a plan alone."""
 
 import contextlib
-import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -21,9 +18,7 @@ from pyomo_rce._problem.forms import Forms, Rule, rescaled
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.parts import Case
 from pyomo_rce._problem.problem import Problem
-
-Item = TypeVar("Item")
-Answer = TypeVar("Answer")
+from pyomo_rce._threads import side_by_side
 
 
 def piece_of(
@@ -71,12 +66,6 @@ def best_plan(job: Job, problem: Problem) -> Plan | None:
         if not job.clock.expired:
             return conclude(job.on(problem)).findings.plan
     return None
-
-
-def side_by_side(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
-    """The solvers let go of Python's lock, so threads use more than one core."""
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-        return list(pool.map(work, items))
 
 
 def rows_of(problem: Problem, case: Case) -> np.ndarray:

@@ -83,9 +83,13 @@ def _worst_miss(problem: Problem, needs: Requirements, rule: Rule) -> Violation:
     missed = np.nan_to_num(-(constant[doubtful] + proven), nan=np.inf, posinf=np.inf).clip(0)
     relative = missed / needs.typical[doubtful]
     worst = int(np.argmax(relative))
+    source = int(needs.sources[doubtful[worst]])
+    if relative[worst] <= TOLERANCE:
+        # Nobody asks where that is, and names and scenarios take time.
+        nominal = problem.parameters.nominal
+        return Violation(float(relative[worst]), float(missed.max()), "", nominal, source)
     hardest = slopes[doubtful[[worst]]]
     point = _scenario(problem, floors(region, hardest).points, hardest)
-    source = int(needs.sources[doubtful[worst]])
     name = source_name(problem, source)
     return Violation(float(relative[worst]), float(missed.max()), name, point, source)
 

@@ -15,7 +15,7 @@ from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import ProgramBuilder
 from pyomo_rce._tolerances import FINE, FINEST, PRODUCTS, ROUNDING
 
-_MOST_ENTRIES = 5_000_000
+_MOST_ENTRIES, _MANY = 5_000_000, 20_000
 _EXACT: dict[str, Any] = {
     "dual_feasibility_tolerance": FINEST,
     "primal_feasibility_tolerance": FINE,
@@ -135,8 +135,10 @@ def _fill(
     prices: ProgramBuilder | None,
 ) -> np.ndarray:
     """Give each key's limit to the entries that are worth most for each unit that they take."""
-    order = np.argsort(-worth, kind="stable")
-    order = order[np.argsort(keys[order], kind="stable")]
+    # A stable sort of floats is slow, but breaks ties alike on every machine.
+    order = np.argsort(-worth, kind="stable" if len(keys) < _MANY else None)
+    groups = keys if len(keys) < _MANY else _numbered(keys)
+    order = order[np.argsort(groups[order], kind="stable")]
     keys, amount = keys[order], amount[order]
     firsts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
     # Each group starts its sum afresh, so that rounding does not build up along the array.
@@ -152,6 +154,15 @@ def _fill(
         last = last[np.diff(keys[last], prepend=-1) > 0]
         prices.entries(row[last], limit[last], worth[order[last]])
     return heights
+
+
+def _numbered(keys: np.ndarray) -> np.ndarray:
+    """Sorted keys as the smallest integers that keep their order, which sort far faster."""
+    steps = np.diff(keys, prepend=keys[0])
+    if steps.min() < 0:
+        return keys
+    numbers = np.cumsum(steps > 0)
+    return numbers.astype(np.min_scalar_type(numbers[-1]))
 
 
 def _in_ellipsoid(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,10 @@ from pyomo_rce._problem.standard import Standard
 from pyomo_rce._sets.region import Region
 from pyomo_rce._sets.search import lowest
 from pyomo_rce._solvers.program import Program, ProgramBuilder
+from pyomo_rce._threads import side_by_side
+
+# The worst cases of about so many loads are searched at once.
+_BATCH = 300_000
 
 
 @dataclass(frozen=True)
@@ -120,10 +125,21 @@ class Backbone:
         return whole.with_variables(integer=none > 0)
 
     def loads(self, paths: Paths) -> Loads:
-        carried = self.use @ paths.splits(self.graph.pair_count, self.graph.arc_count).T
-        prices = ProgramBuilder(carried.shape[0], len(self.region.levels))
-        least, points = lowest(self.region, self.standard.rows.shift - carried @ self.moves, prices)
-        return Loads(carried @ self.base - least, points, prices.build().matrix)
+        by_arc = paths.splits(self.graph.pair_count, self.graph.arc_count).T.tocsr()
+        shift = self.standard.rows.shift
+
+        def of(rows: slice) -> tuple[np.ndarray, sparse.csr_array, sparse.csr_array]:
+            carried = (self.use[rows] if count > 1 else self.use) @ by_arc
+            prices = ProgramBuilder(carried.shape[0], len(self.region.levels))
+            slopes = (shift[rows] if count > 1 else shift) - carried @ self.moves
+            least, points = lowest(self.region, slopes, prices)
+            return carried @ self.base - least, points, prices.build().matrix
+
+        if (count := 1 + by_arc.nnz // _BATCH) == 1:
+            return Loads(*of(slice(None)))
+        ends = np.linspace(0, shift.shape[0], count + 1).astype(int).tolist()
+        needs, *others = zip(*side_by_side(of, starmap(slice, pairwise(ends))), strict=True)
+        return Loads(np.concatenate(needs), *(sparse.vstack(each, format="csr") for each in others))
 
     def lengths(self, duals: np.ndarray, points: sparse.csr_array) -> Lengths:
         """What each pair pays on each arc, if each row has this price, in its own scenario."""

@@ -7,11 +7,12 @@ finish where more is asked.
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
-from pyomo_rce._algorithms.run import NoOptimum
+from pyomo_rce._algorithms.run import NoOptimum, proven_gap
 from pyomo_rce._counterpart.dualisation import Table
 from pyomo_rce._network.splits.backbone import Backbone, Loads
 from pyomo_rce._network.splits.graph import Lengths
@@ -21,11 +22,14 @@ from pyomo_rce._network.splits.pricing import Hopeless, Pricing, check_hope, fea
 from pyomo_rce._network.splits.run import SplitRun
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._solvers.choice import solve_program
-from pyomo_rce._solvers.clock import OutOfTime
+from pyomo_rce._solvers.clock import Clock, OutOfTime
 from pyomo_rce._solvers.first_order import Iterate, stepped
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import Solution
 from pyomo_rce._tolerances import FINE, NOISE, SAME, TINY
+
+if TYPE_CHECKING:
+    from pyomo_rce._network.splits.balancing import Balance
 
 # A master with fewer entries than this is solved exactly from the start.
 _SMALL = 2_000
@@ -40,6 +44,8 @@ _IDLE_ROUNDS, _NEARLY_SHORTEST = 4, 0.05
 _PENALTIES = (1e2, 1e4, 1e6)
 
 
+# Layers with more pairs than this in all are balanced. A sweep counts for so many steps.
+MANY_PAIRS, _STEPS_IN_A_SWEEP = 800, 4
 _UNPRICED = Pricing(-math.inf, np.empty(0), Lengths.alike(np.empty(0), 0), Paths.of([]))
 
 
@@ -65,6 +71,7 @@ class Generation:
     least_margin: float = 0.0
     steps: int = _FIRST_STEPS
     is_restarted: bool = False
+    balance: "Balance | None" = None
     cells: Table | None = None
     last: tuple[PathMaster, Iterate] | None = field(default=None, repr=False)
 
@@ -90,6 +97,7 @@ class Generation:
     def restarted(self, least_margin: float = 0.0) -> "Generation":
         """A copy, for a variant of the problem."""
         steps = (4 if least_margin else 2) * _FIRST_STEPS
+        steps //= 1 + (self.balance is not None)
         return replace(self, steps=steps, least_margin=least_margin, is_restarted=True)
 
     def converge(self, run: SplitRun, rounds: float = math.inf) -> None:
@@ -97,24 +105,32 @@ class Generation:
 
         Raises `Stuck`, `NoOptimum` or `OutOfTime`.
         """
-        if self.last is None and self.is_restarted and not run.finished:
-            rough = None if run.backbone.start is None else self.pricing.duals
-            self._price(run, rough, self._worst_points(run.backbone))
+        if self.last is None and self.balance is None and self.is_restarted and not run.finished:
+            self._price(run, None, self._worst_points(run.backbone))
         best_gap, stalled, is_rough = math.inf, 0, True
         while not run.finished and (rounds > 0 or run.rule is None):
             rounds -= 1
+            is_swept = is_balanced(run.backbone)
+            rounds -= 2 * is_swept
             if not (is_rough := is_rough and stalled < _PATIENCE and self.rough_round(run)):
                 self.exact_round(run)
             elif (gap := run.value - run.bound) < 0.9 * best_gap:
                 best_gap, stalled = gap, 0
             else:
-                is_slow = self.last and self.last[0].master.program.matrix.nnz > _LARGE
+                entries = (
+                    self.last[0].master.program.matrix.nnz
+                    if self.last
+                    else 3 * len(self.paths.arcs)
+                )
+                is_slow = entries > _LARGE
                 stalled += self.steps >= _MOST_STEPS / (1 if is_slow else 4)
                 self.steps = min(int(1.5 * self.steps), _MOST_STEPS)
 
     def rough_round(self, run: SplitRun) -> bool:
         """Whether the master suits one."""
         backbone = run.backbone
+        if is_balanced(backbone):
+            return self.balancing_round(run)
         if not backbone.is_packing or (self.last is None and len(self.paths.arcs) < _SMALL / 4):
             return False
         self.cells = near_cells(backbone, self.paths, self.loads, self._cells_in_play())
@@ -128,11 +144,47 @@ class Generation:
         units[:count] = 1 / np.where(largest > 0, largest, 1.0)
         reached = stepped(master.program, self._iterate(run, built), self.steps, units, run.clock)
         self.last = built, reached
-        if not self._plan(run, built.routed(reached.values)):
+        self._plan_roughly(run, built.routed(reached.values))
+        self._prune()
+        self._price(run, reached.duals, master.scenarios(reached.duals, self.loads.points))
+        return True
+
+    def balancing_round(self, run: SplitRun) -> bool:
+        """A rough round for many layers, which writes no master."""
+        # Numba takes half a second to import.
+        from pyomo_rce._network.splits.balancing import Balance, balanced
+
+        if self.balance is None:
+            values = run.best.intercept if run.rule else np.zeros(len(run.problem.variables))
+            duals = run.backbone.start and run.backbone.start[1]
+            self.balance = Balance(
+                values, self.pricing.duals if duals is None else duals, self.loads.points
+            )
+        settings = self.steps // _STEPS_IN_A_SWEEP, max(self.margin, self.least_margin)
+        gap = min(
+            proven_gap(run.value, run.bound), 0.1 if run.rule and not self.is_restarted else 0.02
+        )
+        paths, self.balance = balanced(
+            run.backbone, self.paths, self.loads, self.balance, *settings, gap, run.clock
+        )
+        # What a stop has cut short is still worth the moment that it takes to make a plan of it.
+        clock, run.clock = run.clock, Clock()
+        try:
+            self._plan_roughly(run, paths)
+        finally:
+            run.clock = clock
+        self.idle = np.zeros(len(paths), int)
+        self._price(run, self.balance.duals, self.balance.points)
+        return True
+
+    def _plan_roughly(self, run: SplitRun, paths: Paths) -> None:
+        if not self._plan(run, paths):
             gap = (run.value - run.bound) / abs(run.value) if run.rule else 0.02
             self.margin = max(min(gap, 0.02), run.allowed_gap) / 4
         else:
             self.margin /= 2
+
+    def _prune(self) -> None:
         self.idle = np.where(self.paths.share > 0, 0, self.idle + 1)
         if (self.idle > _IDLE_ROUNDS).any():
             limits = (1 + _NEARLY_SHORTEST) * self._distances()[self.paths.owner]
@@ -140,11 +192,11 @@ class Generation:
                 self.pricing.lengths.along(self.paths) <= limits
             )
             self.paths, self.idle = self.paths.take(is_kept), self.idle[is_kept]
-        self._price(run, reached.duals, master.scenarios(reached.duals, self.loads.points))
-        return True
 
     def exact_round(self, run: SplitRun) -> None:
         backbone = run.backbone
+        if len(self.paths.arcs) > run.size_limit / 10:
+            raise Stuck
         self.cells = near_cells(backbone, self.paths, self.loads, self.cells)
         built = PathMaster.over(backbone, self.paths, self.cells, self.penalty)
         before = len(self.paths), 0 if self.cells is None else len(self.cells.keys)
@@ -237,6 +289,11 @@ class Generation:
         shared = min(len(master.cuts), len(old.cuts))
         duals[master.cuts[:shared]] = reached.duals[old.cuts[:shared]]
         return Iterate(values.clip(program.lower, program.upper), duals, reached.balance)
+
+
+def is_balanced(backbone: Backbone) -> bool:
+    is_large = len(backbone.graph.down) > 1 and backbone.graph.pair_count > MANY_PAIRS
+    return is_large and backbone.is_sortable and bool((backbone.base >= 0).all())
 
 
 def _first_paths(run: SplitRun, penalty: float) -> Paths:

@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_rce._algorithms.run import NoOptimum, Run
-from pyomo_rce._attempts.pieces import side_by_side
 from pyomo_rce._errors import SolverError
 from pyomo_rce._network.splits.algorithms import ALGORITHMS
 from pyomo_rce._network.splits.backbone import Backbone
@@ -26,6 +25,7 @@ from pyomo_rce._network.splits.refinement import Refinement
 from pyomo_rce._network.splits.run import SplitAlgorithm, SplitRun
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._solvers.clock import OutOfTime
+from pyomo_rce._threads import side_by_side
 from pyomo_rce._tolerances import CANCELLED, NOISE, THIN
 
 # Until it is known which states matter, this gap will do.

@@ -12,10 +12,10 @@ from pyomo_rce._algorithms.run import NoOptimum
 from pyomo_rce._errors import SolverError
 from pyomo_rce._network.splits.backbone import Backbone, Cuts
 from pyomo_rce._network.splits.cut_sets import CutSets
-from pyomo_rce._network.splits.generation import Generation, Stuck
+from pyomo_rce._network.splits.generation import MANY_PAIRS, Generation, Stuck, is_balanced
 from pyomo_rce._network.splits.run import SplitAlgorithm, SplitRun
 from pyomo_rce._problem.methods import Method
-from pyomo_rce._solvers.clock import OutOfTime
+from pyomo_rce._solvers.clock import Clock, OutOfTime
 from pyomo_rce._tolerances import NOISE, THIN
 
 # A problem in fractions only guides the search in whole numbers, so this gap will do.
@@ -78,6 +78,12 @@ class Relaxation:
             lower[whole[chosen]] = np.ceil(values[chosen] - NOISE)
 
 
+def _share_of(run: SplitRun, if_balanced: float) -> Clock:
+    """Most of the time is for the search that follows, unless the problem is too large for that."""
+    is_large = is_balanced(run.backbone) and run.backbone.graph.pair_count > 10 * MANY_PAIRS
+    return run.clock.within(run.clock.remaining * (if_balanced if is_large else 1 / 8))
+
+
 class Fractions(SplitAlgorithm):
     """Solve in fractions, and add cuts while they raise the bound. Each plan is rounded up."""
 
@@ -94,7 +100,7 @@ class Fractions(SplitAlgorithm):
 
     def _search(self, run: SplitRun, side: SplitRun) -> None:
         generation = Generation.start(side)
-        side.clock = run.clock.within(run.clock.remaining / 8)
+        side.clock = _share_of(run, 0.4)
         can_cut = any(supply.is_whole for supply in run.supplies)
         sets = CutSets(run.backbone, run.supplies) if can_cut else None
         bounds, new = [-math.inf] * 4, sets.connecting() if sets else Cuts()
@@ -143,7 +149,7 @@ class _Heuristic(SplitAlgorithm):
 
     def search(self, run: SplitRun) -> None:
         """One that fails, or uses up its share of the time, leaves the rest to the next."""
-        whole, run.clock = run.clock, run.clock.within(run.clock.remaining / 8)
+        whole, run.clock = run.clock, _share_of(run, 0.8)
         try:
             with contextlib.suppress(OutOfTime, SolverError):
                 for _ in self.steps(run, run.kept[Relaxation]):

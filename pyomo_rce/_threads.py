@@ -1,0 +1,16 @@
+"""Work on several cores. The solvers, SciPy and our kernels let go of Python's lock."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+CORES = min(os.cpu_count() or 1, 4)
+
+
+def side_by_side(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
+    with ThreadPoolExecutor(CORES) as pool:
+        return list(pool.map(work, items))
