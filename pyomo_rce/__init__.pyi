@@ -21,6 +21,7 @@ from ._network.loading import load_policy as load_policy
 from ._policy.policy import Policy as Policy
 from ._policy.result import Result as Result
 from ._readers.demands import read_demands as read_demands
+from ._readers.groups import read_groups as read_groups
 from ._readers.history import read_history as read_history
 from ._readers.network import read_network as read_network
 from ._readers.ranges import read_ranges as read_ranges

@@ -184,7 +184,10 @@ class _Search:
     def _with_others(self, job: Job, plan: Plan, rule: Rule, others: list[int]) -> list[int]:
         """Give each case its routing, and any capacity that it lacks. Returns the hard ones."""
         problem, cases, before = self._problem, self._cases, rule.intercept
-        found = side_by_side(lambda at: best_plan(job, alone(problem, cases[at], rule)), others)
+        # A first plan goes straight to buying what each case lacks.
+        found: list[Plan | None] = [None] * len(others)
+        if job is self._job:
+            found = side_by_side(lambda at: best_plan(job, alone(problem, cases[at], rule)), others)
         pieces, misses, values, plans = [], {}, before.copy(), [plan]
         for at, own in zip(others, found, strict=True):
             case = cases[at]
@@ -212,7 +215,7 @@ class _Search:
             whole = self._offer(
                 plans, with_pieces(rule, [*pieces, last]), self._cost(values - before)
             )
-            if job is self._job and None not in found:
+            if None not in found:
                 self._eased = whole.rule, [cases[at] for at in others]
         return sorted(misses, key=lambda at: -misses[at])
 

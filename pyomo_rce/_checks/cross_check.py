@@ -13,6 +13,7 @@ from pyomo_rce._errors import ModelError
 from pyomo_rce._frontends.record import as_written, generated_block
 from pyomo_rce._frontends.refusals import check_fixed_recourse
 from pyomo_rce._model.extraction import check_is_model, extract, part_blocks
+from pyomo_rce._model.part_block import Interior
 from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._policy.policy import Policy, plan_of
 from pyomo_rce._problem.methods import Method
@@ -95,12 +96,13 @@ def _subject(model: Any, policy: Policy, declaration: dict[str, Any]) -> Subject
     block = generated_block(model)
     if block is not None and not declaration:
         keywords = block._rce_record.keywords
-    if block is None:
-        parts = {part.name: part for part in plan_of(policy).problem.parts}
-        for each in part_blocks(model):
-            each._widen(parts.get(each.name))
+    parts, beyond = {part.name: part for part in plan_of(policy).problem.parts}, []
+    for each in part_blocks(model) if block is None else ():
+        each._prepare(Interior())
+        each._widen(parts.get(each.name))
+        beyond += each._beyond(parts.get(each.name))
     with nullcontext() if block is None else as_written(block):
-        return Subject(model, extract(model, keywords), plan_of(policy))
+        return Subject(model, extract(model, keywords), plan_of(policy), beyond)
 
 
 def _assumptions(subject: Subject, mode: str) -> list[str]:

@@ -16,6 +16,7 @@ from pyomo.core.expr import (
     identify_variables,
     is_constant,
 )
+from scipy import sparse
 
 from pyomo_rce._certificate.requirements import requirements
 from pyomo_rce._checks.scaled_set import ScaledSet
@@ -44,15 +45,30 @@ class Subject:
     Our reading gives only the stages, the big-M of each block, and the scales.
     """
 
-    def __init__(self, model: Any, extraction: Extraction, plan: Plan) -> None:
+    def __init__(
+        self,
+        model: Any,
+        extraction: Extraction,
+        plan: Plan,
+        beyond: Sequence[tuple[Any, float]] = (),
+    ) -> None:
+        """`beyond` has the variables whose values the plan holds outside its problem."""
         self.extraction = extraction
         self.problem = problem = extraction.problem
         self.plan = plan
-        columns = _places(problem.column_names, plan.problem.column_names, "variable")
+        columns = _places(
+            problem.column_names,
+            [*plan.problem.column_names, *(each.name for each, _ in beyond)],
+            "variable",
+        )
         known = plan.problem.parameters.names
         _places(known, problem.parameters.names, "uncertain parameter", ("policy", "model"))
         order = _places(problem.parameters.names, known, "uncertain parameter")
-        self.rule = Rule(plan.rule.intercept[columns], plan.rule.slopes[columns][:, order])
+        slopes = sparse.vstack(
+            [plan.rule.slopes, sparse.csr_array((len(beyond), len(known)))], format="csr"
+        )
+        values = np.r_[plan.rule.intercept, [value for _, value in beyond]]
+        self.rule = Rule(values[columns], slopes[columns][:, order])
         self.worst_point = plan.worst_point[order]
         self.set = ScaledSet(extraction)
         self.cost = (

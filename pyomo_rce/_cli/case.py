@@ -9,7 +9,7 @@ from typing import Any
 import networkx as nx
 import pyomo.environ as pyo
 
-from pyomo_rce._cli import routing
+from pyomo_rce._cli import failures, routing
 from pyomo_rce._cli.flags import is_given, refuse
 from pyomo_rce._cli.topohub import complete_topohub
 from pyomo_rce._cli.traffic import Traffic, read_traffic
@@ -48,15 +48,18 @@ class Case:
 
     @property
     def limits(self) -> dict[str, Any]:
-        """Those on paths and modules, for JSON. One that goes by pair is "file"."""
+        """Those on paths and modules, and what may fail, for JSON. One by pair is "file"."""
         given = {name: self.keywords.get(name) for name in ("paths", "hop_limit", "module_limit")}
-        return {k: v if isinstance(v, int) else "file" for k, v in given.items() if v is not None}
+        limits = {k: v if isinstance(v, int) else "file" for k, v in given.items() if v is not None}
+        return limits | failures.settings_record(self.keywords)
 
     @property
     def report_notes(self) -> list[str]:
         """A plan holds neither what was assumed, nor these limits."""
         shown = [
-            f"{label}: {text}." for label, text in self.facts if label in ("Paths", "Expansion")
+            f"{label}: {text}."
+            for label, text in self.facts
+            if label in ("Paths", "Expansion", "Failures", "Unserved demand")
         ]
         return [*(shown if self.limits else []), *self.notes]
 
@@ -78,13 +81,14 @@ class Case:
         return model
 
 
-def load_case(arguments: Namespace) -> Case:
+def load_case(arguments: Namespace, planned: dict[str, Any] | None = None) -> Case:
+    """`planned` has the keywords of a saved plan, for those that no flag gives."""
     check_set_flags(arguments)
     posed = routing.settle_flags(arguments)
     is_topohub = arguments.network.startswith(TOPOHUB_PREFIX)
     if not is_topohub:
         refuse(arguments, "--seed", "nothing is generated for a network read from a file")
-    elif not (arguments.demands or arguments.history or arguments.ranges):
+    elif not (arguments.demands or arguments.history or arguments.ranges or arguments.groups):
         refuse(arguments, "--encoding --decimal", "no file is read")
     graph = _read_graph(arguments)
     notes: list[str] = []
@@ -94,11 +98,13 @@ def load_case(arguments: Namespace) -> Case:
     traffic = read_traffic(arguments, graph, is_topohub, notes)
     if is_topohub:
         traffic = complete_topohub(arguments, graph, traffic, notes)
+    survival = failures.keywords_of(arguments, graph, traffic, notes)
     if traffic.is_matrix:
-        keywords = routing.matrix_keywords(arguments, graph, traffic.values, posed, notes)
+        states = failures.rough_count(survival.get("failures"), graph)
+        keywords = routing.matrix_keywords(arguments, graph, traffic.values, posed, notes, states)
     else:
         keywords = _demand_keywords(arguments, graph, traffic)
-    keywords |= _link_keywords(arguments, graph)
+    keywords |= _link_keywords(arguments, graph) | (planned or {}) | survival
     priced = any(cost for *_, cost in graph.edges(data="expansion_cost"))
     if arguments.module is not None and arguments.expansion_cost is None and priced:
         notes.append(
@@ -106,7 +112,11 @@ def load_case(arguments: Namespace) -> Case:
             f"{number(arguments.module)}, not of a unit; --expansion-cost changes that."
         )
     within, uncertain, described = uncertainty_set(arguments, graph, traffic, notes)
-    facts = [*_facts(graph, traffic, keywords), ("Uncertainty", described)]
+    facts = [
+        *_facts(graph, traffic, keywords),
+        ("Uncertainty", described),
+        *failures.facts_of(keywords),
+    ]
     notes = [*_assumptions(arguments, graph), *notes]
     return Case(graph, traffic, keywords, within, uncertain, facts, notes)
 
@@ -116,7 +126,7 @@ def _read_graph(arguments: Namespace) -> nx.Graph:
         raise ModelError("--directed and --undirected contradict each other. Give one of them.")
     with warnings.catch_warnings():
         warnings.simplefilter("error", UnusedCapacity)
-        if arguments.ranges is not None:
+        if arguments.ranges is not None or isinstance(arguments.unserved_cost, str):
             warnings.simplefilter("ignore", UnusedRange)
         try:
             return read_network(
@@ -172,7 +182,12 @@ def _link_keywords(arguments: Namespace, graph: nx.Graph) -> dict[str, Any]:
     growing = [link for link in links if "capacity" in link and link.get("modules") != []]
     if not growing:
         reason = "no link can be expanded; where capacities are unlimited, set them with --capacity"
-        refuse(arguments, "--budget --module --expansion-cost --investment-limit", reason)
+        is_audit = arguments.budget == 0 and arguments.unserved_cost is not None
+        refuse(
+            arguments,
+            "--budget " * (not is_audit) + "--module --expansion-cost --investment-limit",
+            reason,
+        )
     if all("modules" in link for link in growing):
         refuse(arguments, "--module --expansion-cost", "the file gives every link's modules")
     if not any(

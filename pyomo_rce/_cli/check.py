@@ -1,6 +1,7 @@
 """`pyomo-rce check`."""
 
 from argparse import Namespace
+from typing import Any
 
 from pyomo_rce._checks.cross_check import cross_check
 from pyomo_rce._cli import output
@@ -19,8 +20,14 @@ def run(arguments: Namespace) -> int:
     if arguments.plan is not None:
         refuse(arguments, "--method --gap --no-refine --solver", "--plan is checked as it is")
         policy = load_policy(arguments.plan)
-    case = load_case(arguments)
     planned = PlannedNetwork.all_in(plan_of(policy)) if policy else []
+    saved: dict[str, Any] = {}
+    if planned and (network := planned[0].network).prices:
+        saved["unserved_cost"] = dict(zip(network.place_of, network.prices, strict=True))
+    if planned and network.survival:
+        saved["failures"] = network.survival.protection
+        arguments.routing = arguments.routing or network.routing
+    case = load_case(arguments, saved)
     if case.has_fixed_splits and planned and planned[0].network.restriction:
         # Either form may have been chosen for --routing static.
         case.keywords["routing"] = planned[0].network.routing

@@ -10,7 +10,13 @@ from pyomo_rce._cli.case import Case, load_case
 from pyomo_rce._cli.flags import solve_options
 from pyomo_rce._policy.result import Result
 from pyomo_rce._readers.csv_output import write_csv
-from pyomo_rce._studies.comparison import COMPARED, FOR_ONE_SCENARIO, compare, with_shares
+from pyomo_rce._studies.comparison import (
+    COMPARED,
+    FOR_ONE_SCENARIO,
+    UNPROTECTED,
+    compare,
+    with_shares,
+)
 from pyomo_rce._text.numbers import number, percentage
 from pyomo_rce._text.tables import text_table
 
@@ -20,6 +26,7 @@ _METHODS = {
     "rc": "fixes the flows in advance",
     "aarc": "lets flows follow the demands by affine rules",
     "arc": "reroutes at will",
+    UNPROTECTED: "is aarc as if nothing could fail",
 }
 _MOST_LINKS = 20
 
@@ -48,7 +55,7 @@ def run(arguments: Namespace) -> int:
     if len(links) > _MOST_LINKS + 1:
         print(f"and {len(links) - _MOST_LINKS - 1} more; --json lists them all")
     print()
-    output.print_facts(list(_METHODS.items()))
+    output.print_facts([(name, text) for name, text in _METHODS.items() if name in results])
     if case.has_fixed_splits:
         print("With static routing the splits are fixed, so rc, aarc and arc are the same plan.")
     if not best:
@@ -58,6 +65,7 @@ def run(arguments: Namespace) -> int:
 
 def _compared(case: Case, options: dict[str, Any]) -> pd.DataFrame:
     others = [name for name in COMPARED if name not in FOR_ONE_SCENARIO]
+    others += [UNPROTECTED] * ("failures" in case.keywords)
     known = compare(case.model(for_known_demands=True), FOR_ONE_SCENARIO, **options)
     return with_shares(pd.concat([known, compare(case.model(), others, **options)]))
 

@@ -26,6 +26,7 @@ def add_solve(parser: ArgumentParser) -> None:
     _add_case(parser)
     _add_solving(parser, with_method=True, seconds="stop then with the best plan so far")
     output = _add_output(parser, "each link's capacity, expansion and worst load")
+    output.add_argument("--failures-csv", metavar="FILE", help="write what each failure loses")
     output.add_argument("--save", metavar="PLAN", help="write the plan, for route and check")
     output.add_argument("--report", metavar="FILE.html", help="write a page about the plan")
 
@@ -39,7 +40,19 @@ def add_compare(parser: ArgumentParser) -> None:
 
 def add_route(parser: ArgumentParser) -> None:
     parser.add_argument("plan", metavar="PLAN", help="a file written by solve --save")
-    parser.add_argument("demands", metavar="DEMANDS", help="one set of demands, or a history")
+    parser.add_argument(
+        "demands",
+        nargs="?",
+        metavar="DEMANDS",
+        help="one set of demands, or a history (default: the forecast)",
+    )
+    parser.add_argument(
+        "--failed",
+        nargs="+",
+        action="append",
+        metavar="NAME",
+        help="a link by its two ends, or a node or a group, that is down; repeatable",
+    )
     parser.add_argument(
         "--reroute", **_SWITCH, help="take the cheapest routing, in place of the plan's rule"
     )
@@ -71,7 +84,31 @@ def _add_case(parser: ArgumentParser) -> None:
     _add_network(parser.add_argument_group("network").add_argument)
     _add_demands(parser.add_argument_group("demands").add_argument)
     _add_uncertainty(parser.add_argument_group("uncertainty").add_argument)
+    _add_failures(parser.add_argument_group("failures").add_argument)
     _add_text_options(parser)
+
+
+def _add_failures(add: Callable[..., Any]) -> None:
+    add(
+        "--fail",
+        action="append",
+        choices=("links", "nodes", "groups"),
+        help="plan for the failure of each of these; repeatable",
+    )
+    add("--groups", metavar="FILE", help="a table of links that fail together: group, from, to")
+    add("--at-once", type=_count, metavar="N", help="so many may fail together (default: 1)")
+    add(
+        "--failure-share",
+        type=_share,
+        metavar="SHARE",
+        help="of each demand, that must be carried during a failure (default: 1)",
+    )
+    add(
+        "--unserved-cost",
+        type=_cost,
+        metavar="N|FILE",
+        help="let demand go unserved at this price a unit, or at those in a column unserved_cost",
+    )
 
 
 def _add_network(add: Callable[..., Any]) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
+from pyomo_rce._cli import failures
 from pyomo_rce._errors import FileError
 from pyomo_rce._network.description import Link
 from pyomo_rce._network.planned import PlannedNetwork
@@ -17,15 +18,24 @@ from pyomo_rce._policy.policy import Policy, plan_of
 from pyomo_rce._policy.result import Result
 from pyomo_rce._text.tables import Summary, printable
 
-_INPUTS = ("network", "plan", "demands", "history", "ranges", "sndlib_model")
-_OUTPUTS = ("save", "report", "csv", "summary_csv")
+_INPUTS = (
+    "network",
+    "plan",
+    "demands",
+    "history",
+    "ranges",
+    "sndlib_model",
+    "groups",
+    "unserved_cost",
+)
+_OUTPUTS = ("save", "report", "csv", "summary_csv", "failures_csv")
 _WIDTH = 100
 
 
 def check_destinations(arguments: Namespace) -> None:
     """Find out before a long solve, not after it, that its result cannot be written."""
     paths = {name: getattr(arguments, name, None) for name in (*_INPUTS, *_OUTPUTS)}
-    taken = {os.path.realpath(paths[name] or ""): "an input" for name in _INPUTS if paths[name]}
+    taken = {os.path.realpath(k): "an input" for k in map(paths.get, _INPUTS) if isinstance(k, str)}
     for name in _OUTPUTS:
         if (path := paths[name]) is None:
             continue
@@ -92,7 +102,7 @@ def named_ends(ends: Sequence[Hashable]) -> dict[str, Any]:
 
 
 def result_record(result: Result) -> dict[str, Any]:
-    record = {
+    record: dict[str, Any] = {
         "status": result.status,
         "objective": result.objective,
         "bound": result.bound,
@@ -101,4 +111,9 @@ def result_record(result: Result) -> dict[str, Any]:
             named_ends(link.ends) | {"added": added} for link, added in grown_links(result.policy)
         ],
     }
+    if result.policy and (planned := planned_in(result.policy)):
+        sized_by = planned.survivor.sized_by() if planned.survivor else {}
+        for entry, (link, _) in zip(record["expansion"], planned.expansions, strict=True):
+            entry |= {"sized_by": sized_by[link.ends]} if sized_by else {}
+        record |= failures.plan_record(planned)
     return record | ({"explanation": str(result.explanation)} if result.explanation else {})

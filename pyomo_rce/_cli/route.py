@@ -1,14 +1,18 @@
 """`pyomo-rce route`."""
 
 import math
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pyomo_rce._cli import output
+from pyomo_rce._cli import failures, output
 from pyomo_rce._cli.flags import refuse
+from pyomo_rce._errors import listing
 from pyomo_rce._network.description import ends_label
 from pyomo_rce._network.loading import load_policy
 from pyomo_rce._policy.policy import plan_of
@@ -25,30 +29,40 @@ _MOST_TIMES = 10
 
 def run(arguments: Namespace) -> int:
     output.check_destinations(arguments)
-    planned = only_network(plan_of(load_policy(arguments.plan)))
+    whole = only_network(plan_of(load_policy(arguments.plan)))
+    failed = failures.failed_by(arguments.failed or [], whole)
+    planned = whole.in_state(failed)
     plan, network = planned.plan, planned.network
     if not plan.has_recourse:
         refuse(arguments, "--reroute", "the plan's split ratios are fixed")
     if plan.method.reoptimises:
         refuse(arguments, "--reroute", "an arc plan always reroutes")
-    observations = read_observations(
-        arguments.demands,
-        nodes=network.nodes,
-        encoding=arguments.encoding,
-        decimal=arguments.decimal,
-    )
+    observations = pd.DataFrame([dict(network.demands)])
+    if arguments.demands is not None:
+        text = {"encoding": arguments.encoding, "decimal": arguments.decimal}
+        observations = read_observations(arguments.demands, nodes=network.nodes, **text)
     played = play(planned, observations, reroute=bool(arguments.reroute))
-    is_history = len(observations) > 1
+    is_history, facts, extra = len(observations) > 1, [], {}
+    if failed and (survivor := whole.survivor):
+        with warnings.catch_warnings(action="ignore"):
+            intact = play(whole.in_state(()), observations, reroute=bool(arguments.reroute))
+        played = replace(played, intact_flows=intact.flows)
+        at, share = survivor.number(tuple(failed)), survivor.protection.share
+        cut_off = survivor.cut_off().get(survivor.failure(at), [])
+        facts = [("Failed", survivor.protection.parts.in_words(tuple(failed)))]
+        facts += [("To carry", f"{100 * share:g}% of each demand")] * (share < 1)
+        facts += [("Cut off", listing(map(survivor.demand_name, cut_off), 8))] * bool(cut_off)
+        extra = {"failed": failed, "cut_off": cut_off}
     if arguments.csv is not None:
         write_csv(arguments.csv, *_flow_table(played, is_history))
     if arguments.summary_csv is not None:
         records = _time_records(played)
         write_csv(arguments.summary_csv, records[0], (record.values() for record in records))
     if arguments.json:
-        output.print_json(_document(played, is_history))
+        output.print_json(_document(played, is_history) | extra)
     else:
         title = f"{network.title}, " if network.title else ""
-        facts = [("Plan", title + plan.heading)]
+        facts = [("Plan", title + plan.heading), *facts]
         (_print_history if is_history else _print_flows)(played, facts)
     return 0 if played.times["carried"].all() else 1
 
@@ -62,7 +76,9 @@ def _print_flows(played: Replay, facts: list[tuple[str, str]]) -> None:
     else:
         verdict = "no, by any routing" if played.can_reroute else "no, by the plan's fixed splits"
     facts += [("In the set", "yes" if time["in_set"] else "no"), ("Carried", verdict)]
-    if time["carried"]:
+    if time.get("unserved"):
+        facts[-1] = ("Carried", f"no, {number(time['unserved'])} goes unserved")
+    if not math.isnan(time["cost"]):
         facts.append(("Cost", number(time["cost"])))
     if time["missed"]:
         facts.append(("Not met", time["missed"]))
@@ -74,17 +90,24 @@ def _print_flows(played: Replay, facts: list[tuple[str, str]]) -> None:
         del excesses["Overload by the rule"]
     excesses = {title: excess for title, excess in excesses.items() if excess.any()}
     worst = played.overloads[0] + played.rule_overloads[0]
+    before = flows if played.intact_flows is None else played.intact_flows[0]
+    is_used = np.maximum(flows, before) > SAME * max(flows.max(), before.max())
     shown = [
-        at for at in np.lexsort((-flows, -worst)) if flows[at] > SAME * flows.max() or worst[at]
+        at
+        for at in np.lexsort((-flows, -np.abs(flows - before), -worst))
+        if is_used[at] or worst[at]
     ]
-    rows = [["Arc", "Flow", "Capacity", "Used", *excesses]]
+    compared = {} if played.intact_flows is None else {"Flow if intact": before}
+    rows = [["Arc", "Flow", *compared, "Capacity", "Used", *excesses]]
     for at in shown[:_MOST_ARCS]:
         link, ends, capacity = played.arcs[at]
         label = ends_label(ends, "->", link.label)
         size = number(capacity) if capacity < math.inf else "unlimited"
         used = f"{loads[at] / capacity:.0%}" if 0 < capacity < math.inf else ""
         over = [number(excess[at]) if excess[at] else "" for excess in excesses.values()]
-        rows.append([label, number(flows[at]), size, used, *over])
+        rows.append(
+            [label, *(number(each[at]) for each in (flows, *compared.values())), size, used, *over]
+        )
     if shown:
         print("", text_table(rows), sep="\n")
     if len(shown) > _MOST_ARCS:
@@ -103,8 +126,11 @@ def _print_history(played: Replay, facts: list[tuple[str, str]]) -> None:
         facts.append(("Carried only if rerouted", share(times["carried"] & ~times["by_rule"])))
     facts += [("Carried", share(times["carried"])), ("Not carried", share(~times["carried"]))]
     if times["carried"].any():
-        costs = f"mean {number(times['cost'].mean())}, most {number(times['cost'].max())}"
+        own = times["cost"][times["carried"]]
+        costs = f"mean {number(own.mean())}, most {number(own.max())}"
         facts.append(("Cost where carried", costs))
+    if "unserved" in times:
+        facts.append(("Most unserved", number(times["unserved"].max())))
     output.print_facts(facts)
     if len(rows := _overloaded_links(played)) > 1:
         print("", text_table(rows), sep="\n")
@@ -146,7 +172,7 @@ def _time_records(played: Replay) -> list[dict[str, Any]]:
     return [
         {"time": time if isinstance(time, int | float) else str(time)}
         | record
-        | {"cost": record["cost"] if record["carried"] else None}
+        | {"cost": None if math.isnan(record["cost"]) else record["cost"]}
         for time, record in zip(played.times.index.tolist(), records, strict=True)
     ]
 

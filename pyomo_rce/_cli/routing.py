@@ -25,6 +25,7 @@ def settle_flags(arguments: Namespace) -> SndlibModel | None:
         arguments.directed = True if model.link_model is None else None
         arguments.undirected = True if model.link_model else None
         arguments.link_model, arguments.module_limit = model.link_model, model.module_limit
+        arguments.fail = [*(arguments.fail or ()), *["links"] * model.links_fail] or None
     limits = [flag for flag in ("--hop-limit", "--paths") if is_given(arguments, flag)]
     limits += ["--sndlib-model"] * bool(model and (model.has_hop_limits or model.has_listed_paths))
     if limits and (arguments.routing in ("origin", "affine") or arguments.source is not None):
@@ -63,9 +64,14 @@ def matrix_keywords(
     matrix: dict[Any, float],
     model: SndlibModel | None,
     notes: list[str],
+    states: int,
 ) -> dict[str, Any]:
     routing, arcs = arguments.routing, graph.number_of_edges() * (2 - graph.is_directed())
-    if routing is None and len({origin for origin, _ in matrix}) * arcs > _MANY_FLOWS:
+    # Each state has rules of its own, with a term for each pair.
+    flows = (
+        len({origin for origin, _ in matrix}) * arcs * (states * len(matrix) if states > 1 else 1)
+    )
+    if routing is None and flows > _MANY_FLOWS:
         routing = "paths"
         notes.append("So large a matrix is routed by fixed splits; --routing changes that.")
     keywords = {"demands": matrix, "routing": routing or "affine"}
@@ -81,7 +87,7 @@ def matrix_keywords(
     links = [link for *_, link in graph.edges(data=True)]
     # A loop could meet a least flow, or earn a negative cost, and no path is a loop.
     has_loops = any(link["weight"] < 0 or link.get("min_flow") for link in links)
-    is_large = len(matrix) * arcs > _MANY_SHARES and arguments.solver is None
+    is_large = len(matrix) * arcs * states > _MANY_SHARES and arguments.solver is None
     if routing == "static" and (keywords.keys() & _IN_FILE or (is_large and not has_loops)):
         keywords["routing"] = "paths"
     return keywords

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData, declare_custom_block
 
@@ -224,10 +225,15 @@ class NetworkFlowData(PartBlock, BlockData):
 
     def _beyond(self, part: Any) -> list[tuple[Any, float]]:
         survival, routing = getattr(part, "survival", None), routing_named(self._routing)
-        if not survival or survival.written or not routing.has_paths:
+        if not survival or survival.written or not routing.restriction:
             return []
-        cases = zip(failure_blocks.written_cases(self), survival.paths, strict=False)
-        return [(v, x) for case, paths in cases for v, _, x in routing.carried(*case, paths)]
+        found = ComponentMap()
+        for (own, left), paths in zip(
+            failure_blocks.written_cases(self), survival.paths, strict=False
+        ):
+            found.update((each, 0.0) for each in own.component_data_objects(pyo.Var))
+            found.update((each, share) for each, _, share in routing.carried(own, left, paths))
+        return list(found.items())
 
     def _ceilings(self, uncertain: Sequence[Any], region: Region) -> list[tuple[Any, float]]:
         return investment.ceilings(self, self._network, uncertain, region)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_rce._algorithms.run import Algorithm
+from pyomo_rce._errors import listing
 from pyomo_rce._network import causes, planned_paths, records
 from pyomo_rce._network.data import Arc
 from pyomo_rce._network.routing.choice import routing_named
@@ -114,6 +115,19 @@ class Network(Part):
     def cases(self) -> Sequence[Case]:
         survival = self.survival
         return [survival.intact, *survival.written] if survival and survival.written else ()
+
+    def facts(self, plan: Any) -> list[tuple[str, str]]:
+        from pyomo_rce._network.planned import PlannedNetwork
+
+        planned, facts = PlannedNetwork(plan, self), []
+        if survivor := planned.survivor:
+            facts.append(("Failures covered", f"{len(survivor.protection.states):,}"))
+            if cut_off := survivor.cut_off():
+                named = listing(map(survivor.protection.parts.in_words, cut_off))
+                facts.append(("Demand is cut off by", named))
+        return facts + (
+            [("Unserved at worst", number(planned.most_unserved))] if self.prices else []
+        )
 
     def survivor(self, plan: Any) -> Any:
         from pyomo_rce._network.survivor import NetworkSurvivor

@@ -137,9 +137,13 @@ def _check_whole(block: Any) -> None:
         )
 
 
+def can_fail(model: Any) -> bool:
+    return any(getattr(block, "_protection", None) for block in part_blocks(model))
+
+
 @contextmanager
-def ignored(model: Any) -> Iterator[bool]:
-    """For a moment, no network of the model can fail. Says whether any could."""
+def failures_ignored(model: Any) -> Iterator[None]:
+    """For a moment, no network of the model can fail."""
     blocks = [(k, k._protection) for k in part_blocks(model) if getattr(k, "_protection", None)]
     paused = [each.unwritten if is_unwritten(each) else each.failure for each, _ in blocks]
     # Pyomo would activate all that is inside a block again, so only its own flag is changed.
@@ -149,7 +153,7 @@ def ignored(model: Any) -> Iterator[bool]:
             own._active = False
         for block, _ in blocks:
             block._protection = None
-        yield bool(blocks)
+        yield
     finally:
         for own, flag in flags:
             own._active = flag

@@ -2,18 +2,19 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pyomo_rce._errors import ModelError, SizeError, nearest
+from pyomo_rce._errors import ModelError, RCEWarning, SizeError, nearest
 from pyomo_rce._network.data import NetworkData, checked, count_of
 from pyomo_rce._network.path_limits import pair_graph
 from pyomo_rce._network.states import Parts, Protection, State
+from pyomo_rce._readers.vocabulary import GROUP_COLUMNS, group_names, meaning
 
 # A plan holds a routing for each state, and each is checked.
 MOST_STATES, MOST_ROUTED = 20_000, 10_000_000
@@ -59,6 +60,8 @@ def protection_of(failures: Any, graph: Any, network: NetworkData) -> Protection
     """`None` if nothing can fail."""
     if failures is None:
         return None
+    if isinstance(failures, Protection):
+        return _as_planned(failures, network)
     if not isinstance(failures, Failures):
         raise ModelError(f"failures is {failures!r}. Give rce.Failures(links=True), or the like.")
     parts = Parts(
@@ -78,31 +81,34 @@ def protection_of(failures: Any, graph: Any, network: NetworkData) -> Protection
     return Protection(parts, float(failures.share), states) if states else None
 
 
-def group_names(cell: Any) -> list[Hashable]:
-    """Those that an edge's attribute holds."""
-    if isinstance(cell, str):
-        return [name for part in re.split(r"[;,|\n]", cell) if (name := part.strip())]
-    if isinstance(cell, Iterable):
-        return sorted(cell, key=repr) if isinstance(cell, set | frozenset) else list(cell)
-    return [] if cell is None or (isinstance(cell, Real) and math.isnan(cell)) else [cell]
+def _as_planned(saved: Protection, network: NetworkData) -> Protection:
+    """The states of a plan that is to be checked."""
+    if saved.parts.ends != [link.ends for link in network.links]:
+        raise ModelError("The plan is for other links. Give the network that it was made for.")
+    cut_off = _cutting(network)
+    states = [replace(each, cut_off=cut_off(frozenset(each.down))) for each in saved.states]
+    return replace(saved, states=states)
 
 
-def _edges(graph: Any) -> list[tuple[Hashable, ...]]:
+def edges_of(graph: Any) -> list[tuple[Hashable, ...]]:
     return list(graph.edges(keys=True) if graph.is_multigraph() else graph.edges)
 
 
 def _groups(given: Any, graph: Any, parts: Parts) -> dict[Hashable, frozenset[int]]:
     if isinstance(given, str):
-        attribute, given = given, {}
-        for edge in _edges(graph):
+        known = {key for *_, data in graph.edges(data=True) for key in data}
+        # A reader gives a column of groups our spelling of its heading.
+        ours = meaning(given, GROUP_COLUMNS)
+        attribute, given = ours if given not in known and ours in known else given, {}
+        for edge in edges_of(graph):
             for name in group_names(graph.edges[edge].get(attribute)):
                 given.setdefault(name, []).append(edge)
         if not given:
-            known = {key for *_, data in graph.edges(data=True) for key in data} - {attribute}
             raise ModelError(
-                f"No edge has a group in the attribute {attribute!r}.{nearest(attribute, known)} "
-                "Name the attribute that holds the groups."
+                f"No edge has a group in the attribute {attribute!r}. Name the attribute that "
+                f"holds the groups.{nearest(attribute, known - {attribute})}"
             )
+    _warn_of_lists(given or {})
     groups = {}
     for name, edges in (given or {}).items():
         if isinstance(edges, str) or not isinstance(edges, Iterable):
@@ -112,11 +118,24 @@ def _groups(given: Any, graph: Any, parts: Parts) -> dict[Hashable, frozenset[in
     return groups
 
 
+def _warn_of_lists(groups: Iterable[Hashable]) -> None:
+    """Two names with a blank between them make a third group, and leave the two too small."""
+    names = {name for name in groups if isinstance(name, str)}
+    for name in sorted(names):
+        if len(words := re.split(r"[\s/+&]+", name)) > 1 and names >= {*words}:
+            warnings.warn(
+                f"{name!r} is taken as the name of one group. If it lists several, part them "
+                "with ';'.",
+                RCEWarning,
+                stacklevel=2,
+            )
+
+
 def _items(
     failures: Failures, graph: Any, parts: Parts, source: Hashable | None
 ) -> dict[Hashable, frozenset[int]]:
     """The links that each thing takes down. Of parallel edges that are named as one, each fails."""
-    edges = {edge: parts.of_edge(edge, "") for edge in _edges(graph)}
+    edges = {edge: parts.of_edge(edge, "") for edge in edges_of(graph)}
     if failures.links is not True:
         named = {at for edge in failures.links or () for at in parts.of_edge(edge, "links=")}
         edges = {edge: links for edge, links in edges.items() if links <= named}

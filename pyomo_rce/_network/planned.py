@@ -56,6 +56,13 @@ class PlannedNetwork:
     def survivor(self) -> "NetworkSurvivor | None":
         return cast("NetworkSurvivor | None", self.plan.survivors.get(self.network.name))
 
+    @property
+    def sized_by(self) -> dict[Link, str]:
+        """With failures: for each link that grows, the failure that needs it, in words."""
+        if not (survivor := self.survivor):
+            return {}
+        return {self.network.links[k]: survivor.in_words(at) for k, at in survivor.sizing.items()}
+
     def in_state(self, failed: Any) -> "PlannedNetwork":
         plan = self.plan.in_state(failed)
         if self.survivor:
@@ -96,12 +103,20 @@ class PlannedNetwork:
         np.maximum.at(loads, owners, self._highest_sums(groups))
         return loads.tolist()
 
+    @property
+    def most_unserved(self) -> float:
+        """Anywhere in the set, and in any state."""
+        if self.survivor:
+            return max(facts.unserved for facts in self.survivor.facts)
+        own = replace(self.plan, problem=self.plan.problem.faced_by(self.plan.method))
+        return PlannedNetwork(own, self.network).losses()[0]
+
     def losses(self, cut_off: sparse.csr_array | None = None) -> tuple[float, float, float]:
         """The most that is unserved, that the demands marked in a row come to, and both at once."""
         problem, network = self.plan.problem, self.network
         certain, picks = network.demand_terms(len(problem.parameters))
         cut_off = sparse.csr_array((1, len(certain))) if cut_off is None else cut_off
-        unserved = self._sums([network.unserved])
+        unserved = self.sums([network.unserved])
         left = replace(
             unserved.scaled(np.zeros(1)), constant=cut_off @ certain, shift=cut_off @ picks
         )
@@ -112,7 +127,7 @@ class PlannedNetwork:
         ).tolist()
         return first, second, both
 
-    def _sums(self, groups: Sequence[tuple[int, ...]]) -> Forms:
+    def sums(self, groups: Sequence[tuple[int, ...]]) -> Forms:
         quantities = self.plan.problem.quantities
         rows = [at for at, group in enumerate(groups) for _ in group]
         entries = (np.ones(len(rows)), (rows, [at for group in groups for at in group]))
@@ -120,7 +135,7 @@ class PlannedNetwork:
 
     def _highest_sums(self, groups: Sequence[tuple[int, ...]]) -> np.ndarray:
         """The most that each group of the problem's quantities adds up to."""
-        return self._highest(self._sums(groups))
+        return self._highest(self.sums(groups))
 
     def _highest(self, sums: Forms) -> np.ndarray:
         plan = self.plan

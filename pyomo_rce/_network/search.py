@@ -51,7 +51,7 @@ MOST_PATHS = 5_000
 # Writing a plan out, checking and loading it take about as long as this many readings of the model.
 _CHECKING = 2.5
 # Checking a state takes about so long, and so much more for each of its pairs.
-_STATE_SECONDS, _PAIR_SECONDS = 0.01, 1 / 100_000
+_STATE_SECONDS, _PAIR_SECONDS = 0.03, 1 / 100_000
 
 
 class SplitSearch(OwnSearch):

@@ -59,6 +59,9 @@ class NetworkSurvivor(Survivor):
     def number(self, failed: Failure) -> int:
         return self.protection.find(failed) if failed else INTACT
 
+    def demand_name(self, key: Any) -> str:
+        return f"{key[0]} -> {key[1]}" if self._network.is_matrix else str(key)
+
     def plan_in(self, failed: Failure) -> Plan:
         return self._unvalued(self.number(failed))
 

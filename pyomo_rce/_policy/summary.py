@@ -20,6 +20,7 @@ def policy_summary(plan: Plan) -> Summary:
         ("Holds for", scope),
     ]
     if parts := problem.parts:
+        facts += [fact for part in parts for fact in part.facts(plan)]
         header = list(parts[0].headings)
         rows = [
             [f"{part.name}: " * (len(parts) > 1) + name, *cells]

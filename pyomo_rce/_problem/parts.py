@@ -103,6 +103,10 @@ class Part(ABC):
         """The usual case, and then any others. A solve needs the others only if they are hard."""
         return ()
 
+    def facts(self, plan: Any) -> list[tuple[str, str]]:
+        """What a summary says beside the decisions."""
+        return []
+
     def survivor(self, plan: Any) -> Any:
         """A `Survivor`, if the part can fail."""
         return None

@@ -9,8 +9,10 @@ import networkx as nx
 from pyomo_rce._errors import listing
 from pyomo_rce._readers.assumptions import Assumption, assumed
 from pyomo_rce._readers.entries import Entry, match_entries, sum_entries
+from pyomo_rce._readers.groups import sheet_groups
 from pyomo_rce._readers.names import NodeIndex, numbered_names
 from pyomo_rce._readers.path_limits import PathLimits, place_path_limits
+from pyomo_rce._readers.sheets import Sheet
 from pyomo_rce._readers.source import MAX_NODES, Place, Source, UnusedCapacity
 
 Attributes = dict[str, Any]
@@ -54,6 +56,7 @@ class Draft:
     links: list[Link] = field(default_factory=list)
     demands: list[Entry] = field(default_factory=list)
     path_limits: list[PathLimits] = field(default_factory=list)
+    groups: Sheet | None = None
     attributes: Attributes = field(default_factory=dict)
     assumptions: list[Assumption] = field(default_factory=list)
 
@@ -109,6 +112,8 @@ def build_graph(draft: Draft, directed: bool | None, capacity: float | None) -> 
     if draft.demands:
         place_demands(graph, source, draft.demands)
         place_path_limits(graph, source, draft.path_limits)
+    if draft.groups:
+        graph.graph["groups"] = sheet_groups(draft.groups, graph)
     return graph
 
 

@@ -7,6 +7,7 @@ from pyomo_rce._readers.attributes import combine_node_values, parse_flag
 from pyomo_rce._readers.demand_table import DEMAND_LAYOUTS, name_demand_column, sheet_demands
 from pyomo_rce._readers.draft import Attributes, Draft
 from pyomo_rce._readers.entries import match_entries
+from pyomo_rce._readers.groups import group_header
 from pyomo_rce._readers.names import NodeIndex, numbered_names, tidy_name
 from pyomo_rce._readers.numerals import is_unlimited
 from pyomo_rce._readers.sheets import Sheet
@@ -19,6 +20,7 @@ from pyomo_rce._readers.tables import (
 )
 from pyomo_rce._readers.vocabulary import (
     DEMAND_COLUMNS,
+    GROUP_COLUMNS,
     LINK_COLUMNS,
     LINK_VALUES,
     NODE_COLUMNS,
@@ -36,7 +38,10 @@ _MAY_BE_EMPTY = ("capacity", "min_flow")
 
 
 def sheet_role(sheet: Sheet) -> str | None:
-    """Whether a sheet holds links, nodes or demands, by its title or else by its header."""
+    """Whether a sheet holds links, nodes, demands or groups, by its title or else by its header."""
+    if meaning(sheet.title, GROUP_COLUMNS) and (header := group_header(sheet)) is not None:
+        has_values = any(meaning(cell, LINK_VALUES) for cell in sheet.rows[header].cells)
+        return "links" if has_values else "groups"
     for role, titles in _SHEET_TITLES.items():
         if simplified(sheet.title) in titles:
             return role
@@ -64,7 +69,7 @@ def parse_link_tables(sheets: list[Sheet]) -> Draft:
             links.rows[header].line,
             "expected links, found demands; pass this file as demands= (--demands)",
         )
-    draft = Draft(links.source)
+    draft = Draft(links.source, groups=chosen.get("groups"))
     if "nodes" in chosen:
         _add_nodes(draft, chosen["nodes"])
     _add_links(draft, read_table(links, header, LINK_COLUMNS))
@@ -162,6 +167,8 @@ def _link_values(sheet: Sheet, line: int, cells: dict[str, str]) -> Attributes:
     for name, cell in cells.items():
         if name == "name":
             values[name] = str(cell)
+        elif name in GROUP_COLUMNS.values():
+            values |= {name: str(cell)} if cell.strip(" -") else {}
         elif name == "modules":
             values[name] = [_module(sheet, line, item) for item in cell.replace(";", " ").split()]
         elif name == "capacity" and is_unlimited(cell):

@@ -1,4 +1,4 @@
-"""The lowest and the highest value of each demand, from a table."""
+"""Numbers that a table gives for each demand: its lowest and highest value, or its price."""
 
 from collections.abc import Hashable, Iterable
 from typing import Any
@@ -7,13 +7,12 @@ from pyomo_rce._readers.demand_table import lists_demands
 from pyomo_rce._readers.entries import Entry, match_entries
 from pyomo_rce._readers.formats import Format, detect_format
 from pyomo_rce._readers.names import NodeIndex
-from pyomo_rce._readers.sheets import Sheet, read_sheets
-from pyomo_rce._readers.source import FilePath, open_source
+from pyomo_rce._readers.sheets import read_sheets
+from pyomo_rce._readers.source import FilePath, Source, open_source
 from pyomo_rce._readers.tables import find_header, no_header_error, read_table
-from pyomo_rce._readers.vocabulary import DEMAND_COLUMNS, RANGE_COLUMNS
+from pyomo_rce._readers.vocabulary import DEMAND_COLUMNS, PRICE_COLUMNS, RANGE_COLUMNS
 
-_COLUMNS = DEMAND_COLUMNS | RANGE_COLUMNS
-_LAYOUT = "a table with the columns node, low and high, or origin, destination, low and high"
+_COLUMNS = DEMAND_COLUMNS | RANGE_COLUMNS | PRICE_COLUMNS
 
 Ranges = dict[Any, tuple[float, float]]
 
@@ -33,39 +32,51 @@ def read_ranges(
     Raises:
         FileError: The file is broken, ambiguous or past a limit.
     """
-    source = open_source(path, encoding, decimal)
-    if (kind := detect_format(source)) not in (Format.WORKBOOK, Format.TEXT_TABLE):
-        raise source.expected(1, _LAYOUT, kind.value)
-    sheets = read_sheets(source, kind)
-    headers = [(sheet, find_header(sheet, _COLUMNS, _lists_ranges)) for sheet in sheets]
-    found = [(sheet, header) for sheet, header in headers if header is not None]
-    if not found:
-        raise no_header_error(sheets[-1], _LAYOUT)
-    if len(found) > 1:
-        raise source.error(None, "expected one sheet of ranges, found several; keep one")
-    return _sheet_ranges(*found[0], NodeIndex(nodes))
-
-
-def _lists_ranges(columns: set[str]) -> bool:
-    return columns >= {"low", "high"} and lists_demands(columns | {"demand"})
-
-
-def _sheet_ranges(sheet: Sheet, header: int, index: NodeIndex) -> Ranges:
-    source = sheet.source
-    lows, highs = [], []
-    for line, cells in read_table(sheet, header, _COLUMNS).records:
-        if not cells["low"] and not cells["high"]:
-            continue
-        names = ("origin", "destination") if "origin" in cells else ("node",)
-        low, high = (sheet.number(line, cells[name], name) for name in ("low", "high"))
+    source, ranges = open_source(path, encoding, decimal), {}
+    for key, (line, low, high) in _by_demand(source, ("low", "high"), "ranges", nodes).items():
         if low > high:
             raise source.error(line, f"low is {low:g}, above high at {high:g}; swap them")
-        lows.append(low)
-        highs.append(Entry(line, tuple(cells[name] for name in names), high))
-    ranges: Ranges = {}
-    for low, (place, ends, high) in zip(lows, match_entries(source, highs, index), strict=True):
-        key = ends if len(ends) == 2 else ends[0]
-        if key in ranges:
-            raise source.error(place, f"expected each demand once, found {key!r} again")
         ranges[key] = (low, high)
     return ranges
+
+
+def read_unserved_costs(
+    path: FilePath, *, nodes: Iterable[Hashable], encoding: str | None, decimal: str | None
+) -> dict[Any, float]:
+    found = _by_demand(open_source(path, encoding, decimal), ("unserved_cost",), "prices", nodes)
+    return {key: price for key, (_, price) in found.items()}
+
+
+def _by_demand(
+    source: Source, wanted: tuple[str, ...], kind: str, nodes: Iterable[Hashable] | None
+) -> dict[Any, tuple[Any, ...]]:
+    """The line of each demand that has any of the wanted numbers, and then those."""
+    listed = " and ".join(wanted)
+    joint = ", " if len(wanted) > 1 else " and "
+    layout = f"a table with the columns node{joint}{listed}, or origin, destination{joint}{listed}"
+    if (form := detect_format(source)) not in (Format.WORKBOOK, Format.TEXT_TABLE):
+        raise source.expected(1, layout, form.value)
+
+    def suffices(columns: set[str]) -> bool:
+        return columns >= {*wanted} and lists_demands(columns | {"demand"})
+
+    sheets = read_sheets(source, form)
+    headers = [(sheet, find_header(sheet, _COLUMNS, suffices)) for sheet in sheets]
+    tables = [(sheet, header) for sheet, header in headers if header is not None]
+    if not tables:
+        raise no_header_error(sheets[-1], layout)
+    if len(tables) > 1:
+        raise source.error(None, f"expected one sheet of {kind}, found several; keep one")
+    sheet, numbers, entries = tables[0][0], [], []
+    for line, cells in read_table(*tables[0], _COLUMNS).records:
+        if any(cells[name] for name in wanted):
+            names = ("origin", "destination") if "origin" in cells else ("node",)
+            numbers.append([sheet.number(line, cells[name], name) for name in wanted])
+            entries.append(Entry(line, tuple(cells[name] for name in names), numbers[-1][-1]))
+    found: dict[Any, tuple[Any, ...]] = {}
+    matched = match_entries(sheet.source, entries, NodeIndex(nodes))
+    for own, (place, ends, _) in zip(numbers, matched, strict=True):
+        if (key := ends if len(ends) == 2 else ends[0]) in found:
+            raise sheet.source.error(place, f"expected each demand once, found {key!r} again")
+        found[key] = (place, *own)
+    return found

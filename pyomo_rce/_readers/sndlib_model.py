@@ -22,7 +22,7 @@ _MODELLED = {
     "ROUTING_MODEL": ("CONTINUOUS",),
     "ADMISSIBLE_PATH_MODEL": ("ALL_PATHS", "EXPLICIT_LIST"),
     "HOP_LIMIT_MODEL": ("IGNORE_HOP_LIMITS", "INDIVIDUAL_HOP_LIMITS"),
-    "SURVIVABILITY_MODEL": ("NO_SURVIVABILITY",),
+    "SURVIVABILITY_MODEL": ("NO_SURVIVABILITY", "UNRESTRICTED_FLOW_RECONFIGURATION"),
     "FIXED_CHARGE_MODEL": ("NO", "YES"),
     "OBJECTIVE_MODEL": ("MINIMIZE_TOTAL_COST",),
 }
@@ -40,6 +40,7 @@ class SndlibModel:
     has_fixed_charges: bool
     has_hop_limits: bool
     has_listed_paths: bool
+    links_fail: bool
 
 
 def read_sndlib_model(path: FilePath, encoding: str | None = None) -> SndlibModel:
@@ -69,6 +70,7 @@ def read_sndlib_model(path: FilePath, encoding: str | None = None) -> SndlibMode
         has_fixed_charges=given["FIXED_CHARGE_MODEL"] == "YES",
         has_hop_limits=given["HOP_LIMIT_MODEL"] == "INDIVIDUAL_HOP_LIMITS",
         has_listed_paths=given["ADMISSIBLE_PATH_MODEL"] == "EXPLICIT_LIST",
+        links_fail=given["SURVIVABILITY_MODEL"] != "NO_SURVIVABILITY",
     )
 
 

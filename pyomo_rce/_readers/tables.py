@@ -6,7 +6,14 @@ from dataclasses import dataclass
 from pyomo_rce._errors import FileError, listing
 from pyomo_rce._readers.sheets import Row, Sheet
 from pyomo_rce._readers.source import UnusedRange
-from pyomo_rce._readers.vocabulary import RANGE_COLUMNS, Vocabulary, meaning, near_miss, simplified
+from pyomo_rce._readers.vocabulary import (
+    PRICE_COLUMNS,
+    RANGE_COLUMNS,
+    Vocabulary,
+    meaning,
+    near_miss,
+    simplified,
+)
 
 HEADER_SEARCH_ROWS = 30
 _TOTALS = ("total", "totals", "grandtotal", "sum")
@@ -75,8 +82,9 @@ def read_table(sheet: Sheet, header: int, vocabulary: Vocabulary) -> Table:
     for position, heading in enumerate(headings):
         if position in positions.values():
             continue
-        if "demand" in positions and meaning(heading, RANGE_COLUMNS):
-            hint = "on the command line, --ranges reads it"
+        if "demand" in positions and meaning(heading, RANGE_COLUMNS | PRICE_COLUMNS):
+            flag = "--ranges" if meaning(heading, RANGE_COLUMNS) else "--unserved-cost FILE"
+            hint = f"on the command line, {flag} reads it"
             sheet.source.warn(f"the column {heading!r} is not used; {hint}", line, UnusedRange)
             continue
         if meant := near_miss(heading, vocabulary, positions):

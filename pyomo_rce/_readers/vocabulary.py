@@ -1,9 +1,12 @@
 """The names that people give to columns and attributes, and the misspellings of those."""
 
 import difflib
+import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from numbers import Real
+from typing import Any
 
 # Maps a simplified spelling to the name that we use.
 Vocabulary = dict[str, str]
@@ -40,11 +43,14 @@ LINK_VALUES = _vocabulary(
     length="distance dist km",
     modules="",
 )
-LINK_COLUMNS = (
-    ENDS
-    | LINK_VALUES
-    | _vocabulary(name="id link link_id link_name link_index edge_id label", directed="one_way")
+LINK_NAMES = _vocabulary(name="id link link_id link_name link_index edge_id label")
+GROUP_COLUMNS = _vocabulary(
+    srlg="srlgs srlg_id shared_risk_link_group",
+    duct="ducts duct_id conduit",
+    risk_group="risk_groups shared_risk_group",
+    group="groups",
 )
+LINK_COLUMNS = ENDS | LINK_VALUES | LINK_NAMES | GROUP_COLUMNS | _vocabulary(directed="one_way")
 NODE_VALUES = _vocabulary(
     demand="", supply="", through="thru", x="longitude lon lng", y="latitude lat"
 )
@@ -59,6 +65,7 @@ RANGE_COLUMNS = _vocabulary(
     low="lowest min minimum low_demand min_demand",
     high="highest max maximum high_demand max_demand",
 )
+PRICE_COLUMNS = _vocabulary(unserved_cost="shortage_cost penalty value_of_lost_load voll")
 TIME_COLUMNS = _vocabulary(
     date="day",
     time="timestamp datetime period hour week month year step interval scenario observation sample",
@@ -82,7 +89,16 @@ def near_miss(heading: str, vocabulary: Vocabulary, present: Iterable[str]) -> s
     if word == "height" or word.endswith(_LENGTHS):
         return None
     taken = set(present)
-    words = [known for known in vocabulary if len(known) > 3]
+    words = [known for known in vocabulary if len(known) > 3 and known not in GROUP_COLUMNS]
     close = [known for known in words if sorted(known) == sorted(word)]
     close += difflib.get_close_matches(word, words, n=1, cutoff=0.8)
     return vocabulary[close[0]] if close and vocabulary[close[0]] not in taken else None
+
+
+def group_names(cell: Any) -> list[Hashable]:
+    """Those that a cell, or an edge's attribute, holds."""
+    if isinstance(cell, str):
+        return [name for part in re.split(r"[;,|\n]", cell) if (name := " ".join(part.split()))]
+    if isinstance(cell, Iterable):
+        return sorted(cell, key=repr) if isinstance(cell, set | frozenset) else list(cell)
+    return [] if cell is None or (isinstance(cell, Real) and math.isnan(cell)) else [cell]

@@ -5,8 +5,9 @@ Lengths are in points, and `y` runs downwards.
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import networkx as nx
@@ -25,6 +26,7 @@ LOAD_CLASSES = {
     "#173f6e": "over 90%",
     FULL: "full",
     OVERLOADED: "overloaded",
+    INK: "failed",
 }
 # The utilisation from which a link counts as a bottleneck.
 BUSY = 0.5
@@ -48,6 +50,7 @@ class Line:
     added: float
     arrow: list[Point]
     caption: str
+    number: int
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,12 @@ class Drawing:
     lines: list[Line]
     dots: list[Dot]
     labels: list[Label]
+    lines_of: Callable[[nx.Graph], list[Line]]
+
+    def looks(self, graph: nx.Graph) -> list[tuple[str, float, bool, str]]:
+        """How each line, by its number, is drawn for the same network with other loads."""
+        lines = sorted(self.lines_of(graph), key=lambda line: line.number)
+        return [(line.colour, line.width, line.colour == INK, line.caption) for line in lines]
 
     @property
     def load_classes(self) -> dict[str, str]:
@@ -96,6 +105,8 @@ def edges_of(graph: nx.Graph) -> list[Edge]:
 
 
 def load_colour(link: dict[str, Any]) -> str:
+    if link.get("failed"):
+        return INK
     limits = (BUSY, 0.9, 0.9995, 1.0005)
     passed = sum(link["utilisation"] >= limit for limit in limits)
     return list(LOAD_CLASSES)[1 + passed] if link["worst_load"] else UNUSED
@@ -115,7 +126,9 @@ def draw(graph: nx.Graph, places: np.ndarray, width: float, height: float) -> Dr
     at = {node: (x, y) for node, (x, y) in zip(graph, points.round(2).tolist(), strict=True)}
     # Marks shrink as the nodes crowd together.
     size = float(np.clip(math.sqrt(width * height / len(graph)) / 80, 0.4, 1.2))
-    lines, dots = _lines(graph, at, size), _dots(graph, at, size)
+    loads = [load for *_, load in graph.edges(data="worst_load") if load < math.inf]
+    lines_of = partial(_lines, at=at, size=size, heaviest=max(loads, default=0.0) or 1.0)
+    lines, dots = lines_of(graph), _dots(graph, at, size)
     labeller = _Labeller(room, lines, list(dots.values()), float(np.clip(9 * size, 7, 9)))
     for dot, node in _named(graph, dots, supplies=True):
         labeller.name(dot, node)
@@ -124,20 +137,21 @@ def draw(graph: nx.Graph, places: np.ndarray, width: float, height: float) -> Dr
             labeller.addition(line)
     for dot, node in _named(graph, dots, supplies=False):
         labeller.name(dot, node)
-    return Drawing(width, height, lines, list(dots.values()), labeller.labels)
+    return Drawing(width, height, lines, list(dots.values()), labeller.labels, lines_of)
 
 
-def _lines(graph: nx.Graph, at: dict[Hashable, Point], size: float) -> list[Line]:
+def _lines(graph: nx.Graph, at: dict[Hashable, Point], size: float, heaviest: float) -> list[Line]:
     """One line for each pair of nodes, which shows the fullest of its links. Urgent ones last."""
     between = defaultdict(list)
     for ends, link in edges_of(graph):
         if ends[0] != ends[1]:
             between[frozenset(ends[:2])].append((ends, link))
-    loads = [load for *_, load in graph.edges(data="worst_load") if load < math.inf]
-    heaviest = max(loads, default=0.0) or 1.0
     lines = []
-    for edges in between.values():
-        ends, link = max(edges, key=lambda edge: (edge[1]["utilisation"], edge[1]["worst_load"]))
+    for number, edges in enumerate(between.values()):
+        ends, link = max(
+            edges,
+            key=lambda edge: (edge[1]["utilisation"], edge[1]["worst_load"], "failed" in edge[1]),
+        )
         start, end = at[ends[0]], at[ends[1]]
         width = round(0.7 + 4.6 * size * math.sqrt(min(link["worst_load"] / heaviest, 1)), 2)
         added = sum(link["added"] for _, link in edges)
@@ -153,6 +167,7 @@ def _lines(graph: nx.Graph, at: dict[Hashable, Point], size: float) -> list[Line
                 added,
                 _arrow(start, end, 0.75 * width + 2 * size) if pointed else [],
                 "\n".join(_caption(graph, *edge) for edge in edges),
+                number,
             )
         )
     return sorted(lines, key=lambda line: list(LOAD_CLASSES).index(line.colour))
@@ -161,8 +176,11 @@ def _lines(graph: nx.Graph, at: dict[Hashable, Point], size: float) -> list[Line
 def _caption(graph: nx.Graph, ends: tuple[Hashable, ...], link: dict[str, Any]) -> str:
     added = f" + {amount(link['added'])} added" if link["added"] else ""
     name = link_name(ends, graph.is_directed(), link.get("label", ""))
+    if link.get("failed"):
+        return f"{name}: failed"
+    intact = f" ({amount(link['intact_load'])} if intact)" if "intact_load" in link else ""
     return (
-        f"{name}: load {amount(link['worst_load'])}, capacity "
+        f"{name}: load {amount(link['worst_load'])}{intact}, capacity "
         f"{amount(link['capacity'])}{added} ({share(link['utilisation'])})"
     )
 

@@ -1,9 +1,12 @@
-"""A plan as one page that needs no other file, no script and no network."""
+"""A plan as one page that needs no other file and no network."""
 
+import base64
+import hashlib
 import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from importlib.resources import files
 from typing import Any
 
 import jinja2
@@ -19,11 +22,13 @@ from pyomo_rce._policy.result import Result, restriction_of
 from pyomo_rce._reports import tables
 from pyomo_rce._reports.coverage import Coverage, coverage_of
 from pyomo_rce._reports.drawing import FULL, OVERLOADED, Drawing, draw, height_for, load_colour
+from pyomo_rce._reports.failures import FailurePart, failure_part
 from pyomo_rce._reports.layout import places
 from pyomo_rce._reports.plan_graph import graph_of
 from pyomo_rce._reports.verdict import distance_from_best, goal_name, no_rival, verdict_on
-from pyomo_rce._reports.words import METHODS, amount, counted, method_words
+from pyomo_rce._reports.words import METHODS, amount, change, counted, in_arrows, method_words
 from pyomo_rce._sets.search import highest
+from pyomo_rce._studies.comparison import UNPROTECTED
 from pyomo_rce._text.numbers import number
 from pyomo_rce._text.tables import printable
 from pyomo_rce._tolerances import TOLERANCE, TRACE
@@ -48,6 +53,7 @@ class NetworkPart:
     drawing: Drawing
     congestion: str
     bottlenecks: tables.Table
+    failures: FailurePart | None
 
 
 def write_report(
@@ -92,9 +98,13 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    script = files(__package__).joinpath("templates", "picker.js").read_text("utf-8")
     page = environment.get_template("page.html").render(
         comparison=tables.comparison_table(_side_by_side(solved, others), solved.policy),
         notes=[printable(str(note)) for note in ([notes] if isinstance(notes, str) else notes)],
+        protection=_protection(solved, others.get(UNPROTECTED)),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         **content,
     )
     write_whole(path, page.encode())
@@ -119,6 +129,17 @@ def _side_by_side(solved: Result, others: dict[str, Result]) -> dict[str, Result
     return {label: others[label] for label in METHODS if label in others} | others
 
 
+def _protection(solved: Result, bare: Result | None) -> str:
+    if bare is None or bare.objective is None or solved.objective is None:
+        return ""
+    about = "" if bare.status == "optimal" else "about "
+    return (
+        f"Protection costs {about}{amount(abs(solved.objective - bare.objective))} "
+        f"({change(solved.objective, bare.objective)}): if nothing could fail, the cost would be "
+        f"{about}{amount(bare.objective)}."
+    )
+
+
 def _without_plan(result: Result) -> dict[str, Any]:
     reasons = [printable(line) for line in (result.explanation or "").splitlines()]
     if result.bound is not None:
@@ -126,7 +147,7 @@ def _without_plan(result: Result) -> dict[str, Any]:
             f"{no_rival(restriction_of(result))} can guarantee better than {number(result.bound)}."
         )
     cause = _NO_PLAN.get(result.status, "")
-    return {"title": "No plan", "verdict": None, "cause": cause, "reasons": reasons}
+    return {"title": "No plan", "verdict": None, "cause": cause, "reasons": reasons, "parts": []}
 
 
 def _with_plan(plan: Plan, status: str | None) -> dict[str, Any]:
@@ -142,7 +163,18 @@ def _with_plan(plan: Plan, status: str | None) -> dict[str, Any]:
     if verdict.guaranteed:
         figure, distance = distance_from_best(plan, status)
         figures.append(("From the best possible", figure))
-    worst = plan.worst_point if verdict.guaranteed and not _cost_is_fixed(plan) else None
+    failed, point = plan.dearest
+    dearest = plan.in_state(failed).changed(worst_point=point) if plan.survivors else plan
+    worst = point if verdict.guaranteed and not _cost_is_fixed(dearest) else None
+    said = _worst_case(dearest, coverage, worst) if verdict.guaranteed else []
+    for planned in PlannedNetwork.all_in(plan):
+        if failed and said and (survivor := planned.survivor):
+            said[:0] = [
+                f"The dearest failure is {in_arrows(survivor.protection.parts.in_words(failed))}."
+            ]
+            failed = ()
+        if planned.network.prices:
+            figures.append(("Unserved at worst", amount(planned.most_unserved)))
     titles = ", ".join(printable(network.title) for network in networks if network.title)
     return {
         "title": ("Capacity plan" if parts else "Plan") + (f" for {titles}" if titles else ""),
@@ -153,7 +185,7 @@ def _with_plan(plan: Plan, status: str | None) -> dict[str, Any]:
         "decisions": tables.decision_table(plan),
         "coverage": coverage if problem.region.visible else None,
         "declared": printable(problem.set_description),
-        "worst_case": _worst_case(plan, coverage, worst) if verdict.guaranteed else [],
+        "worst_case": said,
         "scenario": tables.scenario_table(coverage, worst),
         "limits": tables.limit_table(coverage),
         "distance": distance,
@@ -176,12 +208,14 @@ def _network_part(planned: PlannedNetwork) -> NetworkPart:
     if OVERLOADED in colours:
         congestion += f" Overloaded: {colours.count(OVERLOADED)}."
     points = places(graph)
+    drawing = draw(graph, points, _MAP_WIDTH, _map_height(points))
     return NetworkPart(
         name=printable(network.name) if len(networks_in(plan.problem)) > 1 else "",
         added=added,
         summary=summary,
         build=build,
-        drawing=draw(graph, points, _MAP_WIDTH, _map_height(points)),
+        drawing=drawing,
+        failures=failure_part(planned, graph, drawing),
         congestion=f"{congestion} {_load_meaning(plan)}",
         bottlenecks=tables.bottleneck_table(graph),
     )
@@ -201,6 +235,7 @@ def _load_meaning(plan: Plan) -> str:
     if not plan.method.is_robust:
         return "The loads are those of the routing made for the forecast, which may fall short."
     meaning = "Each load is the highest for that link anywhere in the set; they need not coincide."
+    meaning += " That is over the intact network and every failure." * bool(plan.survivors)
     if plan.method.reoptimises:
         meaning += " They are for one routing that keeps the guarantee. Re-optimising may differ."
     return meaning
@@ -236,10 +271,11 @@ def _worst_case(plan: Plan, coverage: Coverage, worst: np.ndarray | None) -> lis
             f"{below} below. Its {goal} is {value}."
         ]
     for network in networks:
-        if len(network.costs) == len(COSTS):
+        names = [f"{network.name}.{cost}" for cost in (*COSTS, "shortage_cost")]
+        if all(name in problem.expression_of for name in names[:2]):
             where = f" in {printable(network.name)}" if len(networks) > 1 else ""
-            building, routing = (
-                number(outcome[problem.expression_names[at]]) for at in network.costs
-            )
+            building, routing = (number(outcome[name]) for name in names[:2])
             sentences.append(f"Building{where} costs {building}, and routing {routing}.")
+            if network.prices and names[2] in problem.expression_of:
+                sentences.append(f"Unserved demand costs {number(outcome[names[2]])}.")
     return sentences

@@ -13,7 +13,7 @@ from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result, plan_in
 
 
-def plan_graph(policy: Policy | Result, *, network: Any = None) -> nx.Graph:
+def plan_graph(policy: Policy | Result, *, network: Any = None, failed: Any = None) -> nx.Graph:
     """The network of a plan, with what is built and the load that each link must bear.
 
     The graph is directed where the links are arcs, and a multigraph where they have keys.
@@ -21,6 +21,7 @@ def plan_graph(policy: Policy | Result, *, network: Any = None) -> nx.Graph:
     Args:
         policy: A policy, or a result that has one. The model is not needed.
         network: A `NetworkFlow` block or its name, where the model has several.
+        failed: With `Failures`, the one state to show: a list of edges, nodes or groups, or `()`.
 
     Returns:
         A graph whose nodes have `demand` (nominal; with a traffic matrix, all that the node
@@ -34,22 +35,35 @@ def plan_graph(policy: Policy | Result, *, network: Any = None) -> nx.Graph:
         routes each scenario afresh. Its loads are those of the rule that proves its guarantee or,
         where it has none, those of `policy.worst_case` alone. `graph.graph["load_basis"]` is then
         `"worst_case"`, and otherwise `"set"`.
+
+        With `Failures` and no `failed`, `worst_load` is the most in any state. An edge also has
+        `intact_load` and, if it grows, the failure that it is `sized_by`, in words. With `failed`,
+        an edge that is down has `failed=True`.
     """
     plan = plan_in(policy)
-    return graph_of(PlannedNetwork(plan, _chosen(networks_in(plan.problem), network)))
+    planned = PlannedNetwork(plan, _chosen(networks_in(plan.problem), network))
+    return graph_of(planned if failed is None else planned.in_state(failed))
 
 
 def graph_of(planned: PlannedNetwork) -> nx.Graph:
+    graph = graph_with(planned, planned.worst_loads(), planned.network.down)
+    for link, words in planned.sized_by.items():
+        graph.edges[link.ends]["sized_by"] = words
+    return graph
+
+
+def graph_with(planned: PlannedNetwork, loads: Sequence[float], down: Sequence[int]) -> nx.Graph:
     plan, links = planned.plan, planned.network.links
+    intact = planned.survivor.facts[0].loads.tolist() if planned.survivor else []
     graph = _nodes_of(planned.network)
     graph.graph.update(
         method=plan.method.value,
         objective=plan.objective,
         load_basis="worst_case" if plan.first_stage_only else "set",
     )
-    for link, extra, load in zip(links, planned.added, planned.worst_loads(), strict=True):
+    for at, (link, extra, load) in enumerate(zip(links, planned.added, loads, strict=True)):
         total = link.capacity + extra
-        words = {"bought": planned.bought(link), "label": link.label}
+        words = {"bought": planned.bought(link), "label": link.label, "failed": at in down}
         graph.add_edge(
             *link.ends,
             capacity=link.capacity,
@@ -57,6 +71,7 @@ def graph_of(planned: PlannedNetwork) -> nx.Graph:
             worst_load=load,
             utilisation=load / total if 0 < total < math.inf else _unmeasured(load, total),
             **{name: text for name, text in words.items() if text},
+            **({"intact_load": intact[at]} if intact else {}),
         )
     return graph
 

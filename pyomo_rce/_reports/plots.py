@@ -49,7 +49,9 @@ class _Figure(Figure):
         return image.getvalue()
 
 
-def plot_network(policy: Policy | Result, *, network: Any = None, ax: Axes | None = None) -> Figure:
+def plot_network(
+    policy: Policy | Result, *, network: Any = None, failed: Any = None, ax: Axes | None = None
+) -> Figure:
     """Draw a plan on its nodes' coordinates, or on a seeded layout where they have none.
 
     A link's width shows its `worst_load` and its colour its `utilisation`, as `plan_graph` gives
@@ -58,9 +60,10 @@ def plot_network(policy: Policy | Result, *, network: Any = None, ax: Axes | Non
     Args:
         policy: A policy, or a result that has one.
         network: A `NetworkFlow` block or its name, where the model has several.
+        failed: With `Failures`, the one state to show.
         ax: Axes to draw on. By default, a new figure.
     """
-    graph = plan_graph(policy, network=network)
+    graph = plan_graph(policy, network=network, failed=failed)
     points = places(graph)
     if ax is None:
         width = 720 if points[:, 1].max() < 0.7 else 576

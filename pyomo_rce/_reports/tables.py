@@ -13,7 +13,15 @@ from pyomo_rce._policy.policy import Policy, plan_of
 from pyomo_rce._policy.result import Result
 from pyomo_rce._reports.coverage import Coverage
 from pyomo_rce._reports.drawing import BUSY, edges_of, load_colour
-from pyomo_rce._reports.words import METHODS, amount, change, link_name, method_words, share
+from pyomo_rce._reports.words import (
+    METHODS,
+    amount,
+    change,
+    in_arrows,
+    link_name,
+    method_words,
+    share,
+)
 from pyomo_rce._text.numbers import number
 from pyomo_rce._text.tables import printable, without_empty_columns
 
@@ -46,8 +54,10 @@ def build_table(graph: nx.Graph) -> Table:
         # These are orders to place, so they keep more digits than other amounts.
         sizes = (link["capacity"], link["added"], link["capacity"] + link["added"])
         name = link_name(ends, graph.is_directed(), link.get("label", ""))
-        rows.append([name, *map(number, sizes), link.get("bought", "")])
-    header = ["Link", "Capacity now", "Add", "Capacity after", "Modules"]
+        rows.append(
+            [name, *map(number, sizes), link.get("bought", ""), in_arrows(link.get("sized_by", ""))]
+        )
+    header = ["Link", "Capacity now", "Add", "Capacity after", "Modules", "Sized by the failure of"]
     header, *rows = without_empty_columns([header, *rows])
     return Table(header, [Row(cells) for cells in rows])
 

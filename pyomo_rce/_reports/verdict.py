@@ -54,6 +54,12 @@ def verdict_on(plan: Plan, noun: str, just_solved: bool) -> Verdict:
         detail = f"This plan did not pass its check.{failure} Solve the model again."
         return Verdict(False, "Not guaranteed.", detail, f"Claimed {goal}")
     duty = "serves every demand" if noun == "demand" else "meets every constraint"
+    networks = networks_in(problem)
+    cut_off = any(survivor.cut_off() for survivor in plan.survivors.values())
+    if noun == "demand" and any(network.prices for network in networks):
+        duty += " or pays the price of leaving it unserved"
+    if plan.survivors:
+        duty += " in each failure that it covers" + ", unless that cuts the demand off" * cut_off
     limit = "at most" if problem.sense > 0 else "at least"
     detail = (
         f"While the {noun}s stay within the set described below, this plan {duty}, and its "

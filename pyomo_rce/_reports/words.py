@@ -16,6 +16,7 @@ METHODS = {
     "rc": ("Fixed in advance (RC)", "One set of decisions serves every case."),
     "aarc": ("Affine rules (AARC)", "Day-to-day decisions adapt by a linear rule."),
     "arc": ("Re-optimised (ARC)", "Day-to-day decisions are optimised afresh each time."),
+    "unprotected": ("Without protection", "The same plan, as if nothing could fail."),
 }
 
 
@@ -56,6 +57,11 @@ def change(value: float, base: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def in_arrows(text: str) -> str:
+    """A terminal's words for links, as the page shows them."""
+    return printable(text.replace(" <-> ", " ↔ ").replace(" -> ", " → "))
 
 
 def link_name(ends: tuple[Hashable, ...], directed: bool, label: str = "") -> str:

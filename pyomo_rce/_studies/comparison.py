@@ -11,6 +11,7 @@ from pyomo_rce._errors import ModelError, RCEError, RCEWarning, listing
 from pyomo_rce._frontends.pyomo_backend import backend_for
 from pyomo_rce._frontends.solve import Request, answer
 from pyomo_rce._network.description import networks_in
+from pyomo_rce._network.failure_blocks import can_fail, failures_ignored
 from pyomo_rce._network.planned import total_added
 from pyomo_rce._policy.policy import plan_of
 from pyomo_rce._policy.result import Result
@@ -20,7 +21,7 @@ from pyomo_rce._tolerances import TOLERANCE
 if TYPE_CHECKING:
     import pandas as pd
 
-PEAK = "peak"
+PEAK, UNPROTECTED = "peak", "unprotected"
 FOR_ONE_SCENARIO = (Method.NOMINAL.value, PEAK)
 COMPARED = (*FOR_ONE_SCENARIO, Method.RC.value, Method.AARC.value, Method.ARC.value)
 
@@ -42,21 +43,24 @@ def compare(
         model: As for `rce.solve`, and so are the keywords. Each method gets the `time_limit`.
         methods: Any of `rce.solve`'s, and `"peak"`; by default all. `"peak"` plans for the one
             scenario in which every uncertain value is at the top of its interval. Its plan and
-            its bound hold for that scenario alone.
+            its bound hold for that scenario alone. Where a network has `Failures`, there is also
+            `"unprotected"`, which is `"aarc"` as if nothing could fail.
 
     Returns:
         A row for each method, by name. `status`, `objective`, `bound`, `gap` and `seconds` are as
         in a `Result`, which is in the column `result`; a method that cannot solve the model has
         the status `"failed"`, and a warning says why. `added` is the capacity added in networks.
         `price_of_robustness` is the share by which the objective is worse than the nominal one,
-        and `saving_on_rc` that by which it is better than RC's.
+        and `saving_on_rc` that by which it is better than RC's. Beside an `"unprotected"` row,
+        `price_of_protection` is the share by which `"aarc"` is worse than that.
     """
     import pandas as pd
 
-    methods = COMPARED if methods is None else methods
+    known = [*COMPARED, *[UNPROTECTED] * can_fail(model)]
+    methods = known if methods is None else methods
     names = [methods] if isinstance(methods, str) else list(methods)
-    if not names or any(name not in COMPARED for name in names):
-        raise ModelError(f"methods is {names!r}. Choose from {listing(COMPARED)}.")
+    if not names or any(name not in known for name in names):
+        raise ModelError(f"methods is {names!r}. Choose from {listing(known)}.")
     backend_for(solver)  # A missing solver is an error, and not a row that failed.
     request = Request(solver, gap, time_limit, refine, False, size_limit, declaration)
     results = _solved(model, names, request)
@@ -82,11 +86,21 @@ def with_shares(table: "pd.DataFrame") -> "pd.DataFrame":
     nominal, fixed = (costs.get(method) or np.nan for method in (Method.NOMINAL, Method.RC))
     costs = costs.where(table.index != Method.NOMINAL)
     price, saving = (costs - nominal) / abs(nominal), (fixed - costs) / abs(fixed)
-    return table.assign(price_of_robustness=price, saving_on_rc=saving)
+    table = table.assign(price_of_robustness=price, saving_on_rc=saving)
+    if UNPROTECTED not in costs:
+        return table
+    table.loc[UNPROTECTED, ["price_of_robustness", "saving_on_rc"]] = np.nan
+    bare = costs[UNPROTECTED] or np.nan
+    return table.assign(
+        price_of_protection=((costs - bare) / abs(bare)).where(costs.index == Method.AARC)
+    )
 
 
-def solved_by(name: str, model: Any, request: Request) -> Result:
-    """By one of `COMPARED`."""
+def solved_by(name: str, model: Any, request: Request, method: Method = Method.AARC) -> Result:
+    """By one of `COMPARED`; or by this `method`, as if nothing could fail."""
+    if name == UNPROTECTED:
+        with failures_ignored(model):
+            return answer(model, method, request)[0]
     return answer(model, Method.RC if name == PEAK else Method(name), request, name == PEAK)[0]
 
 
@@ -95,7 +109,7 @@ def _solved(model: Any, names: list[str], request: Request) -> dict[str, Result]
     for name in names:
         fixed = results.get(Method.RC)
         is_settled = fixed and fixed.policy and not plan_of(fixed.policy).has_recourse
-        if fixed and is_settled and name != PEAK and Method(name).adapts:
+        if fixed and is_settled and name not in (PEAK, UNPROTECTED) and Method(name).adapts:
             results[name] = fixed
             continue
         try:

@@ -37,6 +37,7 @@ class Replay:
         rule_overloads: The same, had the rule been followed.
         has_rule: False where the flows are re-optimised at every time.
         can_reroute: False for a plan whose routing is fixed in advance.
+        intact_flows: Under a failure, what `flows` would be without it.
     """
 
     times: pd.DataFrame
@@ -47,6 +48,7 @@ class Replay:
     rule_overloads: np.ndarray
     has_rule: bool
     can_reroute: bool
+    intact_flows: np.ndarray | None = None
 
     def by_arc(self) -> pd.DataFrame:
         """A row for each time and arc."""
@@ -59,7 +61,7 @@ class Replay:
             "capacity": np.tile([capacity for *_, capacity in self.arcs], len(self.times)),
             "overload": self.overloads,
             "rule_overload": self.rule_overloads,
-        }
+        } | ({} if self.intact_flows is None else {"intact_flow": self.intact_flows})
         index = pd.MultiIndex.from_arrays(
             [pd.Index(list(x), tupleize_cols=False) for x in levels], names=names
         )
@@ -67,7 +69,12 @@ class Replay:
 
 
 def replay(
-    policy: Policy | Result, history: Any, *, reroute: bool = False, by: str = "time"
+    policy: Policy | Result,
+    history: Any,
+    *,
+    reroute: bool = False,
+    by: str = "time",
+    failed: Any = (),
 ) -> pd.DataFrame:
     """Put observed demands through a network's plan, as `pyomo-rce route` does.
 
@@ -81,19 +88,21 @@ def replay(
         reroute: Set the rule aside, and take the cheapest routing at every time.
         by: `"time"`, or `"arc"` for each arc's `flow`, `load`, `capacity`, `overload` and
             `rule_overload` at each time.
+        failed: The edges, nodes or groups that are down, where the plan has `Failures`.
 
     Returns:
         A row for each time. `in_set`: the guarantee covers it. `by_rule`: the plan's rule carries
         it. `carried`: the rule or some other routing does. `cost`: the objective, where carried.
         `utilisation`: of the fullest arc. `overload` and `rule_overload`: the summed excess over
         capacity, as finally routed and by the rule. `missed`: the other constraints that fail.
+        Where demand has a price, `unserved` has what is left; a time with any is not `carried`.
 
     Raises:
         ModelError: Some traffic is between nodes for which the plan has no demand.
     """
     if by not in ("time", "arc"):
         raise ModelError(f"by is {by!r}. Use 'time' or 'arc'.")
-    planned = only_network(plan_in(policy))
+    planned = only_network(plan_in(policy)).in_state(failed)
     if isinstance(history, str | os.PathLike):
         history = read_observations(history, nodes=planned.network.nodes)
     elif isinstance(history, Mapping | pd.Series):
@@ -126,7 +135,11 @@ def play(planned: PlannedNetwork, observations: pd.DataFrame, reroute: bool) -> 
     constant, slopes = planned.flows.under(plan.rule)
     flows = constant + (slopes @ points.T).T
     costs, by_rule = rule_costs(plan, points)
-    by_rule &= has_rule
+    shortage = planned.sums([network.unserved])
+    constant, slopes = shortage.under(plan.rule)
+    unserved, noise = constant + points @ slopes.toarray()[0], TOLERANCE * np.abs(flows).max(axis=1)
+    is_met = by_rule & has_rule
+    by_rule = is_met & (unserved <= noise)
     rule_overloads = arcs.overloads(flows) * (~by_rule & has_rule)[:, None]
 
     carried, missed = by_rule.copy(), [""] * len(points)
@@ -136,7 +149,9 @@ def play(planned: PlannedNetwork, observations: pd.DataFrame, reroute: bool) -> 
         values = plan.best_values_at(point) if can_reroute else plan.rule.at(point)
         failed = plan.missed(values, point)
         flows[at] = planned.flows.values(values, point)
-        carried[at], costs[at] = not failed, plan.cost_of(values, point)
+        is_met[at], costs[at] = not failed, plan.cost_of(values, point)
+        unserved[at] = shortage.values(values, point)[0]
+        carried[at] = not failed and unserved[at] <= noise[at]
         others = (source_name(problem, source) for source in failed if source not in capacity_rows)
         missed[at] = listing(dict.fromkeys(others))
 
@@ -147,12 +162,12 @@ def play(planned: PlannedNetwork, observations: pd.DataFrame, reroute: bool) -> 
         "in_set": contains(problem.faced_by(plan.method).region, points),
         "by_rule": by_rule,
         "carried": carried,
-        "cost": np.where(carried, problem.sense * costs, np.nan),
+        "cost": np.where(is_met, problem.sense * costs, np.nan),
         "utilisation": used.max(axis=1),
         "overload": overloads.sum(axis=1),
         "rule_overload": rule_overloads.sum(axis=1),
         "missed": missed,
-    }
+    } | ({"unserved": np.where(unserved > noise, unserved, 0.0)} if network.prices else {})
     times = pd.DataFrame(columns, index=observations.index)
     return Replay(
         times, planned.arcs, flows, loads, overloads, rule_overloads, has_rule, can_reroute

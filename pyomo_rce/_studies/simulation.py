@@ -38,13 +38,14 @@ def simulate(
         best recourse for the first-stage decisions taken, and `hindsight_cost` the best of every
         decision, integers included; each is infinite where nothing is feasible. `in_set` says
         whether the guarantee covers the scenario. The parameters' values follow, by name.
+        With `Failures`, all is for the intact network, and so hindsight buys no protection.
     """
     if not isinstance(policy, Policy):
         raise ModelError(
             f"simulate needs a Policy, and got a {type(policy).__name__}. Give result.policy, of "
             "a solve that found one."
         )
-    plan = plan_of(policy)
+    plan = plan_of(policy).in_state()
     problem = plan.problem
     if scenarios is None and isinstance(samples, Iterable) and not isinstance(samples, str):
         scenarios = samples
