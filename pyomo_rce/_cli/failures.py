@@ -85,7 +85,7 @@ def facts_of(keywords: dict[str, Any]) -> list[tuple[str, str]]:
     facts = []
     if isinstance(failures := keywords.get("failures"), Failures):
         kinds = ["link"] * failures.links + ["node"] * failures.nodes
-        kinds += [f"of {len(failures.groups):,} groups"] * bool(failures.groups)
+        kinds += [f"group ({len(failures.groups):,})"] * bool(failures.groups)
         text = " and ".join(f"each {kind}" for kind in kinds)
         text += f", up to {failures.at_once} at once" * (failures.at_once > 1)
         text += f"; {100 * failures.share:g}% of each demand is then carried" * (failures.share < 1)
