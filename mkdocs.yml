@@ -7,6 +7,7 @@ nav:
   - Tutorial: tutorial.md
   - How to:
       - Model a network: networks.md
+      - Plan for failures: failures.md
       - Use the command line: command-line.md
       - Read your files: files.md
       - Plan from measured traffic: history.md

@@ -95,11 +95,11 @@ def pyros_solve(graph, time_limit):
     return ended == pyros.pyrosTerminationCondition.robust_optimal, found.final_objective_value
 
 
-def dualised_static_routing(graph, deviation, gamma):
+def dualised_static_routing(graph, deviation, gamma, links_fail=False):
     """Bertsimas and Sim's LP for fixed splits on shared links, from arrays, by interior point.
 
     Its columns are the shares, a threshold for each link, an excess for each link and demand, and
-    the capacities.
+    the capacities. If links fail, each state has its own copy of all but the capacities.
     """
     nodes, demands = list(graph), graph.graph["demands"]
     volume, links = np.array(list(demands.values())), graph.number_of_edges()
@@ -124,7 +124,18 @@ def dualised_static_routing(graph, deviation, gamma):
     balance = sparse.hstack(
         [balance, sparse.coo_array((len(wanted), len(cost) - balance.shape[1]))]
     )
-    return linprog(cost, rows, np.zeros(rows.shape[0]), balance, wanted, method="highs-ipm").fun
+    states, own = 1 + links * links_fail, len(cost) - links
+    upper = np.full((states, own), np.inf)
+    for link in range(states - 1):
+        upper[1 + link, link : 2 * links * len(volume) : links] = 0
+
+    def copied(matrix):
+        shared = sparse.kron(np.ones((states, 1)), matrix.tocsc()[:, own:])
+        return sparse.hstack([sparse.kron(sparse.eye(states), matrix.tocsc()[:, :own]), shared])
+
+    cost, upper = np.r_[np.zeros(upper.size), cost[own:]], np.r_[upper.ravel(), [np.inf] * links]
+    sides = copied(rows), np.zeros(states * rows.shape[0]), copied(balance), np.tile(wanted, states)
+    return linprog(cost, *sides, bounds=np.c_[0 * cost, upper], method="highs-ipm").fun
 
 
 def modular_milp(graph, time_limit):

@@ -12,7 +12,7 @@ from tests.networks import network_model
 DEVIATION, GAMMA = 0.4, 10
 
 
-def planned(graph, routing, gap=1e-6):
+def planned(graph, routing, gap=1e-6, time_limit=300, **keywords):
     model = network_model(
         graph,
         rce.Budget(deviation=DEVIATION, gamma=GAMMA, one_sided=True),
@@ -22,9 +22,18 @@ def planned(graph, routing, gap=1e-6):
         capacity=0,
         weight=0,
         expansion_cost="length",
+        **keywords,
     )
-    result = rce.solve(model, gap=gap, time_limit=300)
+    result = rce.solve(model, gap=gap, time_limit=time_limit)
     return result.status, result.objective, result.gap
+
+
+def all_pairs(nodes):
+    """Each demand is the product of its ends' random masses."""
+    graph = rce.read_network(f"topohub:gabriel/{nodes}/0")
+    mass = dict(zip(graph, np.random.default_rng(0).lognormal(size=nodes).tolist(), strict=True))
+    graph.graph["demands"] = {(s, t): mass[s] * mass[t] for s in mass for t in mass if s < t}
+    return graph
 
 
 def test_static_routing_of_germany50(benchmark):
@@ -49,10 +58,7 @@ def test_paths_of_germany50(benchmark):
 
 @pytest.mark.parametrize(("nodes", "gap"), [(100, 1e-3), (200, 1e-3), (500, 1e-2)])
 def test_paths_between_all_pairs(benchmark, nodes, gap):
-    """Each demand is the product of its ends' random masses."""
-    graph = rce.read_network(f"topohub:gabriel/{nodes}/0")
-    mass = dict(zip(graph, np.random.default_rng(0).lognormal(size=nodes).tolist(), strict=True))
-    graph.graph["demands"] = {(s, t): mass[s] * mass[t] for s in mass for t in mass if s < t}
+    graph = all_pairs(nodes)
     measured = benchmark.pedantic(in_fresh_process, (planned, graph, "paths", gap))
     seconds, (status, *_), _, megabytes = measured
     assert status == "optimal"

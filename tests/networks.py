@@ -52,6 +52,17 @@ def polska(routing="affine"):
     return network_model(graph, within, demands=matrix, link_model="undirected", routing=routing)
 
 
+def kite(routing, **keywords):
+    """A ring of four with a chord and a tail, and three demands of which one may rise by 40%."""
+    graph = nx.Graph()
+    for ends, price in {"ab": 4, "bc": 5, "cd": 3, "da": 6, "ac": 8, "de": 2}.items():
+        graph.add_edge(*ends, expansion_cost=price, capacity=10, weight=1)
+    matrix = {("a", "c"): 30, ("b", "d"): 20, ("a", "e"): 10}
+    within = rce.Budget(deviation=0.4, gamma=1, one_sided=True)
+    given = {"demands": matrix, "link_model": "undirected", "routing": routing}
+    return network_model(graph, within, **given | keywords)
+
+
 def example_graph():
     """The worked example of the thesis, section 4.8."""
     graph = nx.DiGraph()

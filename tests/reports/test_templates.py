@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 import pyomo_rce as rce
-from tests.networks import load_graph, thesis_model
+from tests.networks import kite, load_graph, thesis_model
 
 playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
 
@@ -72,3 +72,25 @@ def test_200_nodes_are_legible_and_print_on_a_few_pages(visit):
         down = min(a["bottom"], b["bottom"]) - max(a["top"], b["top"])
         assert min(across, down) < 1
     assert 1 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 3
+
+
+def test_the_reader_picks_a_failure_and_sees_its_loads(visit):
+    name = "</script><img src=x onerror='a'>\""
+    failures = rce.Failures(links=True, groups={name: [("a", "b"), ("a", "c")]})
+    m = kite("paths", failures=failures)
+    page = visit(rce.solve(m), compare=rce.compare(m, ["unprotected"]))
+    assert "Protection costs 482 (+100.0%)" in page.locator("#failures").inner_text()
+    assert "Cuts off a → e" in page.locator("#failures").inner_text()
+    assert f"group {name}" in page.locator("#build").inner_text()
+    assert page.locator(".link.down").count() == 0
+    page.select_option("select.failure", label=f"group {name}")
+    assert sorted(page.locator(".link.down title").all_text_contents()) == [
+        "a ↔ b: failed",
+        "a ↔ c: failed",
+    ]
+    assert any(
+        k.startswith("a ↔ d: load 52 ") for k in page.locator(".link title").all_text_contents()
+    )
+    assert "Most traffic moves to a ↔ d" in page.locator("output").inner_text()
+    page.select_option("select.failure", label="none")
+    assert page.locator(".link.down, img").count() == 0
