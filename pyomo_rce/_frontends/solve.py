@@ -166,7 +166,7 @@ def _result(conclusion: Conclusion, job: Job, extraction: Extraction) -> Result:
     has_met = plan.guarantee - bound < CANCELLED * plan.needs.cost_size
     plan = plan.changed(bound=plan.guarantee if has_met else rounded(bound))
     policy = Policy(
-        plan if job.method.is_robust else replace(plan, problem=job.problem.with_set_of(problem)),
+        plan if job.method.is_robust else replace(plan, problem=plan.problem.with_set_of(problem)),
         extraction.uncertain.components,
     )
     return replace(

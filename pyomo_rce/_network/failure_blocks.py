@@ -106,8 +106,9 @@ def survival_of(block: Any, places: Places) -> Survival | None:
         return members(own, pyo.Constraint, places.row), members(own, pyo.Var, places.column), limit
 
     blocks = [own for own, _ in written_cases(block)]
-    is_read = bool(blocks) and any(id(x) in places.row for k in blocks for x in k.capacity.values())
-    is_read |= any(id(x) in places.row for k in blocks for x in k.balance.values())
+    # A search that stands in for the states leaves all their flows unread.
+    flows = (id(x) for own in blocks for x in outputs_of(own))
+    is_read = any(key in places.column or key in places.expression for key in flows)
     written = [
         WrittenState(*case(own), np.array([places.quantity(each) for each in outputs_of(own)]))
         for own in (blocks if is_read else ())

@@ -87,5 +87,7 @@ def test_an_sndlib_model_with_reconfiguration_fails_each_link(cli):
     readers = Path(__file__).parents[1] / "readers"
     text = (readers / "ring_model.txt").read_text()
     Path("m.txt").write_text(text.replace("NO_SURVIVABILITY", "UNRESTRICTED_FLOW_RECONFIGURATION"))
-    found = cli("solve --sndlib-model m.txt --json", readers / "samples" / "ring.txt").json
+    ring = (readers / "samples" / "ring.txt").read_text()
+    Path("ring.txt").write_text(ring.replace("0.00 ( )", "0.00 ( 10.00 30.00 )"))
+    found = cli("solve ring.txt --sndlib-model m.txt --json").json
     assert found["failures"]["links"] and found["objective"] > found["unprotected"]["objective"]

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 from pathlib import Path
 
 import networkx as nx
@@ -186,6 +187,32 @@ def test_a_cheap_shortage_is_no_supply():
     result = rce.solve(m)
     assert result.objective == pytest.approx(1.1 * 501) and "Unserved at worst" in str(result)
     assert result.policy.reoptimize()[m.net.unserved] == pytest.approx({"a": 1, "b": 10})
+
+
+@pytest.mark.parametrize("routing", ["paths", "affine"])
+@pytest.mark.parametrize(
+    ("graph", "keywords", "cost"),
+    [
+        # A peak of 7 takes 6 more units at 2 each, and costs 1 each to carry. A cut ends it.
+        (nx.path_graph(2), {"capacity": 1, "expansion_cost": 2, "unserved_cost": 9}, 19),
+        (nx.cycle_graph(4), {"weight": 0}, 0),
+    ],
+)
+def test_states_without_rows(graph, keywords, cost, routing):
+    given = {"weight": 1, "demands": {(0, 1): 5}, "routing": routing, "failures": LINKS} | keywords
+    m = network_model(graph, rce.Budget(deviation=0.4, gamma=1), **given)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "No active constraint")
+        policy = rce.solve(m).policy
+    assert policy.objective == pytest.approx(cost)
+    assert policy.evaluate(failed=[(0, 1)]).feasible
+
+
+def test_a_nominal_plan_is_saved_with_its_states(tmp_path):
+    rce.solve(kite("paths", failures=LINKS), "nominal").policy.save(tmp_path / "plan.json")
+    policy = rce.load_policy(tmp_path / "plan.json")
+    assert policy.evaluate(failed=[("a", "b")]).feasible
+    assert not policy.verify().ok
 
 
 def test_a_failed_supply_and_parallel_links():

@@ -74,11 +74,10 @@ class Layers:
         last = len(self.intact.standard.rows) - 1
         return np.r_[np.arange(last), np.tile(self.rows, count), last]
 
-    def by_state(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def by_state(self, values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """A number for each stacked row: those of the intact rows, and a table of the others."""
         last = len(self.intact.standard.rows) - 1
-        table = values[last:-1].reshape(-1, max(len(self.rows), 1))[:, : len(self.rows)]
-        return np.r_[values[:last], values[-1]], table
+        return np.r_[values[:last], values[-1]], values[last:-1].reshape(count, len(self.rows))
 
     def supplies(self, supplies: list[Supply], count: int) -> list[Supply]:
         firsts = len(self.intact.standard.rows) - 1 + len(self.rows) * np.arange(count)[:, None]

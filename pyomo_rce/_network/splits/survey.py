@@ -104,7 +104,7 @@ class Survey(SplitAlgorithm):
             run.clock.check()
             backbone = layers.stacked(states.tolist())
             paths = layers.repaired(backbone.graph, self._intact, lengths)
-            self._needs[states] = layers.by_state(backbone.loads(paths).need)[1]
+            self._needs[states] = layers.by_state(backbone.loads(paths).need, len(states))[1]
             return layers.parted(backbone.graph, paths)[1:]
 
         found = side_by_side(repair, self._batches(np.arange(len(layers))))
@@ -184,7 +184,7 @@ class Survey(SplitAlgorithm):
             run.offer_bound(master.bound, Method.RC)
             if master.rule is not heard and master.paths is not None:
                 heard, (paths, values) = master.rule, master.incumbent
-                need, needs = layers.by_state(master.need)
+                need, needs = layers.by_state(master.need, len(seen))
                 held = _Routings(routings, list(seen), backbone.graph, paths)
                 intact = paths.take(backbone.graph.layers[paths.owner] == 0)
                 whole = None if is_rough else values
@@ -200,7 +200,8 @@ class Survey(SplitAlgorithm):
         finally:
             master.listener = None
             if master.duals is not None:
-                intact, table = layers.by_state(master.duals[: len(backbone.standard.rows)])
+                duals = master.duals[: len(backbone.standard.rows)]
+                intact, table = layers.by_state(duals, len(seen))
                 self.prices[np.r_[0, np.array(seen, int) + 1]] = np.vstack(
                     [intact[layers.rows], table]
                 )
@@ -213,7 +214,7 @@ class Survey(SplitAlgorithm):
     ) -> tuple[Paths, np.ndarray]:
         """Returns the intact layer's paths and needs."""
         intact, *routings = self._layers.parted(backbone.graph, paths.used())
-        own, self._needs[states] = self._layers.by_state(need)
+        own, self._needs[states] = self._layers.by_state(need, len(states))
         for state, each in zip(states, routings, strict=True):
             self._routings[state] = each
         return intact, own
