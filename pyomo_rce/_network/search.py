@@ -224,9 +224,9 @@ class SplitSearch(OwnSearch):
         may_refine = self._routing.restriction is None and job.refine and run.can_be_refined
         is_adaptive = self._routing.restriction is None and job.problem.region.size > 0
         wants_more = is_adaptive and (may_refine or job.method.reoptimises or not covers_all)
-        if job.clock.expired or (own.status == "optimal" and not wants_more):
+        if own.status == "optimal" and not wants_more:
             return own
-        if covers_all and isinstance(made.ending, OutOfTime):
+        if job.clock.expired or (covers_all and isinstance(made.ending, OutOfTime)):
             return own if own.status == "optimal" else replace(own, status="time_limit")
         first = (
             self._block._candidates.extended(run.held_paths) if self._routing.has_paths else None

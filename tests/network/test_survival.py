@@ -65,8 +65,9 @@ def test_only_the_states_that_matter_are_searched(monkeypatch, capsys):
 
 def test_a_stop_at_any_moment_leaves_a_plan_for_every_state_or_none(monkeypatch):
     monkeypatch.setattr(search, "_STATE_SECONDS", 0)
-    case, statuses = with_failures(random_case(1, "budget"), 3), []
-    for limit in (0.001, 0.005, 0.01, 0.02, 0.04):
+    case, statuses = with_failures(random_case(15, "budget"), 5), []
+    assert case.states
+    for limit in (0.001, 0.004, 0.008, 0.016, 0.04):
         ticks, m = itertools.count(), case.model()
         monkeypatch.setattr(clock.time, "perf_counter", lambda ticks=ticks: next(ticks) / 1e4)
         result = rce.solve(m, time_limit=limit, refine=False)

@@ -83,10 +83,11 @@ def balanced(
             prices = np.maximum(rows[:, DUAL] + lack, rows[:, FLOOR])
             rows[:, DUAL] += _PACE * (prices - rows[:, DUAL])
             mean += _MEMORY * (prices - mean)
-    found = Paths.joined(*(part.paths() for part in parts))
     row, pair, height = map(np.concatenate, zip(*(part.heights() for part in parts), strict=True))
     points = shared.points(row, pair, height, loads.points.shape)
-    return found.carrying(found.share).used(), Balance(
+    # The parts hold most of the memory, so each is let go before the next is copied.
+    found = Paths.joined(*(parts.pop(0).paths().used() for _ in range(count)))
+    return found.carrying(found.share), Balance(
         np.r_[columns[0], 0.0], mean, points, shared.thresholds
     )
 

@@ -92,6 +92,9 @@ class _Search:
             raise run.verdict("infeasible", Method.RC)
         if not run.finished:
             run.clock.check()
+            # HiGHS has a clock of its own, which may end a moment before ours.
+            if whole and task.done() and task.result() == "time_limit":
+                raise OutOfTime
 
     def _wait(self, task: "Future[str]", seconds: float) -> None:
         wait([task], min(seconds, self._clock.remaining))

@@ -1,6 +1,7 @@
 """The inner loops of `balancing`, which has the method. Numba compiles them on first use.
 
 They take plain arrays and call little of NumPy, as each such call adds to the time to compile.
+They share a file because Numba's cache does not notice a change to a function in another.
 """
 
 import threading
@@ -8,8 +9,9 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 
-from pyomo_rce._solvers.clock import Clock
+from pyomo_rce._solvers.clock import Clock, OutOfTime
 from pyomo_rce._tolerances import NOISE
 
 Array = np.ndarray
@@ -32,6 +34,7 @@ NEAR = 0.5
 # Pairs look for new paths in one of so many sweeps. In one of so many of those, a pair that some
 # worst case holds has a search of its own, in place of its origin's.
 _EVERY, _TURNS = 2, 7
+_REST_SECONDS = 10.0
 
 
 def _compiled(function: Any) -> Any:
@@ -425,12 +428,38 @@ def _compile() -> None:
     move_columns.compile((matrix, table, table))
 
 
-_compiling = threading.Thread(target=_compile, daemon=True)
-_compiling.start()
+class _Compiler(event.Listener):
+    """Compiling cannot be stopped, so it has a thread of its own.
+
+    That would starve a run that has stopped and is checking its plan, so it then rests a while.
+    """
+
+    def __init__(self) -> None:
+        self._is_wanted = threading.Event()
+        self._is_wanted.set()
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    def _work(self) -> None:
+        with event.install_listener("numba:run_pass", self):
+            _compile()
+
+    def on_start(self, _: Any) -> None:
+        if threading.current_thread() is self._thread:
+            self._is_wanted.wait(_REST_SECONDS)
+            self._is_wanted.set()
+
+    def on_end(self, _: Any) -> None:
+        return None
+
+    def wait(self, clock: Clock) -> None:
+        """Raises `OutOfTime`."""
+        self._is_wanted.set()
+        while self._thread.is_alive():
+            if clock.expired:
+                self._is_wanted.clear()
+                raise OutOfTime
+            self._thread.join(0.05)
 
 
-def compile_all(clock: Clock) -> None:
-    """Compiling cannot be stopped, so it has a thread of its own. Raises `OutOfTime`."""
-    while _compiling.is_alive():
-        clock.check()
-        _compiling.join(0.05)
+compile_all = _Compiler().wait

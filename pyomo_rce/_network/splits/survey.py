@@ -127,6 +127,11 @@ class Survey(SplitAlgorithm):
             is_rough &= not is_all
             run.report(f"{len(seen):,} of {len(layers):,} failures")
             master = self._searched(run, seen, is_rough)
+            # A search that its share of the time has cut short goes on with what is left.
+            is_cut_short = master.clock.expired and not run.clock.expired
+            if master.rule is None and is_cut_short:
+                new, is_rough = [], False
+                continue
             if is_all or master.rule is None:
                 break
             rows = run.problem.rows.take(layers.rows)
@@ -137,7 +142,7 @@ class Survey(SplitAlgorithm):
                 run, _Routings(list(self._routings)), self._intact, self._need, self._needs, whole
             )
             new = self._hardest(room, seen, step)
-            if not new and not is_rough:
+            if not (new or is_rough or is_cut_short):
                 break
             is_rough &= bool(new) and master.value < (1 - 2 * _ROUGH) * run.value
         if not run.finished:
@@ -196,6 +201,9 @@ class Survey(SplitAlgorithm):
         except Hopeless as proof:
             raise self._explained(proof, seen, backbone.graph) from None
         except OutOfTime:
+            if share == 1:
+                raise
+            master.clock.run_out()
             run.clock.check()
         finally:
             master.listener = None
