@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
@@ -108,7 +109,7 @@ def _groups(given: Any, graph: Any, parts: Parts) -> dict[Hashable, frozenset[in
                 f"No edge has a group in the attribute {attribute!r}. Name the attribute that "
                 f"holds the groups.{nearest(attribute, known - {attribute})}"
             )
-    _warn_of_lists(given or {})
+    _warn_of_slips(given or {})
     groups = {}
     for name, edges in (given or {}).items():
         if isinstance(edges, str) or not isinstance(edges, Iterable):
@@ -118,17 +119,18 @@ def _groups(given: Any, graph: Any, parts: Parts) -> dict[Hashable, frozenset[in
     return groups
 
 
-def _warn_of_lists(groups: Iterable[Hashable]) -> None:
-    """Two names with a blank between them make a third group, and leave the two too small."""
-    names = {name for name in groups if isinstance(name, str)}
+def _warn_of_slips(groups: Iterable[Hashable]) -> None:
+    """A slip in a name makes a new group, and leaves the one that was meant too small."""
+    names, spelt = {name for name in groups if isinstance(name, str)}, dict[str, str]()
     for name in sorted(names):
-        if len(words := re.split(r"[\s/+&]+", name)) > 1 and names >= {*words}:
-            warnings.warn(
-                f"{name!r} is taken as the name of one group. If it lists several, part them "
-                "with ';'.",
-                RCEWarning,
-                stacklevel=2,
-            )
+        plain = unicodedata.normalize("NFKC", name).casefold().strip(" .")
+        if (other := spelt.setdefault(plain, name)) != name:
+            slip = f"{other!r} and {name!r} are taken as two groups. For one, spell them alike."
+        elif len(words := re.split(r"[\s/+&]+", name)) > 1 and names >= {*words}:
+            slip = f"{name!r} is taken as one group. If it lists several, part them with ';'."
+        else:
+            continue
+        warnings.warn(slip, RCEWarning, stacklevel=2)
 
 
 def _items(

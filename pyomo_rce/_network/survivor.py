@@ -17,7 +17,6 @@ from pyomo_rce._network.survival import Survival
 from pyomo_rce._policy.plan import Plan, valued
 from pyomo_rce._policy.survivor import Failure, Survivor
 from pyomo_rce._policy.verification import plan_violation
-from pyomo_rce._threads import side_by_side
 from pyomo_rce._tolerances import THIN
 
 if TYPE_CHECKING:
@@ -81,8 +80,8 @@ class NetworkSurvivor(Survivor):
             None,
         )
         unwritten = () if self._survival.written else self.numbers[1:]
-        checks = side_by_side(lambda at: plan_violation(self._plans.failed(at, True)), unwritten)
-        for at, own in enumerate(checks):
+        for at in unwritten:
+            own = plan_violation(self._plans.failed(at, True))
             largest = max(found.largest, own.largest)
             if own.relative > found.relative:
                 found, worst = replace(own, source=-1), at
@@ -96,7 +95,7 @@ class NetworkSurvivor(Survivor):
 
     @cached_property
     def facts(self) -> list[StateFacts]:
-        return side_by_side(self._facts, self.numbers)
+        return [self._facts(at) for at in self.numbers]
 
     def _facts(self, at: int) -> StateFacts:
         planned, network = self.state(at), self._network

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_rce._errors import listing
 from pyomo_rce._network.planned import PlannedNetwork
 from pyomo_rce._network.survivor import INTACT, NetworkSurvivor
-from pyomo_rce._reports.drawing import Drawing
+from pyomo_rce._reports.drawing import INK, LOAD_CLASSES, Drawing
 from pyomo_rce._reports.plan_graph import graph_with
 from pyomo_rce._reports.tables import Row, Table
 from pyomo_rce._reports.words import amount, counted, in_arrows, share
@@ -26,6 +26,12 @@ class FailurePart:
     sentences: list[str]
     losses: Table
     views: list[dict[str, Any]]
+
+    @property
+    def load_classes(self) -> dict[str, str]:
+        """The colours of all views, and their meanings. A failed link has dots instead."""
+        used = {line[0] for view in self.views for line in view["lines"]} - {INK}
+        return {colour: text for colour, text in LOAD_CLASSES.items() if colour in used}
 
 
 def failure_part(planned: PlannedNetwork, graph: nx.Graph, drawing: Drawing) -> FailurePart | None:

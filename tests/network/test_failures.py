@@ -232,11 +232,17 @@ def test_groups_from_an_attribute():
     graph = nx.cycle_graph(4)
     cells = ["x; y", ["y", "z"], float("nan"), "x y"]
     nx.set_edge_attributes(graph, dict(zip(graph.edges, cells, strict=True)), "duct")
-    with pytest.warns(rce.RCEWarning, match="'x y' is taken as the name of one group"):
+    with pytest.warns(rce.RCEWarning, match="'x y' is taken as one group"):
         m = network_model(
             graph, demands={(0, 2): 1}, weight=1, failures=rce.Failures(groups="duct")
         )
     assert rce.solve(m).cut_off == {("y",): [(0, 2)]}
+
+
+@pytest.mark.parametrize("slip", ["North", "north.", "\uff4eorth"])
+def test_a_group_that_is_spelt_in_two_ways_is_pointed_out(slip):
+    with pytest.warns(rce.RCEWarning, match="taken as two groups"):
+        kite("paths", failures=rce.Failures(groups={"north": [("a", "b")], slip: [("a", "c")]}))
 
 
 @pytest.mark.parametrize(

@@ -91,6 +91,7 @@ def test_the_reader_picks_a_failure_and_sees_its_loads(visit):
     assert any(
         k.startswith("a ↔ d: load 52 ") for k in page.locator(".link title").all_text_contents()
     )
+    assert "unused" in page.locator(".key").inner_text()
     assert "Most traffic moves to a ↔ d" in page.locator("output").inner_text()
     page.select_option("select.failure", label="none")
     assert page.locator(".link.down, img").count() == 0
