@@ -61,6 +61,8 @@ class Relaxation:
             if lower is not None:
                 # A link that overflows by a hair would buy a module, so the loads get a margin.
                 care = (5, THIN / 10, ROUGH) if is_near else (4, ROUGH, 0.0)
+                # Sweeps miss by more than a hair, in every step.
+                care = (4, ROUGH, 5 * ROUGH) if is_balanced(self.backbone) else care
                 found = relaxed.solved(run, self.backbone.with_variables(lower=lower), *care)
                 if found is None or found.values[-1] >= run.value:
                     return
@@ -100,7 +102,7 @@ class Fractions(SplitAlgorithm):
 
     def _search(self, run: SplitRun, side: SplitRun) -> None:
         generation = Generation.start(side)
-        side.clock = _share_of(run, 0.4)
+        side.clock = _share_of(run, 0.25)
         can_cut = any(supply.is_whole for supply in run.supplies)
         sets = CutSets(run.backbone, run.supplies) if can_cut else None
         bounds, new = [-math.inf] * 4, sets.connecting() if sets else Cuts()
@@ -149,7 +151,7 @@ class _Heuristic(SplitAlgorithm):
 
     def search(self, run: SplitRun) -> None:
         """One that fails, or uses up its share of the time, leaves the rest to the next."""
-        whole, run.clock = run.clock, _share_of(run, 0.8)
+        whole, run.clock = run.clock, _share_of(run, 0.9)
         try:
             with contextlib.suppress(OutOfTime, SolverError):
                 for _ in self.steps(run, run.kept[Relaxation]):
