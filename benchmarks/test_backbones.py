@@ -47,8 +47,9 @@ def sndlib(name):
         return rce.read_network(folder("SNDLIB") / name / f"{name}.txt", directed=False)
 
 
-def planned(graph, seconds, link_model="undirected", module_limit=None, within=None):
+def planned(graph, seconds, link_model="undirected", module_limit=None, within=None, failures=None):
     keywords = {"link_model": link_model, "module_limit": module_limit, "fixed_cost": None}
+    keywords["failures"] = failures
     model = network_model(
         graph, within, demands=graph.graph["demands"], routing="paths", **keywords
     )
@@ -75,9 +76,10 @@ def test_beside_a_hand_written_milp(benchmark, name):
     benchmark.extra_info.update(cost_ratio=cost / plain_cost, gap=gap, plain_gap=plain_gap)
 
 
-def test_modules_under_a_budget(benchmark):
+@pytest.mark.parametrize(("limit", "failures"), [(60, None), (120, rce.Failures(links=True))])
+def test_modules_under_a_budget(benchmark, limit, failures):
     within = rce.Budget(deviation=0.4, gamma=10, one_sided=True)
-    arguments = (planned, sndlib("germany50"), 60, "undirected", None, within)
+    arguments = (planned, sndlib("germany50"), limit, "undirected", None, within, failures)
     seconds, (cost, bound, gap), _, megabytes = benchmark.pedantic(in_fresh_process, arguments)
     assert bound > 597_932.5, "the bound is below that of fractions and certain demand"
     benchmark.extra_info.update(seconds=seconds, cost=cost, gap=gap, megabytes=megabytes)

@@ -62,7 +62,7 @@ class Relaxation:
                 # A link that overflows by a hair would buy a module, so the loads get a margin.
                 care = (5, THIN / 10, ROUGH) if is_near else (4, ROUGH, 0.0)
                 # Sweeps miss by more than a hair, in every step.
-                care = (4, ROUGH, 5 * ROUGH) if is_balanced(self.backbone) else care
+                care = (3, ROUGH, 5 * ROUGH) if is_balanced(self.backbone) else care
                 found = relaxed.solved(run, self.backbone.with_variables(lower=lower), *care)
                 if found is None or found.values[-1] >= run.value:
                     return
