@@ -23,6 +23,7 @@ from pyomo_rce._model.uncertainty import (
 )
 from pyomo_rce._names import Names
 from pyomo_rce._problem.forms import Forms, exact_sum
+from pyomo_rce._problem.parts import marked
 from pyomo_rce._problem.problem import FIRST_STAGE, Problem, Variables
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.base import kinds_in
@@ -190,9 +191,8 @@ class _Reading:
         variables = self._variables(keywords)
         listed = (self.sources, self.variables, expressions, self.uncertain.components)
         parts = [block._part(Places(*listed)) for block in blocks]
-        kept_small = np.zeros(len(variables), bool)
-        for role, columns in (pair for part in parts for pair in part.columns.items()):
-            kept_small[columns] = role.is_kept_small
+        columns = (part.columns for part in parts)
+        kept_small = marked(len(variables), columns, lambda role: role.is_kept_small)
         residue = np.zeros(len(self.rows) + 1)
         residue[list(self.residues)] = list(self.residues.values())
         problem = Problem(

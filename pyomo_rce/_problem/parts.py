@@ -1,7 +1,7 @@
 """Blocks of a model that know what their rows and columns are for."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -113,3 +113,14 @@ class Part(ABC):
 
     def roles_of(self, rows: np.ndarray) -> set[Role]:
         return {role for role, own in self.rows.items() if np.isin(rows, own).any()}
+
+
+def marked(
+    count: int, places: Iterable[Mapping[Role, np.ndarray]], has: Callable[[Role], bool]
+) -> np.ndarray:
+    """Marks the rows, or the columns, whose role in some part has a property."""
+    marks = np.zeros(count, bool)
+    for by_role in places:
+        for role, own in by_role.items():
+            marks[own] = has(role)
+    return marks

@@ -11,7 +11,7 @@ from scipy import sparse
 from pyomo_rce import _former as former
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.methods import Method
-from pyomo_rce._problem.parts import Part, Restriction
+from pyomo_rce._problem.parts import Part, Restriction, marked
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.membership import contains
@@ -114,18 +114,13 @@ class Problem:
     @property
     def giving_way(self) -> np.ndarray:
         """Marks the rows whose role says so."""
-        marked = np.zeros(len(self.rows), bool)
-        for role, rows in (pair for part in self.parts for pair in part.rows.items()):
-            marked[rows] = role.gives_way
-        return marked
+        return marked(len(self.rows), (k.rows for k in self.parts), lambda role: role.gives_way)
 
     @property
     def operating(self) -> np.ndarray:
         """Marks the columns whose role says so."""
-        marked = np.zeros(len(self.variables), bool)
-        for role, columns in (pair for part in self.parts for pair in part.columns.items()):
-            marked[columns] = role.is_operating
-        return marked
+        columns = (part.columns for part in self.parts)
+        return marked(len(self.variables), columns, lambda role: role.is_operating)
 
     def at(self, point: np.ndarray) -> "Problem":
         """With these values of the parameters as its whole set."""

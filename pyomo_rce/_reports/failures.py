@@ -52,13 +52,13 @@ def failure_part(planned: PlannedNetwork, graph: nx.Graph, drawing: Drawing) -> 
             "A demand that a failure cuts off is left out of that failure, at no cost. No capacity "
             "would help it; a new link would."
         )
-    rows = []
-    for row in survivor.table().itertuples():
+    rows, table = [], survivor.table()
+    for row in table.itertuples():
         cells = [amount(each) if each else "" for each in (row.unserved, row.cut_off)]
         rows.append([in_arrows(row.Index), amount(row.lost), *cells, amount(row.cost)])
     header = ["Failure", "Lost at worst", "Unserved", "Cut off", "Cost at worst"]
     header, *rows = without_empty_columns([header, *rows])
-    notes = (cut_off.get(failed) for failed in survivor.table()["failed"])
+    notes = (cut_off.get(failed) for failed in table["failed"])
     said = [
         in_arrows(f"Cuts off {listing(map(survivor.demand_name, k), 8)}") if k else ""
         for k in notes

@@ -109,9 +109,7 @@ class Generation:
             self._price(run, None, self._worst_points(run.backbone))
         best_gap, stalled, is_rough = math.inf, 0, True
         while not run.finished and (rounds > 0 or run.rule is None):
-            rounds -= 1
-            is_swept = is_balanced(run.backbone)
-            rounds -= 2 * is_swept
+            rounds -= 3 if is_balanced(run.backbone) else 1
             if not (is_rough := is_rough and stalled < _PATIENCE and self.rough_round(run)):
                 self.exact_round(run)
             elif (gap := run.value - run.bound) < 0.9 * best_gap:
