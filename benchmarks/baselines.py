@@ -77,6 +77,39 @@ def rsome_solve(graph):
     return model.get()
 
 
+def rsome_periods(graph, periods, deviation, gamma, budget):
+    """The same over several periods, with the moves as RSOME's random variables."""
+    from rsome import norm, ro
+
+    demand = nx.get_node_attributes(graph, "demand")
+    nodes = [node for node in graph if node != graph.graph["source"]]
+    inflow = np.array([[(n == v) - (n == u) for u, v in graph.edges] for n in nodes], float)
+    placed = np.array([[(n == k) * value for k, value in demand.items()] for n in nodes], float)
+    weight, capacity, price = (
+        np.array([x for *_, x in graph.edges(data=k, default=0)])
+        for k in ("weight", "capacity", "expansion_cost")
+    )
+    model, years = ro.Model(), list(periods.growth)
+    moves = [model.rvar(len(demand)) for _ in years]
+    flows, added = ([model.ldr(len(weight)) for _ in years] for _ in range(2))
+    for t in range(len(years)):
+        for before in range(t + 1):
+            flows[t].adapt(moves[before])
+            if before < t:
+                added[t].adapt(moves[before])
+    worth = [(1 + periods.discount) ** (years[0] - year) for year in years]
+    cost = sum(w * (weight @ f + price @ x) for w, f, x in zip(worth, flows, added, strict=True))
+    model.minmax(cost, [k for u in moves for k in (norm(u, np.inf) <= 1, norm(u, 1) <= gamma)])
+    for t, year in enumerate(years):
+        wanted = periods.growth[year] * (placed @ (1 + deviation * sum(moves[: t + 1])))
+        model.st(inflow @ flows[t] >= wanted, flows[t] >= 0, added[t] >= 0)
+        model.st(flows[t] <= capacity + sum(added[: t + 1]))
+    if budget is not None:
+        model.st(sum(each.sum() for each in added) <= budget)
+    model.solve(display=False)
+    return model.get()
+
+
 def pyros_solve(graph, time_limit):
     """Whether PyROS finished, and its objective, which means nothing if it did not."""
     from pyomo.contrib import pyros

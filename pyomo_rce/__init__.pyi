@@ -16,8 +16,10 @@ from ._model.declarations import Uncertainty as Uncertainty
 from ._model.polyhedron import Polyhedron as Polyhedron
 from ._network.block import NetworkFlow as NetworkFlow
 from ._network.failures import Failures as Failures
+from ._network.growth import Growth as Growth
 from ._network.hose import Hose as Hose
 from ._network.loading import load_policy as load_policy
+from ._network.periods import Periods as Periods
 from ._policy.policy import Policy as Policy
 from ._policy.result import Result as Result
 from ._readers.demands import read_demands as read_demands

@@ -45,7 +45,8 @@ def _solve(run: Run, kind: Method) -> list[np.ndarray]:
     solution = solve_program(counterpart.program, run.clock, run.allowed_gap / 2, run.backend)
     if solution.status in ("infeasible", "unbounded"):
         raise run.verdict(solution.status, kind)
-    run.offer_bound(solution.bound, kind)
+    heads = None if solution.duals is None else solution.duals[: len(run.problem.rows)]
+    run.offer_bound(solution.bound + counterpart.offset, kind, heads)
     if solution.values is not None:
         run.offer(counterpart.rule(solution.values))
     if solution.status == "time_limit":

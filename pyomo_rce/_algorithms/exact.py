@@ -7,6 +7,7 @@ import numpy as np
 from pyomo_rce._algorithms.run import Algorithm, NoOptimum, Run, imprecise
 from pyomo_rce._algorithms.scenario_bound import ScenarioBound
 from pyomo_rce._algorithms.worst_scenario import check_searchable, most_violated
+from pyomo_rce._errors import ModelError
 from pyomo_rce._problem.scaling import TYPICAL
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._tolerances import NOISE, TOLERANCE
@@ -26,7 +27,7 @@ class DearestScenario(Algorithm):
     """Once the first stage is final, name the scenario in which re-optimising costs most."""
 
     def accepts(self, run: Run) -> bool:
-        return run.kind.reoptimises
+        return run.kind.reoptimises and not run.problem.aim
 
     def improve(self, run: Run) -> None:
         run.worst_point = run.kept[ScenarioBound].dearest_for(run.best.intercept)
@@ -39,12 +40,37 @@ def solve_exact(run: Run, scenarios: ScenarioBound) -> None:
         if scenarios.first_stage is None:
             _bound_or_give_up(run, scenarios)
             continue
+        if run.problem.aim:
+            _try_for_aim(run, scenarios)
+            if run.aimed is None:
+                continue
+            return
         worse = failures(run, scenarios, scenarios.decisions)
         if worse:
             scenarios.add(worse)
         else:
             run.adopt_first_stage(scenarios.decisions, scenarios.dearest_for(scenarios.decisions))
             return
+
+
+def _try_for_aim(run: Run, scenarios: ScenarioBound) -> None:
+    """The search for the decisions' worst cost also finds any scenario that they cannot serve."""
+    problem, decisions = run.problem, scenarios.decisions
+    variables, is_given = problem.variables, np.r_[~problem.variables.adjustable[:-1], False]
+    lower, upper = (
+        np.where(is_given, decisions, end) for end in (variables.lower, variables.upper)
+    )
+    fixed = replace(variables, lower=lower, upper=upper, integer=variables.integer & ~is_given)
+    try:
+        side = _solved(run, replace(problem, variables=fixed, aim=None), scenarios.scenarios)[0]
+    except NoOptimum as verdict:
+        if not (new := [point for point in verdict.scenarios if not scenarios.knows(point)]):
+            raise imprecise("The solver's decisions fail where they were chosen to hold") from None
+        scenarios.add(new)
+        return
+    assert side.worst_point is not None
+    run.aimed = scenarios.value
+    run.adopt_first_stage(side.best.intercept, side.worst_point)
 
 
 def failures(run: Run, scenarios: ScenarioBound, decisions: np.ndarray) -> list[np.ndarray]:
@@ -67,6 +93,11 @@ def _bound_or_give_up(run: Run, scenarios: ScenarioBound) -> None:
     on the whole set. Each of the two is a bounded problem of the same kind.
     """
     problem, variables = run.problem, run.problem.variables
+    if problem.aim:
+        raise ModelError(
+            "With this objective=, method='arc' needs a first stage that the scenarios so far keep "
+            "from growing for ever. Give those variables bounds, or use method='aarc'."
+        )
     rays = replace(
         problem,
         rows=replace(
@@ -81,7 +112,7 @@ def _bound_or_give_up(run: Run, scenarios: ScenarioBound) -> None:
     )
     descent, needed = _solved(run, rays, scenarios.scenarios)
     new = [point for point in needed if not scenarios.knows(point)]
-    if descent > -TYPICAL / 2:
+    if descent.value > -TYPICAL / 2:
         if not new:
             raise imprecise("The solver finds the cost unbounded, but no way in which it falls")
         scenarios.add(new)
@@ -91,12 +122,10 @@ def _bound_or_give_up(run: Run, scenarios: ScenarioBound) -> None:
     raise NoOptimum("unbounded")
 
 
-def _solved(
-    run: Run, problem: Standard, points: list[np.ndarray]
-) -> tuple[float, list[np.ndarray]]:
+def _solved(run: Run, problem: Standard, points: list[np.ndarray]) -> tuple[Run, list[np.ndarray]]:
     """The exact optimum of a related problem, and the scenarios that prove it."""
     side = run.aside(problem=problem, allowed_gap=TOLERANCE)
     scenarios = ScenarioBound(side)
     scenarios.add(points)
     solve_exact(side, scenarios)
-    return side.value, scenarios.scenarios
+    return side, scenarios.scenarios

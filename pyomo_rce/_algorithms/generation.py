@@ -33,6 +33,7 @@ def can_generate(run: Run) -> bool:
     return (
         run.kind.adapts
         and run.backend is None
+        and problem.is_plain
         and problem.region.is_polytope
         and problem.fixed_recourse
         and problem.full_information

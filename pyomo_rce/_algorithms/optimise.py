@@ -13,6 +13,7 @@ from pyomo_rce._algorithms.refinement import (
     GenerationRefinement,
 )
 from pyomo_rce._algorithms.run import Algorithm, Run
+from pyomo_rce._algorithms.saddle.search import SaddleSearch
 from pyomo_rce._algorithms.scenario_bound import FewScenarios
 from pyomo_rce._problem.methods import Method
 
@@ -26,6 +27,7 @@ ALGORITHMS: list[Algorithm] = [
     _FIRST_PLAN,
     FewScenarios(Method.AARC, Method.ARC),
     RuleGeneration(),
+    SaddleSearch(),
     WholeCounterpart(Method.AARC),
     ExactSearch(),
     *REFINERS,

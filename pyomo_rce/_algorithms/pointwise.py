@@ -31,6 +31,7 @@ def _suits(run: Run) -> bool:
         run.kind is Method.RC
         and not run.finished
         and run.backend is None
+        and problem.is_plain
         and problem.region.is_polytope
         and problem.rows.products.nnz >= MANY_PRODUCTS
         and not problem.variables.integer.any()
@@ -69,21 +70,26 @@ class Columns(Algorithm):
 
 def _generate_cuts(run: Run, problem: Standard) -> None:
     rows, region = problem.rows, problem.region
-    uncertain = rows.take(np.flatnonzero(rows.uncertain))
+    listed = np.flatnonzero(rows.uncertain)
+    uncertain, sources = rows.take(listed), np.argsort(rows.uncertain, kind="stable")
     model = _relaxation(run, problem, np.tile(region.inside, (len(uncertain), 1)))
     # A hull has few corners. Elsewhere cuts can tail off, and the counterpart then takes over.
     for _ in range(_MOST_CUT_ROUNDS) if region.corners is None else itertools.count():
         solution = model.finish()
         if solution.values is None:
             return
-        run.offer_bound(proven_bound(model.program(), solution), Method.RC)
+        run.offer_bound(
+            proven_bound(model.program(), solution),
+            Method.RC,
+            np.bincount(sources, solution.prices),
+        )
         constant, slopes = uncertain.given(solution.values)
         least, points = lowest(region, slopes)
         violated = np.flatnonzero(constant + least < -NOISE)
         if not len(violated):
             run.offer(Rule.constant(solution.values, region.size))
             return
-        extension = model.extension()
+        extension, sources = model.extension(), np.r_[sources, listed[violated]]
         _impose(extension, uncertain.take(violated), points[violated].toarray())
         model.extend(extension)
 
@@ -98,7 +104,8 @@ def _generate_columns(run: Run, problem: Standard) -> None:
     model = _relaxation(run, problem, points)
     counterpart = None
     while (relaxed := model.finish()).values is not None:
-        run.offer_bound(proven_bound(model.program(), relaxed), Method.RC)
+        prices = np.bincount(np.argsort(problem.rows.uncertain, kind="stable"), relaxed.prices)
+        run.offer_bound(proven_bound(model.program(), relaxed), Method.RC, prices)
         missing = (relaxed.values > ZERO) & ~chosen
         if run.finished or not missing.any():
             break

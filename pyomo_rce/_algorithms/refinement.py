@@ -2,6 +2,7 @@
 
 The worst case is held. The cost at a point inside the set is minimised and held in turn, and last
 the variables that are to be kept small. The first algorithm that succeeds ends the refinement.
+With an aim it is that which is held, and the worst case takes the place of the cost inside.
 """
 
 import contextlib
@@ -45,6 +46,8 @@ class ExactRefinement(_Refinement):
         return super().accepts(run) and run.first_stage_only
 
     def refine(self, run: Run) -> bool:
+        if run.problem.aim:
+            return True
         if (scenarios := run.kept.get(ScenarioBound)) is None:
             assert run.worst_point is not None
             scenarios = ScenarioBound(run)
@@ -91,7 +94,7 @@ class GenerationRefinement(_Refinement):
 class CounterpartRefinement(_Refinement):
     def refine(self, run: Run) -> bool:
         problem, inside = run.sought, run.problem.region.inside
-        if not (problem.uncertain_rows[-1] or problem.size_weights.any()):
+        if not (problem.uncertain_rows[-1] or problem.size_weights.any() or problem.aim):
             return True
         try:
             counterpart = build_counterpart(problem, run.size_limit)
@@ -107,9 +110,11 @@ class CounterpartRefinement(_Refinement):
         worst = np.zeros(len(counterpart.program.cost))
         worst[counterpart.worst_case_column] = 1.0
         goals = [counterpart.cost_at(inside)] if problem.uncertain_rows[-1] else []
+        goals = [worst] if problem.aim else goals
         if problem.size_weights.any():
             goals.append(problem.size_weights @ counterpart.rules.at(inside, len(worst)))
-        for solution in in_turn(run, counterpart.program, worst, run.value, goals):
+        program, level = counterpart.program, run.value - counterpart.offset
+        for solution in in_turn(run, program, program.cost, level, goals):
             run.adopt(counterpart.rule(solution.point))
         return True
 

@@ -62,6 +62,8 @@ class Run:
         rule: The best policy so far, feasible on the whole set. Its last entry is its worst cost.
         first_stage_only: The policy re-optimises its recourse, so the rule gives only the first
             stage and the cost, which is reached at `worst_point`.
+        aimed: The value of such a policy under an aim.
+        priced: The best bound for the kind sought that came with prices, and those.
         unrefined: A copy of the run from before refinement began.
         kept: What an algorithm leaves for later ones, by its type.
     """
@@ -79,6 +81,8 @@ class Run:
     rule: Rule | None = None
     first_stage_only: bool = False
     worst_point: np.ndarray | None = None
+    aimed: float | None = None
+    priced: tuple[float, np.ndarray] | None = None
     unrefined: "Run | None" = None
     is_refined: bool = False
     kept: dict[type, Any] = field(default_factory=dict)
@@ -100,7 +104,9 @@ class Run:
 
     @property
     def value(self) -> float:
-        return math.inf if self.rule is None else float(self.rule.intercept[-1])
+        if self.rule is None:
+            return math.inf
+        return self.problem.value(self.rule) if self.aimed is None else self.aimed
 
     @property
     def best(self) -> Rule:
@@ -130,14 +136,14 @@ class Run:
 
     def offer(self, rule: Rule) -> None:
         """Keep a rule that is feasible on the whole set, if it is the best so far."""
-        rule = self._valued(rule)
-        if rule.intercept[-1] < self.value:
+        rule = self.valued(rule)
+        if self.problem.value(rule) < self.value:
             self.rule = rule
         self.report()
 
     def adopt(self, rule: Rule) -> None:
         """Take a feasible rule that ties with the best, and is better in some other way."""
-        self.rule = self._valued(rule)
+        self.rule = self.valued(rule)
 
     def adopt_first_stage(self, decisions: np.ndarray, worst_point: np.ndarray) -> None:
         """Take decisions whose re-optimised recourse is proven to cost at most their last entry."""
@@ -145,9 +151,12 @@ class Run:
         self.first_stage_only, self.worst_point = True, worst_point
         self.report()
 
-    def offer_bound(self, bound: float, kind: Method) -> None:
-        """Note the proof that no policy of this kind costs less."""
+    def offer_bound(self, bound: float, kind: Method, prices: np.ndarray | None = None) -> None:
+        """Note the proof that no policy of this kind costs less, and its `prices` of the rows."""
         kind = kind if self.has_recourse else Method.ARC
+        is_best = self.priced is None or bound >= self.priced[0]
+        if prices is not None and kind.includes(self.kind) and is_best:
+            self.priced = bound, prices
         self._bounds = self._bounds | {kind: max(bound, self.bound_on(kind))}
         self.report()
 
@@ -186,7 +195,7 @@ class Run:
             if verdict.status == "unbounded" or verdict.kind.includes(self.kind):
                 raise
 
-    def _valued(self, rule: Rule) -> Rule:
+    def valued(self, rule: Rule) -> Rule:
         """The rule with its true worst-case value, which a solver's `t` may overstate."""
         constant, slopes = self.problem.epigraph.under(rule)
         slack = constant[0] + lowest(self.problem.region, slopes)[0][0]

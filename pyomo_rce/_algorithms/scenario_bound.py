@@ -1,10 +1,13 @@
 """A bound on every policy, from a few scenarios.
 
 Any policy must serve these scenarios with one first stage. So the best that can be done for them,
-with a free recourse in each, is at least as good as what any policy guarantees.
+with a free recourse in each, is at least as good as what any policy guarantees. With an aim, the
+cost is that of the aim's own scenarios, and the others need only be served.
 """
 
+import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +23,9 @@ from pyomo_rce._solvers.duality import with_proven_bound
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.program import Program, ProgramBuilder, Solution
 from pyomo_rce._tolerances import CANCELLED, NOISE, ZERO
+
+# A rule's bound may take groups of an aim's scenarios at their means, to keep to so many columns.
+_AIM_COLUMNS = 10_000
 
 
 def add_scenario(
@@ -66,7 +72,7 @@ class FewScenarios(Algorithm):
         self._kinds = kinds
 
     def accepts(self, run: Run) -> bool:
-        return run.has_recourse and run.kind in self._kinds
+        return run.has_recourse and run.kind in self._kinds and not run.problem.nominal
 
     def improve(self, run: Run) -> None:
         scenarios = run.kept[ScenarioBound] = ScenarioBound(run)
@@ -82,12 +88,44 @@ class ScenarioBound:
         self._problem = problem = run.problem
         self._rows = np.flatnonzero(problem.recourse_rows)
         self.base = first_stage_program(run)
-        self._builder = ProgramBuilder.around(self.base)
+        self._builder = ProgramBuilder.around(
+            replace(self.base, cost=self.base.cost * (not problem.aim))
+        )
+        # The problem's row for each of the program's. One past the last stands for none.
+        first = np.flatnonzero(~problem.recourse_rows)
+        self._sources = np.r_[
+            first, np.full(len(self.base.row_lower) - len(first), len(problem.rows))
+        ]
+        self.value = math.inf
+        self._add_aim()
         self._model: HighsModel | None = None
         self._recourse = Recourse.of(problem, run.clock, shortfall_price(problem))
         self.scenarios: list[np.ndarray] = []
         self.first_stage: np.ndarray | None = None
         self.dearest = run.default_point
+
+    def _add_aim(self) -> None:
+        """With fixed recourse the least cost is convex, so it is no higher at a group's mean."""
+        problem, builder = self._problem, self._builder
+        if not (problem.aim and problem.usual):
+            return
+        points, most = problem.aim.points, max(_AIM_COLUMNS // len(problem.variables), 1)
+        is_grouped = problem.fixed_recourse and not self._run.kind.reoptimises
+        groups = np.array_split(points, min(len(points), most) if is_grouped else len(points))
+        if not problem.usual.holds(problem.variables.adjustable)[0]:
+            groups = [points]
+        is_served = problem.aim.is_covered or problem.usual.holds(problem.variables.adjustable)[0]
+        rows, terms, level = self._rows[: None if is_served else 0], [], 0.0
+        for group in groups:
+            weight, point = len(group) / len(points), group.mean(axis=0)
+            constant, costs = problem.usual.at(point)
+            terms.append((add_scenario(builder, problem, rows, point), -weight * costs))
+            level += weight * constant[0]
+        row = builder.rows(1, level)
+        builder.entries(row, builder.columns(1, -np.inf, cost=1.0), 1.0)
+        for columns, costs in terms:
+            builder.block(row, columns, costs)
+        self._sources = np.r_[self._sources, np.tile(rows, len(groups)), len(problem.rows)]
 
     @property
     def decisions(self) -> np.ndarray:
@@ -119,6 +157,7 @@ class ScenarioBound:
         region = self._problem.region
         found: dict[float, np.ndarray] = {}
         allowed = decisions[-1] + CANCELLED * abs(decisions[-1]) + NOISE
+        allowed = math.inf if self._problem.aim else allowed
         for start in starts:
             response, point = self._recourse.climb(decisions, start, region)
             if (response.cost <= allowed and response.shortfall <= NOISE) or self.knows(point):
@@ -140,6 +179,7 @@ class ScenarioBound:
         for point in points:
             self.scenarios.append(point)
             add_scenario(self._builder, self._problem, self._rows, point)
+            self._sources = np.r_[self._sources, self._rows]
             if self._model:
                 extension = self._model.extension()
                 add_scenario(extension, self._problem, self._rows, point)
@@ -147,7 +187,9 @@ class ScenarioBound:
         solution = self._solve()
         if solution.status == "infeasible":
             raise self._run.verdict("infeasible", Method.ARC, self.scenarios)
-        self._run.offer_bound(solution.bound, Method.ARC)
+        count, duals, self.value = len(self._problem.rows), solution.duals, solution.objective
+        prices = None if duals is None else np.bincount(self._sources, duals, count)[:count]
+        self._run.offer_bound(solution.bound, Method.ARC, prices)
         if solution.status == "time_limit":
             raise OutOfTime
         self.first_stage = None if solution.values is None else self.decisions_in(solution)

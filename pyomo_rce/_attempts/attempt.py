@@ -52,8 +52,8 @@ class Job:
 
     def is_met(self, plan: Plan, bound: float) -> bool:
         """Whether a bound shows that the plan is within the gap."""
-        slack = self.allowed_gap * abs(plan.guarantee) + TOLERANCE * plan.needs.cost_size
-        return plan.guarantee - bound <= slack
+        slack = self.allowed_gap * abs(plan.value) + TOLERANCE * plan.value_size
+        return plan.value - bound <= slack
 
 
 @dataclass
@@ -164,6 +164,8 @@ def attempt(
     made.is_sound = (
         (made.is_sound or is_fitted) and made.plan is not None and fits(standard, made.plan)
     )
+    if made.plan and not made.is_sound:
+        made.plan = made.plan.changed(prices=None)
     made.is_polished = made.is_sound and made.is_refined and (bool(run.unrefined) or not job.refine)
     return made
 

@@ -49,7 +49,7 @@ def conclude_by_cases(job: Job) -> Conclusion:
     """For any problem, with cases or without."""
     cases = [case for part in job.problem.parts for case in part.cases[1:]]
     is_many = sum(len(case.columns) for case in cases) > FEW_COLUMNS
-    search = _Search(job, cases) if is_many else None
+    search = _Search(job, cases) if is_many and not job.problem.aim else None
     ending = search.conclude() if search and search.is_separable else conclude(job)
     best = ending.findings.best
     if cases and job.refine and best and best.plan:
@@ -243,7 +243,9 @@ class _Search:
     def _offer(self, plans: list[Plan], rule: Rule, extra: float) -> Plan:
         """The first of `plans` is that for the seen."""
         first, run = plans[0], self._shown
-        plan = replace(first, problem=self._problem, scaling=self._standard.scaling, rule=rule)
+        plan = replace(
+            first, problem=self._problem, scaling=self._standard.scaling, rule=rule, prices=None
+        )
         if any(each.first_stage_only for each in plans):
             plan = replace(plan, guarantee=rounded(first.guarantee + extra), first_stage_only=True)
         else:

@@ -41,10 +41,11 @@ def descended(job: Job, plan: Plan) -> Plan | None:
     step = (room[falls] / -rates[falls]).min(initial=math.inf) / 2
     if step == math.inf:
         return None
-    if -step * best.guarantee < TOLERANCE * plan.needs.cost_size:
+    if -step * best.value < TOLERANCE * plan.value_size:
         return plan
     rule = replace(plan.rule, intercept=plan.rule.intercept + step * direction)
-    moved = replace(plan, rule=rule, guarantee=plan.guarantee + step * best.guarantee)
+    aimed = None if plan.aimed is None else plan.aimed + step * best.value
+    moved = replace(plan, rule=rule, guarantee=plan.guarantee + step * best.guarantee, aimed=aimed)
     return moved if plan.first_stage_only else valued(moved)
 
 
@@ -78,7 +79,7 @@ def _saving_direction(job: Job, problem: Problem, units: np.ndarray, method: Met
     findings = Findings(Job(rays, method, refine=False, clock=job.clock, size_limit=job.size_limit))
     best_attempt(findings.job, rays, BigM.KEEP, findings)
     best = findings.plan
-    return best if best and best.guarantee < -100 * TOLERANCE * best.needs.cost_size else None
+    return best if best and best.value < -100 * TOLERANCE * best.needs.cost_size else None
 
 
 def _without_data(forms: Forms) -> Forms:

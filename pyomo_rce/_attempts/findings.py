@@ -25,14 +25,15 @@ class Findings:
 
     @property
     def cutoff(self) -> float:
-        """A cost that no better plan comes near."""
-        return self.plan.guarantee + self.plan.needs.cost_size if self.plan else math.inf
+        """A cost that no better plan comes near in any scenario. An aim sets none."""
+        plan = self.plan
+        return plan.guarantee + plan.needs.cost_size if plan and not plan.problem.aim else math.inf
 
     @property
     def to_beat(self) -> float:
         """What a plan must cost less than, to take the place of the best."""
         is_polished = self.best is not None and self.best.is_polished
-        return self.plan.guarantee - _margin(self.plan) if self.plan and is_polished else math.inf
+        return self.plan.value - _margin(self.plan) if self.plan and is_polished else math.inf
 
     def is_guide(self, needs: Requirements | None) -> bool:
         return self.plan is not None and needs is self.plan.needs
@@ -74,21 +75,21 @@ class Findings:
     def is_passed(self, bound: float) -> bool:
         """Whether a bound is beyond the best plan by more than rounding."""
         plan = self.plan
-        if plan is None or bound - plan.guarantee <= TOLERANCE * plan.needs.cost_size:
+        if plan is None or bound - plan.value <= TOLERANCE * plan.value_size:
             return False
         sense = plan.problem.sense
         self.trouble = (
             f"The solver claims that no plan beats {number(sense * bound)}, yet one reaches "
-            f"{number(sense * plan.guarantee)}"
+            f"{number(sense * plan.value)}"
         )
         return True
 
 
 def _margin(plan: Plan) -> float:
     """Between plans that are this close, the polished one is the better."""
-    return TOLERANCE / 2 * plan.needs.cost_size
+    return TOLERANCE / 2 * plan.value_size
 
 
 def _at_worst(plan: Plan) -> float:
     """Where large terms cancel in a plan's cost, rounding may flatter it."""
-    return plan.guarantee + TOLERANCE / 10 * plan.needs.cost_size
+    return plan.value + TOLERANCE / 10 * plan.value_size

@@ -1,6 +1,7 @@
 """Some rows and columns of a problem as a problem of their own, and each case of a plan alone."""
 
 import contextlib
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ from pyomo_rce._errors import RCEError
 from pyomo_rce._names import Names
 from pyomo_rce._policy.plan import Plan, valued
 from pyomo_rce._policy.verification import plan_violation
-from pyomo_rce._problem.forms import Forms, Rule, rescaled
+from pyomo_rce._problem.forms import Forms, Rule
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.parts import Case
 from pyomo_rce._problem.problem import Problem
@@ -30,9 +31,7 @@ def piece_of(
         if rest is None:
             return forms.over(columns)
         others = np.bincount(columns, minlength=len(rest.intercept)) == 0
-        slopes = rescaled(rest.slopes, 1.0 * others, np.ones(len(problem.parameters)))
-        constant, shift = forms.under(Rule(rest.intercept * others, slopes))
-        return replace(forms.over(columns), constant=constant, shift=shift.tocsr())
+        return forms.following(others, rest).over(columns)
 
     return problem.changed(
         variables=problem.variables.restricted(columns),
@@ -45,6 +44,8 @@ def piece_of(
         row_names=Names(lambda: (problem.row_names[at] for at in rows.tolist())),
         expression_names=[],
         parts=(),
+        aim=None,
+        nominal_rows=None,
         residue=None if problem.residue is None else problem.residue[np.r_[rows, -1]],
     )
 
@@ -82,7 +83,13 @@ def alone(problem: Problem, case: Case, rest: Rule) -> Problem:
     cost = Forms.certain(np.zeros(1), sparse.csr_array((1, count)), len(problem.parameters))
     if case.limit >= 0:
         cost = problem.rows.take([case.limit]).negated().without_column(limit_of(problem, case))
-    return piece_of(problem, rows[rows != case.limit], case.columns, cost, rest)
+    # A limit that follows the data must be kept in every scenario, and not only in the worst.
+    is_kept = (rows != case.limit) | _has_moving_limit(problem, case)
+    return piece_of(problem, rows[is_kept], case.columns, cost, rest)
+
+
+def _has_moving_limit(problem: Problem, case: Case) -> bool:
+    return case.limit >= 0 and bool(problem.variables.adjustable[limit_of(problem, case)])
 
 
 def limit_of(problem: Problem, case: Case) -> int:
@@ -96,7 +103,8 @@ def eased(plan: Plan, job: Job | None = None, done: Iterable[Case] = ()) -> Plan
     problem = plan.problem.faced_by(plan.method)
     method = Method.AARC if plan.method.reoptimises else plan.method
     job = replace(job or Job(problem, method, refine=True), method=method)
-    skipped = {*done}
+    # An aim has made the usual case as cheap as it can be where that counts.
+    skipped = {*done, *(k for part in problem.parts for k in part.cases[:1] if problem.aim)}
     cases = [k for part in problem.parts for k in part.cases if k.limit >= 0 and k not in skipped]
     if plan.first_stage_only or not cases:
         return plan
@@ -104,6 +112,7 @@ def eased(plan: Plan, job: Job | None = None, done: Iterable[Case] = ()) -> Plan
     def better(case: Case) -> Plan | None:
         piece = alone(problem, case, plan.rule)
         found, worst = best_plan(job, piece), plan.rule.intercept[limit_of(problem, case)]
+        worst = math.inf if _has_moving_limit(problem, case) else worst
         return found if found and found.guarantee <= worst + job.rounding(found) else None
 
     found = zip(cases, side_by_side(better, cases), strict=True)

@@ -82,7 +82,7 @@ def with_start(start: Start, findings: Findings, ending: Conclusion | None = Non
     job, made = findings.job, start.attempt
     if ending and ending.status in ("optimal", "unbounded"):
         own, best = made.plan if made.is_certified else None, findings.plan
-        if ending.status == "unbounded" or not (own and best) or job.is_met(best, own.guarantee):
+        if ending.status == "unbounded" or not (own and best) or job.is_met(best, own.value):
             return ending
         # The block's plan beats one that was called the best.
         ending = replace(ending, status="failed", bound=-math.inf)

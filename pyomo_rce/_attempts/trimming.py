@@ -51,4 +51,4 @@ def trimmed(made: Attempt) -> Attempt | None:
         better = replace(made, plan=lean, violation=plan_violation(lean))
     except SolverError:
         return None
-    return better if better.is_certified and lean.guarantee <= plan.guarantee else None
+    return better if better.is_certified and lean.value <= plan.value else None

@@ -12,8 +12,8 @@ from scipy.linalg import orth
 
 from pyomo_rce._certificate.requirements import Requirements, source_name
 from pyomo_rce._entries import entries_of, least_terms
-from pyomo_rce._problem.forms import Rule
-from pyomo_rce._problem.problem import Problem
+from pyomo_rce._problem.forms import Rule, rescaled
+from pyomo_rce._problem.problem import Problem, are_coordinates
 from pyomo_rce._sets.floors import floors
 from pyomo_rce._sets.search import batches
 from pyomo_rce._tolerances import CANCELLED, PRODUCTS, TINY, TOLERANCE
@@ -60,7 +60,7 @@ def _peeking(problem: Problem, rule: Rule) -> Iterator[int]:
     for view in np.unique(variables.view[moving & variables.adjustable]):
         columns = np.flatnonzero(moving & (variables.view == view))
         own, signals = slopes[columns], variables.views[view] @ lift
-        if (np.diff(signals.indptr) <= 1).all():
+        if are_coordinates(variables.views[view], signals):
             unseen = abs(own) @ (abs(signals).sum(axis=0) == 0)
         else:
             rows = signals.toarray()
@@ -74,7 +74,7 @@ def _worst_miss(problem: Problem, needs: Requirements, rule: Rule) -> Violation:
     constant, slopes = _under(problem, needs, rule)
     # A guarantee of infinity is refused like any other that is not a number.
     constant[np.isinf(constant)] = np.nan
-    least = constant + least_terms(slopes, region.stated.lower, region.stated.upper)
+    least = constant + least_terms(slopes, *region.bounds)
     doubtful = np.flatnonzero(~(least >= -PRODUCTS * needs.typical))
     if not len(doubtful):
         return Violation(0.0, 0.0, "", problem.parameters.nominal)
@@ -108,8 +108,11 @@ def _under(
     problem: Problem, needs: Requirements, rule: Rule
 ) -> tuple[np.ndarray, sparse.csr_array]:
     constant, slopes = needs.forms.under(rule)
-    stated = problem.region.stated
-    is_endless = np.isinf(stated.upper - stated.lower)
+    if problem.nominal_rows is not None:
+        is_nominal, point = np.isin(needs.sources, problem.nominal_rows), problem.parameters.nominal
+        constant += is_nominal * (slopes @ point)
+        slopes = rescaled(slopes, 1.0 * ~is_nominal, np.ones(len(point)))
+    is_endless = np.isinf(np.subtract(*problem.region.bounds))
     if is_endless.any():
         # In an unbounded direction, a slope of rounding size would count as infinite.
         row, at, slope = entries_of(slopes)

@@ -9,7 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_rce._counterpart.rules import Rules
-from pyomo_rce._problem.forms import Forms
+from pyomo_rce._entries import entries_of
+from pyomo_rce._problem.forms import Forms, rescaled
+from pyomo_rce._sets.form import homogeneous
 from pyomo_rce._sets.region import Region, pattern
 from pyomo_rce._sets.search import lowest
 
@@ -51,6 +53,26 @@ def expand(rows: Forms, rules: Rules) -> Cells:
         column=np.r_[rules.weight[entries.col], own],
         value=np.r_[entries.data, value],
     )
+
+
+def substitute(cells: Cells, centre: np.ndarray, steps: sparse.csr_array) -> None:
+    """Write the cells in `v`, where `z = centre + steps·v`."""
+    terms = sparse.vstack(
+        [sparse.eye_array(1, 1 + len(centre)), homogeneous(centre, steps)], format="csr"
+    )
+    entry, cells.term, factor = entries_of(terms, cells.term)
+    cells.row, cells.column = cells.row[entry], cells.column[entry]
+    cells.value = cells.value[entry] * factor
+    cells.constant, cells.shift = cells.constant + cells.shift @ centre, cells.shift @ steps
+
+
+def fold_at_point(cells: Cells, rows: np.ndarray, point: np.ndarray) -> None:
+    """Make these rows hold at one point only."""
+    is_folded = np.isin(np.arange(len(cells.constant)), rows)
+    cells.constant = cells.constant + is_folded * (cells.shift @ point)
+    cells.shift = rescaled(cells.shift, 1.0 * ~is_folded, np.ones(len(point)))
+    cells.value = cells.value * np.where(is_folded[cells.row], np.r_[1.0, point][cells.term], 1.0)
+    cells.term = cells.term * ~is_folded[cells.row]
 
 
 def fold_signed_cells(

@@ -5,13 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from pyomo_rce._counterpart.cells import expand, fold_constant_components, fold_signed_cells
+from pyomo_rce._counterpart.cells import (
+    expand,
+    fold_at_point,
+    fold_constant_components,
+    fold_signed_cells,
+    substitute,
+)
 from pyomo_rce._counterpart.dualisation import Dualisation
 from pyomo_rce._counterpart.rules import Rules, add_rules, families
 from pyomo_rce._counterpart.size import SIZE_LIMIT, check_size
 from pyomo_rce._problem.forms import Forms, Rule
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._sets.region import pattern
+from pyomo_rce._sets.two_sided import Unfolded, unfolded
 from pyomo_rce._solvers.program import Program, ProgramBuilder
 
 
@@ -22,7 +29,8 @@ class Counterpart:
     The sources are the problem's rows and then one row for a bound of each of `bounded`. The
     program's first rows are their heads in `dualised`, and the next are its cells. Its columns are
     the rules' and then the multipliers. `folded` holds the cells that were replaced by their worst
-    case, which is at `folded_points`.
+    case, which is at `folded_points`. The program's cost lacks the constant `offset`. The cells
+    are in the coordinates of the `opened` region, if there is one.
     """
 
     problem: Standard
@@ -32,6 +40,8 @@ class Counterpart:
     dualised: Dualisation
     folded: sparse.csr_array
     folded_points: sparse.csr_array
+    offset: float = 0.0
+    opened: Unfolded | None = None
 
     @property
     def worst_case_column(self) -> int:
@@ -53,6 +63,7 @@ class Counterpart:
         points, is_decided = self.dualised.scenarios(duals, rows)
         points += self.folded_points[rows].toarray()
         touched = sparse.csr_array(is_decided) + abs(self.folded[rows])
+        points = self.opened.folded(points) if self.opened else points
         return self.problem.region.completed(points, touched, default)
 
 
@@ -69,6 +80,11 @@ def build_counterpart(
     equality = np.r_[problem.equality, np.zeros(len(bounds), bool)]
 
     cells = expand(rows, rules)
+    if problem.nominal:
+        fold_at_point(cells, *problem.nominal)
+    if opened := unfolded(region):
+        substitute(cells, opened.centre, opened.steps)
+        region = opened.region
     if fold_signed:
         lone = (pattern(rows.linear) @ variables.adjustable == 1) & ~np.diff(
             rows.products.indptr
@@ -78,7 +94,14 @@ def build_counterpart(
     dualised = Dualisation(region)
     dualised.add(builder, cells, equality)
     program = _without_unbounded_rows(builder.build())
-    return Counterpart(problem, program, rules, bounded, dualised, folded, folded_points)
+    offset = 0.0
+    if problem.aim and problem.usual:
+        constant, costs = problem.usual.at(centre := problem.aim.centre)
+        cost = (costs @ rules.at(centre, len(program.cost))).toarray()[0]
+        program, offset = replace(program, cost=cost), float((constant + costs @ rules.base)[0])
+    return Counterpart(
+        problem, program, rules, bounded, dualised, folded, folded_points, offset, opened
+    )
 
 
 def _without_unbounded_rows(program: Program) -> Program:

@@ -61,7 +61,7 @@ class Rules:
 
 def families(problem: Standard) -> list[Family]:
     variables, region = problem.variables, problem.region
-    bounded = _is_anchor(variables.lower, problem) | _is_anchor(-variables.upper, problem)
+    bounded = is_anchor(variables.lower, problem) | is_anchor(-variables.upper, problem)
     found = []
     for number in np.unique(variables.view[variables.adjustable]):
         view, members = variables.views[number], variables.view == number
@@ -73,7 +73,7 @@ def families(problem: Standard) -> list[Family]:
     return found
 
 
-def _is_anchor(floors: np.ndarray, problem: Standard) -> np.ndarray:
+def is_anchor(floors: np.ndarray, problem: Standard) -> np.ndarray:
     """A rule that starts from a bound of −1e12 would have no digits left for its value."""
     return floors > -FAR * np.abs(problem.rows.shift.data).max(initial=TYPICAL)
 
@@ -113,7 +113,7 @@ def add_rules(builder: ProgramBuilder, problem: Standard, groups: list[Family]) 
         weights = builder.columns(len(members) * count, 0.0 if family.non_negative else -np.inf)
         sign = np.ones(len(members))
         if family.non_negative:
-            rises = _is_anchor(variables.lower[members], problem)
+            rises = is_anchor(variables.lower[members], problem)
             floored[members], capped[members] = rises, ~rises
             base[members] = np.where(rises, variables.lower[members], variables.upper[members])
             sign[~rises] = -1.0

@@ -7,6 +7,7 @@ from pyomo_rce._counterpart.rules import Family
 from pyomo_rce._errors import SizeError
 from pyomo_rce._problem.standard import Standard
 from pyomo_rce._sets.region import pattern
+from pyomo_rce._sets.two_sided import unfolded
 
 SIZE_LIMIT = 10_000_000
 
@@ -34,14 +35,15 @@ def _rule_entries(problem: Standard, groups: list[Family]) -> int:
 
 def _multiplier_entries(problem: Standard, groups: list[Family]) -> int:
     """A row repeats the limits of the components that it reaches: all, or its share of them."""
-    region, rows = problem.region, problem.rows
+    rows, opened = problem.rows, unfolded(problem.region)
+    region = opened.region if opened else problem.region
     sizes = np.diff(region.members.indptr).clip(1)
     limit_entries = region.member_limits @ (np.diff(region.limits.indptr) + 1)
     per_coordinate = (limit_entries / sizes)[region.component]
     whole = np.where(region.down_closed, 0, limit_entries)
 
     def cost(touched: sparse.csr_array) -> np.ndarray:
-        touched = pattern(touched)
+        touched = pattern(touched @ abs(opened.steps) if opened else touched)
         partly = touched @ (per_coordinate * region.down_closed[region.component])
         return partly + pattern(touched @ region.members.T) @ whole
 

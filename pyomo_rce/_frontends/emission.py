@@ -39,8 +39,13 @@ class Emission:
         self._add_cones()
         self._add_values()
         unit = extraction.problem.sense * counterpart.problem.scaling.columns[-1]
+        cost = self.block.worst_case
+        if counterpart.problem.aim:
+            cost = (
+                self._sums(sparse.csr_array(counterpart.program.cost[None]))[0] + counterpart.offset
+            )
         self.block.objective = pyo.Objective(
-            expr=float(unit) * self.block.worst_case,
+            expr=float(unit) * cost,
             sense=pyo.minimize if unit > 0 else pyo.maximize,
         )
 

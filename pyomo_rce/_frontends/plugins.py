@@ -38,7 +38,10 @@ _watch("create_using")
 
 
 class _Counterpart(Transformation):
-    """Takes `rce.solve`'s declaring keywords, and `size_limit`."""
+    """Takes `rce.solve`'s declaring keywords, `objective` and `size_limit`.
+
+    `targets` lists the blocks or constraints to make robust. The rest hold at the nominal data.
+    """
 
     method: Method
 

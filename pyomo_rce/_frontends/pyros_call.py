@@ -42,12 +42,6 @@ _ENDINGS = {
 def translated(options: dict[str, Any]) -> dict[str, Any]:
     """Our options for PyROS's. Those that ask for another problem than ours are refused."""
     given = dict(options)
-    focus = given.pop("objective_focus", "worst_case")
-    if getattr(focus, "name", focus) != "worst_case":
-        raise ModelError(
-            f"objective_focus is {focus}, and the objective here is always the worst case. Leave "
-            "it out; to keep a parameter nominal in the objective, write pyo.value(p) there."
-        )
     if "nominal_uncertain_param_vals" in given:
         raise ModelError(
             "nominal_uncertain_param_vals= is not an option here. Give the Params those values."

@@ -8,12 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_rce._errors import ModelError, RCEWarning, listing
+from pyomo_rce._frontends.aims import read_model
+from pyomo_rce._frontends.duals import Duals
 from pyomo_rce._frontends.record import (
     Record,
     as_written,
     generated_block,
 )
-from pyomo_rce._model.extraction import Extraction, extract
+from pyomo_rce._model.extraction import Extraction
 from pyomo_rce._policy.plan import Plan, valued
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.verification import plan_violation
@@ -29,12 +31,13 @@ def policy(model: Any) -> Policy:
     """The policy that a solver found for a model after `rce.rc` or `rce.aarc`.
 
     It is checked against the model as that now stands, so that a failed solve, or a constraint
-    added after the transformation, cannot pass as robust.
+    added after the transformation, cannot pass as robust. A `dual` Suffix gets the price of each
+    constraint as the user wrote it, which takes another solve.
     """
     block = _solved_block(model)
     record = block._rce_record
     with as_written(block):
-        extraction = extract(block.parent_block(), record.keywords)
+        extraction = read_model(block.parent_block(), record.keywords)
         _check_parameters(record, extraction.problem)
         replaced = [*record.deactivated, *record.bounds]
         changes = record.snapshot.changes(extraction, replaced) if record.snapshot else []
@@ -65,6 +68,7 @@ def policy(model: Any) -> Policy:
         warnings.warn(
             f"The policy holds, but may not be the best. {stale}", RCEWarning, stacklevel=2
         )
+    Duals(plan, extraction.caps).fill_suffixes(model)
     return Policy(plan, extraction.uncertain.components)
 
 
@@ -118,9 +122,7 @@ def _check_values(rule: Rule, extraction: Extraction, scaling: Scaling) -> None:
 
 def _solved_rule(record: Record, extraction: Extraction) -> Rule:
     problem = extraction.problem
-    offset, lift = record.coordinates
-    solution = np.array([_value(column) for column in record.columns])
-    found = record.scaling.user_rule(record.rules.rule(solution, lift.shape[1]), offset, lift)
+    found = record.rule(np.array([_value(column) for column in record.columns]))
     known = {id(variable): at for at, variable in enumerate(record.variables)}
     places = np.array(
         [known.get(id(variable), len(known)) for variable in extraction.variables], int
@@ -138,7 +140,9 @@ def _solved_rule(record: Record, extraction: Extraction) -> Rule:
     nearly_whole = problem.variables.integer & (
         np.abs(intercept - intercept.round()) < OTHER_SOLVERS
     )
-    slopes = sparse.vstack([found.slopes, sparse.csr_array((1, len(offset)))], format="csr")
+    slopes = sparse.vstack(
+        [found.slopes, sparse.csr_array((1, len(problem.parameters)))], format="csr"
+    )
     return Rule(np.where(nearly_whole, intercept.round(), intercept), slopes[places])
 
 

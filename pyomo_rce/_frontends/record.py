@@ -15,6 +15,7 @@ from pyomo_rce._counterpart.rules import Rules
 from pyomo_rce._errors import ModelError
 from pyomo_rce._frontends.changes import Snapshot
 from pyomo_rce._model.uncertainty import Keywords
+from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.scaling import Scaling
 
 
@@ -38,6 +39,14 @@ class Record(AutoSlots.Mixin):
     bounds: ComponentMap
     sources: dict[str | None, Any] = field(default_factory=dict)
     snapshot: Snapshot | None = None
+    descent: Any = None
+
+    def rule(self, solution: np.ndarray) -> Rule:
+        """For the user's `variables`, from the values of the `columns`."""
+        offset, lift = self.coordinates
+        # A record of release 1 has none, and its coordinates are scaled parameters.
+        descent = lift.T.tocsr().power(-1) if self.descent is None else self.descent
+        return self.scaling.user_rule(self.rules.rule(solution, lift.shape[1]), offset, descent)
 
 
 def generated_block(model: Any) -> Any | None:

@@ -18,6 +18,8 @@ from pyomo_rce._attempts.search import Conclusion
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._counterpart.size import SIZE_LIMIT
 from pyomo_rce._errors import ModelError, RCEWarning
+from pyomo_rce._frontends.aims import check_aim, read_model
+from pyomo_rce._frontends.duals import Duals
 from pyomo_rce._frontends.explanation import explain
 from pyomo_rce._frontends.own_search import read_for_solving
 from pyomo_rce._frontends.progress import Progress
@@ -28,11 +30,12 @@ from pyomo_rce._frontends.refusals import (
     check_set_leaves_an_answer,
     warn_of_slips,
 )
-from pyomo_rce._model.extraction import Extraction, extract
+from pyomo_rce._model.extraction import Extraction
 from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._policy.plan import Plan, rounded
 from pyomo_rce._policy.policy import Policy, plan_of
 from pyomo_rce._policy.result import Result
+from pyomo_rce._problem.aims import WORST
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._solvers.clock import Clock, OutOfTime
@@ -62,6 +65,7 @@ def solve(
     model: Any,
     method: str = "aarc",
     *,
+    objective: Any = WORST,
     solver: Any = None,
     gap: float = TOLERANCE,
     time_limit: float | None = None,
@@ -70,7 +74,7 @@ def solve(
     size_limit: float = SIZE_LIMIT,
     **declaration: Any,
 ) -> Result:
-    """Find the policy with the best worst case, and a bound on every other.
+    """Find the policy with the best worst case, or `objective`, and a bound on every other.
 
     Each variable gets its value; an adjustable one, its value at the nominal data. Nothing else in
     the model changes, except that a block with `routing="paths"` gains the paths that were found. A
@@ -81,23 +85,29 @@ def solve(
         model: A linear or mixed-integer Pyomo model, not transformed.
         method: `"nominal"` ignores uncertainty, `"rc"` fixes every variable in advance, `"aarc"`
             gives adjustable variables affine rules, and `"arc"` re-optimises them.
+        objective: What is minimised while every constraint holds on the whole set: the `"worst"`
+            cost, the `"nominal"` cost, or the mean cost over a DataFrame or a list of scenarios.
         solver: `"highs"`, `"clarabel"`, `"ipopt"`, `"scip"`, or any Pyomo solver or its name. By
             default it is HiGHS, or what an ellipsoid needs. Any other gets the whole counterpart,
             and a Pyomo solver keeps a gap that you have set on it.
         gap: The relative distance from the best policy of this kind at which to stop.
         time_limit: Seconds.
         refine: Among the policies with the best worst case, take one that is cheapest inside the
-            set, and that adds no needless capacity.
+            set, and that adds no needless capacity. With another `objective`, take the best worst
+            case among those that tie in it.
         tee: Print progress.
         size_limit: The most non-zeros that a counterpart may have.
-        declaration: `uncertain_params`, `uncertainty_set`, `first_stage_variables` and
-            `second_stage_variables`, as in PyROS; and `depends_on`, a `ComponentMap` from a
-            variable to what it may see.
+        declaration: `uncertain_params`, `uncertainty_set`, `first_stage_variables`,
+            `second_stage_variables` and `objective_focus`, as in PyROS; and `depends_on`, a
+            `ComponentMap` from a variable to what it may see.
     """
+    if objective is not WORST:
+        declaration["objective"] = objective
     request = Request(solver, gap, time_limit, refine, tee, size_limit, declaration)
     result, extraction = answer(model, Method.named(method), request)
     if result.policy and extraction:
         _load(plan_of(result.policy), extraction)
+        result._duals.fill_suffixes(model)
     return result
 
 
@@ -109,15 +119,22 @@ def answer(
     backend = backend_for(request.solver)
     refuse_transformed(model, "given to rce.solve")
     keywords = Keywords.parse(request.declaration)
+    keywords.objective = WORST if at_peak else keywords.objective
+    if keywords.targets is not None:
+        raise ModelError(
+            "targets= is an option of the transformations, as rce.solve makes every constraint "
+            "robust. Apply rce.rc or rce.aarc, or write pyo.value(p) where p is to stay nominal."
+        )
     with Progress(clock, "reading the model", request.tee).shown() as progress:
         try:
-            read = partial(extract, model, keywords, at_peak, clock)
+            read = partial(read_model, model, keywords, at_peak, clock)
             extraction, search = read_for_solving(model, read)
         except OutOfTime:
             return Result("time_limit", seconds=clock.elapsed), None
         problem, progress.sense = extraction.problem, extraction.problem.sense
         warn_of_slips(model, extraction, keywords, stacklevel=4)
         check_fixed_recourse(problem, method)
+        check_aim(problem.faced_by(method), method.reoptimises)
         settings = (request.refine, clock, request.allowed_gap, backend, request.size_limit)
         job = Job(problem.faced_by(method), method, *settings, progress.watching)
         with clock.stopped_by_ctrl_c():
@@ -163,17 +180,18 @@ def _result(conclusion: Conclusion, job: Job, extraction: Extraction) -> Result:
         _warn_of_refinement(best)
     plan = best.plan
     # The search has refused any bound that passes the value by more than rounding.
-    has_met = plan.guarantee - bound < CANCELLED * plan.needs.cost_size
-    plan = plan.changed(bound=plan.guarantee if has_met else rounded(bound))
+    has_met = plan.value - bound < CANCELLED * plan.value_size
+    plan = plan.changed(bound=plan.value if has_met else rounded(bound))
     policy = Policy(
         plan if job.method.is_robust else replace(plan, problem=plan.problem.with_set_of(problem)),
         extraction.uncertain.components,
     )
     return replace(
         result,
-        objective=policy.objective,
+        objective=policy.focus_value,
         bound=float(problem.sense * plan.bound) + 0.0,
-        gap=float(proven_gap(plan.guarantee, plan.bound)),
+        gap=float(proven_gap(plan.value, plan.bound)),
+        _duals=Duals(plan, extraction.caps),
         policy=policy,
         seconds=job.clock.elapsed,
     )

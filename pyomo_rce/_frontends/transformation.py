@@ -13,6 +13,7 @@ from pyomo.common.modeling import unique_component_name
 from pyomo_rce._counterpart.counterpart import Counterpart, build_counterpart
 from pyomo_rce._counterpart.size import SIZE_LIMIT
 from pyomo_rce._errors import ModelError, RCEWarning
+from pyomo_rce._frontends.aims import check_aim, read_model
 from pyomo_rce._frontends.changes import Snapshot
 from pyomo_rce._frontends.emission import Emission
 from pyomo_rce._frontends.record import (
@@ -25,7 +26,7 @@ from pyomo_rce._frontends.refusals import (
     check_set_leaves_an_answer,
     warn_of_slips,
 )
-from pyomo_rce._model.extraction import Extraction, check_is_model, extract
+from pyomo_rce._model.extraction import Extraction, check_is_model
 from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._problem.extremes import number_range
 from pyomo_rce._problem.implied import implied_bounds
@@ -63,15 +64,18 @@ def transform(model: Any, method: Method, options: dict[str, Any]) -> None:
         raise ModelError(f"size_limit is {size_limit!r}. Give a number that is not negative.")
     keywords = Keywords.parse(options)
     refuse_transformed(model, "transformed again")
-    extraction = extract(model, keywords)
+    extraction = read_model(model, keywords)
     problem = extraction.problem
     warn_of_slips(model, extraction, keywords)
     check_fixed_recourse(problem, method)
+    check_aim(problem)
     tight, scaled = _with_tight_big_ms(problem)
     standard, is_scaled = _standard_for_any_solver(tight, scaled)
     _warn_if_objective_is_tiny(problem, standard.scaling)
     uncertain = standard.uncertain_rows[:-1] | problem.rows.uncertain
     uncertain |= (tight.rows.linear != problem.rows.linear).sum(axis=1) > 0
+    if problem.nominal_rows is not None:
+        uncertain[problem.nominal_rows] = False
     standard = standard if method.adapts else standard.without_recourse()
     counterpart = build_counterpart(standard, float(size_limit))
     check_set_leaves_an_answer(problem, counterpart, float(size_limit))
@@ -95,7 +99,8 @@ def _with_tight_big_ms(problem: Problem) -> tuple[Problem, Standard]:
     """Also the problem scaled. Warns of the large numbers that are left."""
     tight, scaled = problem, standardise(problem)
     sizes = np.r_[scaled.scaling.row_sizes[:-1], np.inf]
-    if giants(problem, sizes).nnz:
+    # A row that holds only at the nominal data implies no bound elsewhere.
+    if giants(problem, sizes).nnz and problem.nominal_rows is None:
         tight = tightened(problem, sizes, *implied_bounds(problem, np.inf))
         scaled = standardise(tight)
     costs = np.abs(scaled.epigraph.linear[:, :-1].data)
@@ -176,4 +181,5 @@ def _change(
         deactivated=deactivated,
         bounds=bounds,
         sources=emission.sources,
+        descent=region.descent,
     )

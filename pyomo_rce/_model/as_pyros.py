@@ -96,10 +96,13 @@ class ConvertedSet(pyros.UncertaintySet, UncertaintySet):
         """The auxiliaries of the point of the set that is nearest to this one."""
         region = self._region
         values = region.origin.copy()
-        if region.visible < region.size:
+        if region.visible < region.size or region.moves:
             target = region.from_parameters(self._checked(point))[: region.visible]
             nearest = solve_program(nearest_point_program(region, target)[0]).point
             values[region.kept] += region.unit * nearest[: region.size]
+        if region.moves:
+            values, own = np.zeros(self._stated.size), values
+            values[region.moves.places] = own
         return values.clip(self._stated.lower, self._stated.upper)[self.dim :]
 
     def set_as_constraint(self, uncertain_params: Any = None, block: Any = None) -> Any:

@@ -49,7 +49,7 @@ class Extraction:
     `uncertain_bounds` holds a variable's `id`, with 0 for its lower bound or 1 for its upper.
     `staged` has the `id` of each variable that was given a stage, and `data` each component that
     was read as a number, with that number. Where an `interior` was left out, `outputs` are the
-    columns of its outputs.
+    columns of its outputs. `caps` are the rows that are a constraint's upper side.
     """
 
     problem: Problem
@@ -65,6 +65,7 @@ class Extraction:
     blocks: list[Any]
     interior: Interior
     outputs: np.ndarray
+    caps: list[int]
 
     @property
     def is_inner(self) -> np.ndarray:
@@ -148,6 +149,7 @@ class _Reading:
         self._unclocked = 0
         self.equality: list[bool] = []
         self.sources: list[Any] = []
+        self.caps: list[int] = []
         self.uncertain_bounds: set[tuple[int, int]] = set()
         self.staged: set[int] = set()
         self.residues: dict[int, float] = {}
@@ -229,6 +231,7 @@ class _Reading:
             blocks,
             self.interior,
             np.array(self.outputs, int),
+            self.caps,
         )
 
     def _ceilings(self, blocks: list[Any], region: Region) -> list[tuple[Any, float]]:
@@ -288,7 +291,9 @@ class _Reading:
                 is_decided = not any(key and value for key, value in terms.items())
                 terms[0] = total_of(constants, CANCELLED if is_decided else ROUNDING)
                 self._keep_residue(len(self.rows), terms, constants)
+            count = len(self.rows)
             self._add_row(terms, constraint, is_equality)
+            self.caps += () if is_floor else range(count, len(self.rows))
 
     def _keep_residue(self, row: int, terms: Terms, constants: list[float]) -> None:
         """Keep the digits of an ordinary constant that a huge one beside it has pushed out."""

@@ -1,7 +1,7 @@
 """Gather what is uncertain, from the model's declarations and from PyROS's keywords."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
@@ -15,6 +15,7 @@ from pyomo_rce._errors import ModelError, SetError
 from pyomo_rce._model.declarations import Declared, declared_in
 from pyomo_rce._model.listing import as_list, members
 from pyomo_rce._names import Names
+from pyomo_rce._problem.aims import NOMINAL, WORST
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.base import UncertaintySet, describe
 from pyomo_rce._sets.form import SetForm, product
@@ -27,7 +28,6 @@ _REMEDIES = {
         "Set them on a Pyomo solver, and give rce.solve that as solver=",
     ),
     "decision_rule_order": "For order 0 use the method 'rc', and for order 1 'aarc'",
-    "objective_focus": "Leave it out: the objective is always the worst case",
     **dict.fromkeys(("local_solver", "global_solver"), "Leave it out, or give rce.solve solver="),
 }
 
@@ -41,9 +41,14 @@ class Keywords:
     first_stage_variables: Any = None
     second_stage_variables: Any = None
     depends_on: Any = None
+    objective: Any = WORST
+    targets: Any = None
 
     @classmethod
     def parse(cls, given: dict[str, Any]) -> "Keywords":
+        given = dict(given)
+        if (focus := given.pop("objective_focus", None)) is not None:
+            given["objective"] = _focused(focus, given.get("objective"))
         known = [entry.name for entry in fields(cls)]
         for name in sorted(given.keys() - known):
             remedy = _REMEDIES.get(name) or (
@@ -54,9 +59,16 @@ class Keywords:
         keywords = cls(**given)
         if (keywords.uncertain_params is None) != (keywords.uncertainty_set is None):
             raise ModelError("uncertain_params= and uncertainty_set= go together. Give both.")
-        for name in ("uncertain_params", "first_stage_variables", "second_stage_variables"):
+        for name in (
+            "uncertain_params",
+            "first_stage_variables",
+            "second_stage_variables",
+            "targets",
+        ):
             if given.get(name) is not None:
                 setattr(keywords, name, as_list(given[name]))
+        if isinstance(keywords.objective, Iterator):
+            keywords.objective = list(keywords.objective)
         if keywords.depends_on is not None:
             if not hasattr(keywords.depends_on, "items"):
                 raise ModelError(
@@ -68,6 +80,17 @@ class Keywords:
                 for variable, seen in keywords.depends_on.items()
             )
         return keywords
+
+
+def _focused(focus: Any, objective: Any) -> str:
+    """PyROS takes a member of its `ObjectiveType`, or that member's name or number."""
+    name = getattr(focus, "name", focus)
+    known = {"worst_case": WORST, 1: WORST, "nominal": NOMINAL, 2: NOMINAL}
+    if not isinstance(name, str | int) or name not in known:
+        raise ModelError(f"objective_focus is {focus!r}. Use 'worst_case' or 'nominal'.")
+    if objective is not None and not (isinstance(objective, str) and objective == known[name]):
+        raise ModelError("objective_focus= and objective= disagree. Give one of them.")
+    return known[name]
 
 
 class LiveParameters(Parameters):
@@ -103,7 +126,7 @@ class Uncertain:
         region, count = analyse(self.form, parameters), len(parameters)
         stated = self.form.upper[:count]
         reached = highest(region, np.zeros(count), sparse.eye_array(count, format="csr"))
-        is_stated = np.isfinite(stated) & (stated == region.stated.upper[:count])
+        is_stated = np.isfinite(stated) & (stated == region.bounds[1])
         peaks = np.where(is_stated, stated, reached)
         if len(endless := np.flatnonzero(np.isinf(peaks))):
             raise SetError(f"The set gives {parameters.listed(endless)} no peak. Bound it above.")

@@ -15,17 +15,19 @@ from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._model.part_block import Interior, PartBlock, Places
 from pyomo_rce._network import as_built, data, failure_blocks, investment, release_1
 from pyomo_rce._network.cases import OperatingCase
-from pyomo_rce._network.components import index_set, total
-from pyomo_rce._network.description import COSTS, Link, Network
+from pyomo_rce._network.components import index_set
+from pyomo_rce._network.description import COSTS, Link, Network, with_earlier
 from pyomo_rce._network.failures import protection_of
+from pyomo_rce._network.horizon import index_of, public
 from pyomo_rce._network.path_limits import pair_graph
+from pyomo_rce._network.periods import limits_of, over_periods
 from pyomo_rce._network.roles import role_of
+from pyomo_rce._network.routing.base import declare
 from pyomo_rce._network.routing.choice import routing_named
 from pyomo_rce._network.routing.paths import add_candidates
 from pyomo_rce._network.search import SplitSearch
 from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._network.states import Protection
-from pyomo_rce._sets.parameters import flattened
 from pyomo_rce._sets.region import Region
 
 NetworkFlow: Any = None  # The decorator below replaces this.
@@ -38,7 +40,8 @@ class NetworkFlowData(PartBlock, BlockData):
     The block has the mutable Param `demand`; the variables `flow` and `expansion`; and the
     expressions `routing_cost`, `investment_cost` and `total_cost`. Its flows are adjustable.
     With `unserved_cost` it also has `unserved` and `shortage_cost`. With `failures`, all these are
-    the intact network's, and `total_cost` has the `worst_operating_cost` of any state.
+    the intact network's, and `total_cost` has the `worst_operating_cost` of any state. With
+    `periods`, each index begins with the period, and each cost is the sum over all, discounted.
     """
 
     _is_built = False
@@ -51,12 +54,12 @@ class NetworkFlowData(PartBlock, BlockData):
         *index: Any,
         graph: Any = None,
         source: Any = None,
-        budget: float | None = None,
+        budget: Any = None,
         module: float | None = None,
         link_model: str = "independent",
         demands: Any = None,
         routing: str | None = None,
-        investment_limit: float | None = None,
+        investment_limit: Any = None,
         demand: Any = "demand",
         capacity: Any = "capacity",
         weight: Any = "weight",
@@ -69,6 +72,7 @@ class NetworkFlowData(PartBlock, BlockData):
         module_limit: Any = None,
         failures: Any = None,
         unserved_cost: Any = None,
+        periods: Any = None,
         **unknown: Any,
     ) -> None:
         """The keywords of `NetworkFlow`.
@@ -76,7 +80,8 @@ class NetworkFlowData(PartBlock, BlockData):
         Args:
             graph: Any networkx graph. A node with `through=False` passes no traffic on.
             source: A node of unlimited supply.
-            budget: The most capacity that may be added, in flow units.
+            budget: The most capacity that may be added, in flow units. With `periods`, a mapping
+                limits each period, and a number all together.
             module: Capacity comes in whole modules of this size, at `expansion_cost` each.
             link_model: What an undirected edge is: two arcs (`"independent"`), one capacity that
                 each direction gets (`"bidirected"`), or one that they share (`"undirected"`).
@@ -84,7 +89,8 @@ class NetworkFlowData(PartBlock, BlockData):
             routing: With `demands`: `"static"` keeps each pair's split ratios fixed, and so
                 does `"paths"`, in a far smaller model. `"origin"` lets a flow see its origin's
                 demands, and `"affine"`, the default, all of them.
-            investment_limit: The most that `investment_cost` may be.
+            investment_limit: The most that `investment_cost` may be. With `periods`, a mapping
+                limits what each period spends, before discounting.
             demand: The node attribute of demand, one number for all, or a mapping from node to
                 number. A negative demand is a limited supply.
             capacity: The edge attribute of capacity, or one number for all; and so for each
@@ -104,6 +110,7 @@ class NetworkFlowData(PartBlock, BlockData):
             failures: An `rce.Failures`. The expansion must serve every demand in each of them.
             unserved_cost: The price of each unit of demand that is not carried: a number, or a
                 mapping by demand. A demand without a price must be carried.
+            periods: An `rce.Periods`. What is added at the start of one serves from then on.
         """
         if unknown:
             raise ModelError(f"NetworkFlow has no keyword {listing(unknown)}. Check the spelling.")
@@ -134,7 +141,7 @@ class NetworkFlowData(PartBlock, BlockData):
             links=links,
             shared=link_model == "undirected",
             source=source,
-            expansion_limit=data.limit(budget, "The budget"),
+            expansion_limit=None,
             demands=amounts,
             is_matrix=demands is not None,
             prices=data.read_prices(unserved_cost, amounts),
@@ -143,8 +150,12 @@ class NetworkFlowData(PartBlock, BlockData):
             if routing_named(self._routing).has_paths:
                 numbered = pair_graph(self._network, paths, hop_limit)
                 self._network = replace(self._network, graph=numbered)
+            network = over_periods(self._network, periods)
+            budgets = limits_of(budget, "budget", network.horizon)
+            spending = limits_of(investment_limit, "investment_limit", network.horizon)
+            self._network = replace(network, expansion_limit=budgets.get(None))
             self._protection = protection_of(failures, graph, self._network)
-            self._add_components(self._network, data.limit(investment_limit, "investment_limit"))
+            self._add_components(self._network, budgets, spending)
             if demands is not None:
                 self._as_built = as_built.record(self)
             if self._protection:
@@ -159,18 +170,19 @@ class NetworkFlowData(PartBlock, BlockData):
         """
         failure_blocks.write_failures(self)
 
-    def _add_components(self, network: data.NetworkData, investment_limit: float | None) -> None:
+    def _add_components(
+        self, network: data.NetworkData, budgets: investment.Limits, spending: investment.Limits
+    ) -> None:
         """One investment, and the intact network that it must serve."""
         index = index_set(list(network.demands), "demand")
         nominal = dict(zip(index, network.demands.values(), strict=True))
         self.demand = pyo.Param(index, initialize=nominal, mutable=True, domain=pyo.Reals)
-        demand = {key: self.demand[key] for key in network.demands}
+        demand = dict(zip(network.demands, self.demand.values(), strict=True))
         case = OperatingCase(self, routing_named(self._routing), network, demand)
         case.add_flows()
-        added = investment.add_expansion(self, network)
-        case.add_limits(added)
-        if network.expansion_limit is not None:
-            self.budget = pyo.Constraint(expr=total([*added.values()]) <= network.expansion_limit)
+        waits = investment.add_expansion(self, network)
+        case.add_limits(investment.added_so_far(self, network))
+        investment.add_budget(self, network, budgets)
 
         self.routing_cost = operating = pyo.Expression(expr=case.routing_cost())
         if network.prices is not None:
@@ -179,11 +191,14 @@ class NetworkFlowData(PartBlock, BlockData):
         if self._protection and network.has_operating_cost:
             self.worst_operating_cost = operating = pyo.Var()
             case.limit_cost(operating)
-        cost = investment.add_investment_cost(self, network, added)
-        self.investment_cost = pyo.Expression(expr=cost)
+            if waits:
+                # Building and operating need not be dearest for the same demands.
+                declare(self, "adjustable_cost", [operating], None)
+                operating.setlb(0 if min(link.weight for link in network.links) >= 0 else None)
+        costs = investment.add_costs(self, network, budgets)
+        self.investment_cost = pyo.Expression(expr=investment.sum_of(costs))
         self.total_cost = pyo.Expression(expr=operating + self.investment_cost)
-        if investment_limit is not None:
-            self.investment_limit = pyo.Constraint(expr=self.investment_cost <= investment_limit)
+        investment.add_investment_limit(self, network, spending, costs)
 
     @cached_property
     def _network(self) -> data.NetworkData:
@@ -208,7 +223,9 @@ class NetworkFlowData(PartBlock, BlockData):
         if self._candidates is None or getattr(part, "paths", None) is None:
             return []
         known = self._candidates
-        is_alike = part.arcs == self._network.arcs and [*part.place_of] == [*self._network.demands]
+        is_alike = part.arcs == self._network.arcs and [k for k, _ in part.demands] == [
+            *self._network.demands
+        ]
         if len(part.paths) > len(known) and not (
             is_alike and (part.paths.keys[: len(known)] == known.keys).all()
         ):
@@ -240,7 +257,7 @@ class NetworkFlowData(PartBlock, BlockData):
 
     def _part(self, places: Places) -> Network:
         network = self._network
-        demands = {key: self.demand[key] for key in network.demands}
+        demands = {key: self.demand[public(key)] for key in network.demands}
         costs = [id(self.component(name)) for name in COSTS]
         shares = self.share.values() if self._candidates else ()
         rows, columns = (
@@ -254,7 +271,7 @@ class NetworkFlowData(PartBlock, BlockData):
             title=network.title,
             nodes=list(network.positions),
             positions=[_position(place) for place in network.positions.values()],
-            links=[self._link(link, places) for link in network.links],
+            links=with_earlier([self._link(link, places) for link in network.links]),
             source=network.source,
             expansion_limit=network.expansion_limit,
             routing=self._routing,
@@ -266,12 +283,13 @@ class NetworkFlowData(PartBlock, BlockData):
             prices=network.prices,
             unserved=tuple(map(places.quantity, getattr(self, "unserved", {}).values())),
             survival=failure_blocks.survival_of(self, places),
+            horizon=network.horizon,
         )
 
     def _link(self, link: data.LinkData, places: Places) -> Link:
         def found(name: str, key: Any, among: dict[int, int]) -> int | None:
             """The user may have deleted or deactivated it."""
-            component, key = getattr(self, name, {}), flattened(key)
+            component, key = getattr(self, name, {}), index_of(key)
             return among.get(id(component[key])) if key in component else None
 
         rows = (found("capacity", arc, places.row) for arc in link.arcs)
@@ -282,8 +300,8 @@ class NetworkFlowData(PartBlock, BlockData):
         return Link(
             ends=link.ends,
             capacity=link.capacity,
-            expansion=places.column[id(self.expansion[link.ends])],
-            flows=tuple(places.quantity(self.flow[arc]) for arc in link.arcs),
+            expansion=places.column[id(self.expansion[public(link.ends)])],
+            flows=tuple(places.quantity(self.flow[public(arc)]) for arc in link.arcs),
             shared=self._network.shared,
             rows=tuple(row for row in rows if row is not None),
             modules=tuple((size, column) for size, column in modules if column is not None),

@@ -10,6 +10,7 @@ from pyomo.core.expr import MonomialTermExpression, ProductExpression, SumExpres
 
 from pyomo_rce._network.components import add_constraints
 from pyomo_rce._network.data import Arc, NetworkData
+from pyomo_rce._network.horizon import public
 from pyomo_rce._network.routing.base import Routing
 
 
@@ -35,7 +36,7 @@ class OperatingCase:
         for at, link in enumerate(self.network.links):
             if at in self.network.down:
                 continue
-            flows = [self.block.flow[arc] for arc in link.arcs]
+            flows = [self.block.flow[public(arc)] for arc in link.arcs]
             if link.min_flow:
                 floors[link.ends] = flows[0] >= link.min_flow
             if link.capacity < math.inf:
@@ -48,7 +49,8 @@ class OperatingCase:
 
     def routing_cost(self) -> Any:
         priced = (link for link in self.network.links if link.weight)
-        return sum(link.weight * self.block.flow[arc] for link in priced for arc in link.arcs)
+        flow = self.block.flow
+        return sum(link.weight * flow[public(arc)] for link in priced for arc in link.arcs)
 
     def shortage_cost(self) -> Any:
         if (prices := self.network.prices) is None:

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 
 from pyomo_rce._errors import listing
+from pyomo_rce._network.horizon import copies_of
 from pyomo_rce._network.roles import (
     BALANCE,
     EXPANSION_LIMIT,
@@ -26,8 +27,9 @@ def of_conflict(network: "Network", rows: np.ndarray) -> list[str]:
     if survival := network.survival:
         states = [at for at, case in enumerate(survival.written) if np.isin(case.rows, rows).any()]
         causes += under_failures(survival.protection, states)
-    if EXPANSION_LIMIT in roles and network.expansion_limit is not None:
-        causes.append(f"The budget of {number(network.expansion_limit)} is too small. Raise it.")
+    if EXPANSION_LIMIT in roles:
+        size = "a period" if network.expansion_limit is None else number(network.expansion_limit)
+        causes.append(f"The budget of {size} is too small. Raise it.")
     if INVESTMENT_LIMIT in roles:
         causes.append("The investment limit is too small. Raise it.")
     if MODULE_LIMIT in roles:
@@ -40,7 +42,7 @@ def of_conflict(network: "Network", rows: np.ndarray) -> list[str]:
             "the budget or the total demand. If your constraints need more, give a budget of that."
         )
     only_balances = BALANCE in roles and np.isin(rows, network.rows[BALANCE]).all()
-    if cut_off := [] if network.prices else list(_cut_off(network)):
+    if cut_off := [] if network.prices else list(dict.fromkeys(_cut_off(network))):
         causes.append(f"No path can reach {listing(cut_off)}. Add a link, or remove the demand.")
     elif not network.is_matrix and network.source is None and only_balances:
         causes.append("The supplies fall short of the demands. Raise them, or name a source.")
@@ -65,7 +67,7 @@ def _bottleneck(network: "Network", rows: np.ndarray) -> list[str]:
 
     def named(chosen: np.ndarray) -> str:
         pairs = (network.demands[at][0] for at in np.flatnonzero(chosen).tolist())
-        return listing((f"{origin} -> {target}" for origin, target in pairs), 12)
+        return listing(map(network.demand_name, pairs), 12)
 
     if not has_path.all():
         return [
@@ -86,14 +88,14 @@ def _cut_off(network: "Network") -> Iterator[str]:
         reached = set(origins).union(*(nx.descendants(graph, node) for node in origins))
         for node in destinations:
             if node not in reached:
-                yield f"node {node!r} from {listing(map(repr, origins))}"
+                yield f"node {node!r} from {listing(dict.fromkeys(map(repr, origins)))}"
 
 
 def _deliveries(network: "Network") -> list[tuple[list[Hashable], list[Hashable]]]:
     """Groups of nodes that supply, and the nodes that each must reach."""
     if not network.is_matrix:
         supplies = [node for node, demand in network.demands if demand < 0]
-        supplies += [] if network.source is None else [network.source]
+        supplies += copies_of(network.source, network.horizon)
         return [(supplies, [node for node, demand in network.demands if demand > 0])]
     wanted: dict[Hashable, list[Hashable]] = {}
     for (origin, destination), demand in network.demands:

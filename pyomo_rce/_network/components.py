@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
 from pyomo_rce._errors import ModelError
+from pyomo_rce._network.horizon import public
 
 
 def total(terms: list[Any]) -> Any:
@@ -14,7 +15,7 @@ def total(terms: list[Any]) -> Any:
 
 
 def index_set(keys: Sequence[Any], name: str) -> Any:
-    index = pyo.Set(initialize=list(keys), dimen=None)
+    index = pyo.Set(initialize=list(map(public, keys)), dimen=None)
     index.construct()
     if len(index) < len(keys):
         raise ModelError(

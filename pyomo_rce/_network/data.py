@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_rce._errors import ModelError, RCEWarning, listing, nearest
+from pyomo_rce._network.horizon import Horizon, copies_of
 from pyomo_rce._network.splits.graph import PairGraph
 
 LINK_MODELS = ("independent", "bidirected", "undirected")
@@ -55,7 +56,8 @@ class NetworkData:
     Both arcs of a link use one capacity if `shared`. `demands` are nominal, by node or by pair.
     `graph` has the limits on paths, where the routing is by paths. `prices` has the cost of leaving
     a unit of each demand unserved, or `None` where it must be served. `down` and `cut_off` are the
-    positions of the links that have failed, and of the demands that are left out.
+    positions of the links that have failed, and of the demands that are left out. With a `horizon`,
+    every node but the `source` is `Dated`.
     """
 
     title: str
@@ -71,6 +73,11 @@ class NetworkData:
     prices: list[float | None] | None = None
     down: frozenset[int] = frozenset()
     cut_off: frozenset[int] = frozenset()
+    horizon: Horizon | None = None
+
+    @property
+    def sources(self) -> list[Hashable]:
+        return copies_of(self.source, self.horizon)
 
     @property
     def arcs(self) -> list[Arc]:

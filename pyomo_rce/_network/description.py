@@ -1,7 +1,7 @@
 """A `NetworkFlow` block as a problem and a plan know it."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from pyomo_rce._algorithms.run import Algorithm
 from pyomo_rce._errors import listing
 from pyomo_rce._network import causes, planned_paths, records
 from pyomo_rce._network.data import Arc
+from pyomo_rce._network.horizon import Horizon, period_of, public, undated, when
 from pyomo_rce._network.routing.choice import routing_named
 from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._network.survival import Survival
@@ -36,6 +37,7 @@ class Link:
         rows: Its capacity constraints.
         modules: Each size on offer, with the column that counts it.
         label: Tells the link from those parallel to it, and is empty where there are none.
+        earlier: The columns of what the periods before this one add to it.
     """
 
     ends: tuple[Hashable, ...]
@@ -46,13 +48,24 @@ class Link:
     rows: tuple[int, ...]
     modules: tuple[tuple[float, int], ...]
     label: str
+    earlier: tuple[int, ...] = ()
 
     @property
     def arcs(self) -> tuple[Arc, ...]:
         return (self.ends, (self.ends[1], self.ends[0], *self.ends[2:]))[: len(self.flows)]
 
     @property
+    def built(self) -> tuple[int, ...]:
+        """The columns of all that it has gained by its period."""
+        return (*self.earlier, self.expansion)
+
+    @property
     def name(self) -> str:
+        return self.lasting_name + when(self.ends)
+
+    @property
+    def lasting_name(self) -> str:
+        """Without the period."""
         return ends_label(self.ends, "<->" if len(self.flows) > 1 else "->", self.label)
 
     def bought(self, values: np.ndarray) -> str:
@@ -73,6 +86,7 @@ class Network(Part):
         prices: Of leaving a unit of each demand unserved, or `None` where that is not allowed.
         unserved: With `prices`, the position of each such amount in `Problem.quantities`.
         down: In the plan of one failure, the positions of the links that have failed.
+        horizon: Any periods. The nodes, links and demands are then those of each in turn.
     """
 
     headings = ("Link", "Added", "Modules")
@@ -94,6 +108,23 @@ class Network(Part):
     unserved: tuple[int, ...] = ()
     survival: Survival | None = None
     down: tuple[int, ...] = ()
+    horizon: Horizon | None = None
+
+    def demand_name(self, key: Any) -> str:
+        return (f"{key[0]} -> {key[1]}" if self.is_matrix else str(key)) + when(key)
+
+    @property
+    def is_written(self) -> bool:
+        return self.survival is None or bool(self.survival.written)
+
+    @property
+    def worst_of_cases(self) -> tuple[int, int] | None:
+        own = self.survival
+        return (own.worst, own.intact.limit) if own and own.intact.limit >= 0 else None
+
+    @property
+    def bound_by_rule(self) -> Sequence[int]:
+        return [link.expansion for link in self.links] if self.horizon else ()
 
     @cached_property
     def outputs(self) -> np.ndarray:
@@ -140,8 +171,8 @@ class Network(Part):
 
     @cached_property
     def place_of(self) -> dict[Any, int]:
-        """Of each demand."""
-        return {key: at for at, (key, _) in enumerate(self.demands)}
+        """Of each demand, as a user names it."""
+        return {public(key): at for at, (key, _) in enumerate(self.demands)}
 
     @cached_property
     def paths_by_pair(self) -> list[np.ndarray]:
@@ -151,6 +182,8 @@ class Network(Part):
 
     @property
     def version(self) -> int:
+        if self.horizon:
+            return 5
         return 4 if self.survival or self.prices else 1 if self.paths is None else 3
 
     @property
@@ -179,7 +212,7 @@ class Network(Part):
         return [[link.name, number(added), link.bought(values)] for link, added in grown]
 
     def grown(self, values: np.ndarray, units: np.ndarray) -> list[Any]:
-        return [link.ends for link, _ in self.expansions(values, units)]
+        return [public(link.ends) for link, _ in self.expansions(values, units)]
 
     def causes(self, rows: np.ndarray) -> list[str]:
         return causes.of_conflict(self, rows)
@@ -189,6 +222,17 @@ class Network(Part):
 
     def record(self, problem: Problem) -> records.NetworkV1:
         return records.record_of(self, problem)
+
+
+def with_earlier(links: list[Link]) -> list[Link]:
+    before: dict[Arc, tuple[int, ...]] = {}
+    found = []
+    for link in links:
+        if period_of(link.ends) is not None:
+            link = replace(link, earlier=before.get(undated(link.ends), ()))
+            before[undated(link.ends)] = link.built
+        found.append(link)
+    return found
 
 
 def networks_in(problem: Problem) -> list[Network]:

@@ -21,6 +21,7 @@ from pyomo_rce._network import as_built
 from pyomo_rce._network.cases import OperatingCase
 from pyomo_rce._network.components import outputs_of
 from pyomo_rce._network.data import NetworkData
+from pyomo_rce._network.investment import added_so_far
 from pyomo_rce._network.roles import role_of
 from pyomo_rce._network.routing.choice import routing_named
 from pyomo_rce._network.states import State
@@ -168,7 +169,7 @@ def in_state(network: NetworkData, state: State) -> NetworkData:
 
 def _write(block: Any) -> None:
     network, protection, routing = block._network, block._protection, routing_named(block._routing)
-    added = {link.ends: block.expansion[link.ends] for link in network.links}
+    added = added_so_far(block, network)
     # A supply is no demand, and stays whole.
     demands = [
         each if protection.share == 1 or nominal < 0 else protection.share * each

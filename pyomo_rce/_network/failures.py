@@ -13,6 +13,7 @@ import numpy as np
 
 from pyomo_rce._errors import ModelError, RCEWarning, SizeError, nearest
 from pyomo_rce._network.data import NetworkData, checked, count_of
+from pyomo_rce._network.horizon import undated
 from pyomo_rce._network.path_limits import pair_graph
 from pyomo_rce._network.states import Parts, Protection, State
 from pyomo_rce._readers.vocabulary import GROUP_COLUMNS, group_names, meaning
@@ -66,7 +67,7 @@ def protection_of(failures: Any, graph: Any, network: NetworkData) -> Protection
     if not isinstance(failures, Failures):
         raise ModelError(f"failures is {failures!r}. Give rce.Failures(links=True), or the like.")
     parts = Parts(
-        [link.ends for link in network.links], list(network.positions), not graph.is_directed(), {}
+        [undated(k.ends) for k in network.links], list(graph), not graph.is_directed(), {}
     )
     parts = replace(parts, groups=_groups(failures.groups, graph, parts))
     items = _items(failures, graph, parts, network.source)
@@ -84,7 +85,7 @@ def protection_of(failures: Any, graph: Any, network: NetworkData) -> Protection
 
 def _as_planned(saved: Protection, network: NetworkData) -> Protection:
     """The states of a plan that is to be checked."""
-    if saved.parts.ends != [link.ends for link in network.links]:
+    if saved.parts.ends != [undated(link.ends) for link in network.links]:
         raise ModelError("The plan is for other links. Give the network that it was made for.")
     cut_off = _cutting(network)
     states = [replace(each, cut_off=cut_off(frozenset(each.down))) for each in saved.states]
@@ -168,7 +169,7 @@ def _cutting(network: NetworkData) -> Callable[[frozenset[int]], tuple[int, ...]
     owner = np.arange(len(keys))
     if not network.is_matrix:
         supplies = [node for node, demand in network.demands.items() if demand < 0]
-        supplies += [] if network.source is None else [network.source]
+        supplies += network.sources
         wanting = [at for at, demand in enumerate(network.demands.values()) if demand >= 0]
         pairs = {(start, keys[at]): 1.0 for start in supplies for at in wanting}
         owner = np.array(wanting * len(supplies), int)

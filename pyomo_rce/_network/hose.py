@@ -30,7 +30,8 @@ class Hose(UncertaintySet):
         if not keys or any(not isinstance(key, tuple) or len(key) % 2 for key in keys):
             raise SetError(
                 f"A Hose needs one Param indexed by (origin, destination), not "
-                f"{listing(parameters.names)}. Give NetworkFlow a traffic matrix with demands=."
+                f"{listing(parameters.names)}. Give NetworkFlow a traffic matrix with demands=, "
+                "and no periods."
             )
         # Pyomo flattens a pair of nodes that are tuples themselves.
         origins = [flattened(key[: len(key) // 2]) for key in keys]

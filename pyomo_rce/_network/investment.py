@@ -1,6 +1,7 @@
 """Added capacity and its cost: any amount, whole modules, and fixed charges."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,56 +13,110 @@ from scipy import sparse
 from pyomo_rce._errors import ModelError, SetError
 from pyomo_rce._network.components import add_constraints, add_variables, total
 from pyomo_rce._network.data import Arc, LinkData, NetworkData
+from pyomo_rce._network.horizon import period_of, undated
+from pyomo_rce._network.routing.base import declare_adjustable
 from pyomo_rce._sets.region import Region
 from pyomo_rce._sets.search import highest
 
 Growing = list[tuple[LinkData, Any]]
-Costs = list[tuple[float, Any]]
+Costs = list[tuple[LinkData, float, Any]]
+Limits = Mapping[float | None, float]
 
 
-def add_expansion(block: Any, network: NetworkData) -> dict[Arc, Any]:
-    """The variable of each link, by its ends."""
-    ends = [link.ends for link in network.links]
-    added = add_variables(block, "expansion", ends, pyo.NonNegativeReals)
-    for link, extra in zip(network.links, added, strict=True):
+def add_expansion(block: Any, network: NetworkData) -> bool:
+    """Returns whether some of it waits for the demands of earlier periods."""
+    added = add_variables(block, "expansion", [k.ends for k in network.links], pyo.NonNegativeReals)
+    pairs, horizon = list(zip(network.links, added, strict=True)), network.horizon
+    for link, extra in pairs:
         if not link.expandable:
             extra.setub(0)
-    return dict(zip(ends, added, strict=True))
+    if not (horizon and horizon.is_adaptive):
+        return False
+    waiting = [extra for link, extra in pairs if link.expandable and not link.modules]
+    declare_adjustable(block, "waiting", waiting, network, is_in_advance=True)
+    return bool(waiting) and len(horizon.periods) > 1
 
 
-def add_investment_cost(block: Any, network: NetworkData, added: Mapping[Arc, Any]) -> Any:
-    """Add what ties each link's expansion to its price. Returns the cost."""
-    growing = [(link, added[link.ends]) for link in network.links if link.expandable]
-    costs = [(link.expansion_cost, extra) for link, extra in growing if not link.modules]
+def added_so_far(block: Any, network: NetworkData) -> dict[Arc, Any]:
+    """What each link has gained by its period, by its ends."""
+    added, sums = {}, defaultdict(list)
+    for link, extra in zip(network.links, block.expansion.values(), strict=True):
+        key = undated(link.ends)
+        sums[key].append(extra)
+        added[link.ends] = total([*sums[key]]) if len(sums[key]) > 1 else extra
+    return added
+
+
+def add_budget(block: Any, network: NetworkData, limits: Limits) -> None:
+    pairs = zip(network.links, block.expansion.values(), strict=True)
+    _add_limits(block, "budget", limits, [(link, 1.0, extra) for link, extra in pairs])
+
+
+def add_investment_limit(block: Any, network: NetworkData, limits: Limits, costs: Costs) -> None:
+    """A period's own limit is in the money of that period."""
+    if None in limits:
+        block.investment_limit = pyo.Constraint(expr=block.investment_cost <= limits[None])
+    elif horizon := network.horizon:
+        worth: Limits = {period: horizon.worth(period) for period in horizon.periods}
+        paid = [(link, cost / worth[period_of(link.ends)], x) for link, cost, x in costs]
+        _add_limits(block, "investment_limit", limits, paid)
+
+
+def _add_limits(block: Any, name: str, limits: Limits, terms: Costs) -> None:
+    rows = {
+        period: sum_of([k for k in terms if period in (None, period_of(k[0].ends))], True) <= most
+        for period, most in limits.items()
+    }
+    if None in rows:
+        block.add_component(name, pyo.Constraint(expr=rows[None]))
+    elif rows:
+        add_constraints(block, name, rows)
+
+
+def sum_of(costs: Costs, keeps_zeros: bool = False) -> Any:
+    return total([MonomialTermExpression((c, x)) for _, c, x in costs if c or keeps_zeros])
+
+
+def add_costs(block: Any, network: NetworkData, budgets: Limits) -> Costs:
+    """Add what ties each link's expansion to its price."""
+    pairs = zip(network.links, block.expansion.values(), strict=True)
+    growing = [(link, extra) for link, extra in pairs if link.expandable]
+    costs = [(link, link.expansion_cost, extra) for link, extra in growing if not link.modules]
     if modular := [pair for pair in growing if pair[0].modules]:
         costs += _add_modules(block, modular)
     if charged := [pair for pair in growing if pair[0].fixed_cost]:
-        costs += _add_fixed_charges(block, network, charged)
-    return total([MonomialTermExpression(term) for term in costs if term[0]])
+        is_each_limited = network.horizon and len(budgets) == len(network.horizon.periods)
+        limit = max(budgets.values()) if is_each_limited else budgets.get(None)
+        costs += _add_fixed_charges(block, network, charged, limit)
+    return costs
 
 
 def _add_modules(block: Any, links: Growing) -> Costs:
     """`modules` counts each link's modules. Its index ends in the size's place in the list."""
     keys = [(*link.ends, at) for link, _ in links for at in range(len(link.modules or ()))]
     counts = iter(add_variables(block, "modules", keys, pyo.NonNegativeIntegers))
-    costs, totals, limits = [], {}, {}
+    costs, totals, limits, bought = [], {}, {}, defaultdict[Arc, list[Any]](list)
     for link, extra in links:
         own = [(size, cost, next(counts)) for size, cost in link.modules or ()]
         totals[link.ends] = extra == sum(size * count for size, _, count in own)
-        costs += [(cost, count) for _, cost, count in own]
+        costs += [(link, cost, count) for _, cost, count in own]
         if link.module_limit < math.inf:
-            limits[link.ends] = total([count for *_, count in own]) <= link.module_limit
+            key = undated(link.ends)
+            bought[key] += [count for *_, count in own]
+            limits[key] = total([*bought[key]]) <= link.module_limit
     add_constraints(block, "whole_modules", totals)
     if limits:
         add_constraints(block, "module_limit", limits)
     return costs
 
 
-def _add_fixed_charges(block: Any, network: NetworkData, links: Growing) -> Costs:
+def _add_fixed_charges(
+    block: Any, network: NetworkData, links: Growing, limit: float | None
+) -> Costs:
     """`expansion ≤ most_added·expanded`, where the big-M is the budget or the total demand."""
     # The root of the square, as some solver interfaces cannot read abs() of a Param.
     demanded = sum((demand**2) ** 0.5 for demand in block.demand.values()) + _headroom(network)
-    limit, rewards_flow = network.expansion_limit, any(link.weight < 0 for link in network.links)
+    rewards_flow = any(link.weight < 0 for link in network.links)
     if rewards_flow and limit is None:
         raise ModelError(
             "With a negative weight, demand puts no limit on a link's flow, and a fixed_cost "
@@ -76,7 +131,7 @@ def _add_fixed_charges(block: Any, network: NetworkData, links: Growing) -> Cost
     pairs = list(zip(links, used, strict=True))
     charges = {link.ends: extra <= block.most_added * on for (link, extra), on in pairs}
     add_constraints(block, "fixed_charge", charges)
-    return [(link.fixed_cost, on) for (link, _), on in pairs]
+    return [(link, link.fixed_cost, on) for (link, _), on in pairs]
 
 
 def ceilings(

@@ -3,13 +3,22 @@
 import math
 import os
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from pyomo.core.base.component_namer import index_repr
 
-from pyomo_rce._network.description import COSTS, Link, Network
-from pyomo_rce._network.records import FailuresV4, LinkV1, NetworkV1, NetworkV4, PathsV3, PoolV4
+from pyomo_rce._network.description import COSTS, Link, Network, with_earlier
+from pyomo_rce._network.horizon import Horizon, dated, index_of, undated
+from pyomo_rce._network.records import (
+    FailuresV4,
+    LinkV1,
+    NetworkV1,
+    NetworkV4,
+    NetworkV5,
+    PathsV3,
+    PoolV4,
+)
 from pyomo_rce._network.roles import component_of, role_of, rows_by_role
 from pyomo_rce._network.routing.choice import ROUTINGS
 from pyomo_rce._network.splits.paths import Paths
@@ -21,7 +30,6 @@ from pyomo_rce._policy.schema import Json
 from pyomo_rce._policy.survivor import Failure
 from pyomo_rce._problem.parts import Case
 from pyomo_rce._problem.problem import Problem
-from pyomo_rce._sets.parameters import flattened
 
 
 def load_policy(path: str | os.PathLike[str]) -> Policy:
@@ -40,26 +48,32 @@ def network_from(given: NetworkV1, problem: Problem) -> Network:
     if routing is not None and routing not in ROUTINGS:
         raise ValueError(f"its routing {routing!r} is unknown")
     demands = [(read_key(key), float(value)) for key, value in given["demands"]]
-    members = (f"{name}.demand{index_repr(flattened(key))}" for key, _ in demands)
+    nodes = [read_key(node) for node in given["nodes"]]
+    if horizon := _horizon_from(cast(NetworkV5, given)):
+        nodes = [dated(t, node, True) for t, node in _by_period(horizon, nodes)]
+        demands = [(dated(t, k, not routing), x) for t, (k, x) in _by_period(horizon, demands)]
+        links = [replace(k, ends=dated(t, k.ends)) for t, k in _by_period(horizon, links)]
+    members = (f"{name}.demand{index_repr(index_of(key))}" for key, _ in demands)
     costs = (problem.expression_of.get(f"{name}.{cost}") for cost in COSTS)
     network = Network(
         name=name,
         rows=rows_by_role(name, problem.row_names),
         columns=rows_by_role(name, problem.column_names),
         title=str(given["title"]),
-        nodes=[read_key(node) for node in given["nodes"]],
+        nodes=nodes,
         positions=[None if at is None else (float(at[0]), float(at[1])) for at in places],
-        links=links,
+        links=with_earlier(links),
         source=read_key(given["source"]),
         expansion_limit=None if given["budget"] is None else float(given["budget"]),
         routing=routing,
         demands=demands,
         parameters=[problem.parameters.find(member) for member in members],
         costs=[cost for cost in costs if cost is not None],
+        horizon=horizon,
     )
     later = cast(NetworkV4, given)
     if (prices := later.get("unserved_cost")) is not None:
-        names = (f"{name}.unserved{index_repr(flattened(key))}" for key, _ in demands)
+        names = (f"{name}.unserved{index_repr(index_of(key))}" for key, _ in demands)
         network = replace(
             network,
             prices=[None if k is None else float(k) for k, _ in zip(prices, demands, strict=True)],
@@ -77,6 +91,27 @@ def network_from(given: NetworkV1, problem: Problem) -> Network:
         if failures
         else network
     )
+
+
+def _horizon_from(given: NetworkV5) -> Horizon | None:
+    if "periods" not in given:
+        return None
+    periods = given["periods"]
+    if not periods or (np.diff(read_array(periods, len(periods))) <= 0).any():
+        raise ValueError("its periods are out of order")
+    discount, *durations = read_array([given["discount"], *given["durations"]], 1 + len(periods))
+    if not all(type(period) in (int, float) for period in periods) or discount < 0:
+        raise ValueError("a period or its discount is not valid")
+    return Horizon(
+        tuple(periods), float(discount), tuple(map(float, durations)), bool(given["adaptive"])
+    )
+
+
+def _by_period(horizon: Horizon, entries: list[Any]) -> list[tuple[float, Any]]:
+    count, rest = divmod(len(entries), len(horizon.periods))
+    if rest:
+        raise ValueError("its periods differ in their nodes, links or demands")
+    return [(horizon.periods[at // count], entry) for at, entry in enumerate(entries)]
 
 
 def _paths_from(network: Network, given: PoolV4) -> Paths:
@@ -99,9 +134,11 @@ def _survival_from(network: Network, given: FailuresV4, problem: Problem) -> Sur
         return read_indices(numbers, end, start).tolist()
 
     groups = {read_key(name): frozenset(places(own, links)) for name, own in given["groups"]}
-    parts = Parts(
-        [link.ends for link in network.links], network.nodes, bool(given["two_way"]), groups
+    ends, nodes = (
+        [undated(k.ends) for k in network.links],
+        dict.fromkeys(map(undated, network.nodes)),
     )
+    parts = Parts(ends, list(nodes), bool(given["two_way"]), groups)
     states = []
     for each in listed:
         names = [cast(Failure, read_key(list(name))) for name in each["names"]]

@@ -11,6 +11,7 @@ from pyomo_rce._model.extraction import Extraction
 from pyomo_rce._model.uncertainty import LiveParameters
 from pyomo_rce._network.data import NetworkData
 from pyomo_rce._network.description import Network
+from pyomo_rce._network.horizon import index_of
 from pyomo_rce._network.splits.backbone import Backbone
 from pyomo_rce._network.splits.graph import PairGraph
 from pyomo_rce._network.splits.layers import Layers
@@ -25,7 +26,6 @@ from pyomo_rce._sets.base import Intersection
 from pyomo_rce._sets.box import Box
 from pyomo_rce._sets.budget import Budget
 from pyomo_rce._sets.form import product
-from pyomo_rce._sets.parameters import flattened
 from pyomo_rce._sets.search import highest
 
 
@@ -50,8 +50,7 @@ class Outline:
 
     @property
     def least_demands(self) -> np.ndarray:
-        stated = self.problem.region.stated
-        return self.certain + self.picks @ stated.lower[: stated.dimension]
+        return self.certain + self.picks @ self.problem.region.bounds[0]
 
     @property
     def peaks(self) -> np.ndarray:
@@ -188,7 +187,7 @@ class Outline:
                 continue
             whole = [at for _, at in link.modules]
             switch = getattr(block, "expanded", {})
-            switches = [column[id(switch[key])]] if (key := flattened(link.ends)) in switch else []
+            switches = [column[id(switch[key])]] if (key := index_of(link.ends)) in switch else []
             can_shrink = (variables.lower[[link.expansion, *whole, *switches]] < 0).any()
             if can_shrink or not variables.integer[whole + switches].all():
                 return []

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
+from pyomo_rce._network.horizon import undated
 from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._network.survival import Survival
 from pyomo_rce._policy.schema import Json
@@ -85,11 +86,20 @@ class NetworkV4(NetworkV1):
     failures: FailuresV4 | None
 
 
+class NetworkV5(NetworkV4):
+    """Each of its lists has the entries of one period after another. No entry names its period."""
+
+    periods: list[float]
+    discount: float
+    durations: list[float]
+    adaptive: bool
+
+
 def record_of(network: "Network", problem: Problem) -> NetworkV1:
     names = [*problem.column_names, *problem.expression_names]
     links = [
         LinkV1(
-            ends=plain_index(link.ends),
+            ends=plain_index(undated(link.ends)),
             capacity=link.capacity if link.capacity < math.inf else None,
             expansion=names[link.expansion],
             flows=[names[at] for at in link.flows],
@@ -103,13 +113,13 @@ def record_of(network: "Network", problem: Problem) -> NetworkV1:
     record = NetworkV1(
         name=network.name,
         title=network.title,
-        nodes=[plain_index(node) for node in network.nodes],
+        nodes=[plain_index(undated(node)) for node in network.nodes],
         positions=network.positions,
         links=links,
         source=plain_index(network.source),
         budget=network.expansion_limit,
         routing=network.routing,
-        demands=[(plain_index(key), value) for key, value in network.demands],
+        demands=[(plain_index(undated(key)), value) for key, value in network.demands],
     )
     if network.version == 1:
         return record
@@ -119,7 +129,16 @@ def record_of(network: "Network", problem: Problem) -> NetworkV1:
         if network.version == 3:
             return NetworkV3(**record, paths=paths)
     failures = None if network.survival is None else _failures(network.survival)
-    return NetworkV4(**record, paths=paths, unserved_cost=network.prices, failures=failures)
+    later = NetworkV4(**record, paths=paths, unserved_cost=network.prices, failures=failures)
+    if (horizon := network.horizon) is None:
+        return later
+    return NetworkV5(
+        **later,
+        periods=list(horizon.periods),
+        discount=horizon.discount,
+        durations=list(horizon.durations),
+        adaptive=horizon.is_adaptive,
+    )
 
 
 def _pool(paths: Paths) -> PoolV4:

@@ -14,17 +14,17 @@ from pyomo.core.base.component_namer import index_repr
 from scipy import sparse
 
 from pyomo_rce._names import Names
+from pyomo_rce._network.horizon import index_of
 from pyomo_rce._network.roles import BALANCE, CAPACITY, OPERATING, rows_by_role
 from pyomo_rce._network.routing.paths import share_keys
 from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._network.survival import Survival
 from pyomo_rce._network.written_out import carried_forms
 from pyomo_rce._policy.plan import Plan
-from pyomo_rce._problem.forms import Forms, Rule, rescaled
+from pyomo_rce._problem.forms import Forms, Rule
 from pyomo_rce._problem.problem import Variables
 from pyomo_rce._problem.scaling import TYPICAL, Scaling
 from pyomo_rce._problem.switches import without_rows
-from pyomo_rce._sets.parameters import flattened
 
 if TYPE_CHECKING:
     from pyomo_rce._network.description import Network
@@ -52,12 +52,10 @@ class StatePlans:
         self._network, self._survival = network, survival
         is_kept = ~plan.problem.variables.adjustable
         is_kept[[link.expansion for link in network.links]] = True
+        is_kept[[survival.worst] * (survival.worst >= 0)] = True
         is_kept[network.columns.get(OPERATING, [])] = False
         self._kept, self._place = np.flatnonzero(is_kept), np.cumsum(is_kept) - 1
-        self._rest = Rule(
-            plan.rule.intercept * ~is_kept,
-            rescaled(plan.rule.slopes, 1.0 * ~is_kept, np.ones(plan.rule.slopes.shape[1])),
-        )
+        self._is_kept = is_kept
 
     def intact(self) -> Plan:
         """It keeps every row and column in its place."""
@@ -110,13 +108,14 @@ class StatePlans:
             expression_names=self._expression_names,
             parts=[self._described(at, routed)],
             residue=None,
+            nominal_rows=None,
         )
         columns = plan.scaling.columns
         scaling = Scaling(
             np.r_[units, plan.scaling.rows[-1]],
             np.r_[columns[self._kept], routed.units, columns[-1]],
         )
-        return replace(plan, problem=state, scaling=scaling, rule=routed.rule)
+        return replace(plan, problem=state, scaling=scaling, rule=routed.rule, prices=None)
 
     @cached_property
     def _kept_names(self) -> list[str]:
@@ -155,8 +154,7 @@ class StatePlans:
         """The other expressions and the objective. A column that is not kept follows its rule."""
         found = []
         for forms in (self._problem.expressions.take(self._others), self._problem.objective):
-            constant, shift = forms.under(self._rest)
-            found.append(replace(forms.over(self._kept), constant=constant, shift=shift.tocsr()))
+            found.append(forms.following(~self._is_kept, self._plan.rule).over(self._kept))
         return found
 
     def _written(self, at: int) -> _Routed:
@@ -191,7 +189,7 @@ class StatePlans:
             first += len(arcs)
         entries = np.array([(row, arc) for row, (_, own) in enumerate(groups) for arc, _ in own]).T
         shape = (len(groups), len(network.outputs))
-        names = [f"{network.name}.capacity{index_repr(flattened(own[0][1]))}" for _, own in groups]
+        names = [f"{network.name}.capacity{index_repr(index_of(own[0][1]))}" for _, own in groups]
         links = np.array([at for at, _ in groups])
         return sparse.csr_array((np.ones(entries.shape[1]), tuple(entries)), shape), links, names
 
@@ -207,7 +205,9 @@ class StatePlans:
         is_down = np.isin(owner, state.down)
         rows = np.flatnonzero(is_down | np.isfinite(capacity))
         added = np.array([link.expansion for link in network.links])[owner[rows]]
-        entries = (1.0 * ~is_down[rows], (np.arange(len(rows)), self._place[added]))
+        built = [(at, k) for at, own in enumerate(owner[rows]) for k in network.links[own].built]
+        row, column = np.array(built, int).reshape(-1, 2).T
+        entries = (1.0 * ~is_down[rows[row]], (row, self._place[column]))
         limits = outputs.mixed(-use[rows])
         limits = replace(
             limits,
@@ -219,7 +219,7 @@ class StatePlans:
         sums = sparse.csr_array(entries, (len(network.demands), first + count))[pairs]
         keys = [key for key, _ in network.demands]
         balances = Names.indexed(
-            f"{network.name}.balance", lambda: [flattened(keys[k]) for k in pairs]
+            f"{network.name}.balance", lambda: [index_of(keys[k]) for k in pairs]
         )
         slopes = [plan.rule.slopes[self._kept], sparse.csr_array((count, picks.shape[1]))]
         return _Routed(
@@ -248,6 +248,7 @@ class StatePlans:
                 expansion=int(place[link.expansion]),
                 flows=tuple(next(flows) for _ in link.flows),
                 rows=(),
+                earlier=tuple(place[list(link.earlier)].tolist()),
                 modules=tuple((size, int(place[column])) for size, column in link.modules),
             )
             links.append(changed)

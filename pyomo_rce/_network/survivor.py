@@ -11,6 +11,7 @@ from scipy import sparse
 from pyomo_rce._attempts.pieces import eased, least_of, reoptimised
 from pyomo_rce._certificate.violations import Violation
 from pyomo_rce._network.description import Network, networks_in
+from pyomo_rce._network.horizon import public
 from pyomo_rce._network.planned import PlannedNetwork
 from pyomo_rce._network.state_plans import StatePlans
 from pyomo_rce._network.survival import Survival
@@ -59,7 +60,9 @@ class NetworkSurvivor(Survivor):
         return self.protection.find(failed) if failed else INTACT
 
     def demand_name(self, key: Any) -> str:
-        return f"{key[0]} -> {key[1]}" if self._network.is_matrix else str(key)
+        """For a key as `cut_off` gives it."""
+        network = self._network
+        return network.demand_name(network.demands[network.place_of[key]][0])
 
     def plan_in(self, failed: Failure) -> Plan:
         return self._unvalued(self.number(failed))
@@ -126,12 +129,13 @@ class NetworkSurvivor(Survivor):
         return {
             name: keys
             for state in self.protection.states
-            if (keys := [demands[at][0] for at in state.cut_off if is_sent[at]])
+            if (keys := [public(demands[at][0]) for at in state.cut_off if is_sent[at]])
             for name in state.names
         }
 
     def sized_by(self) -> dict[Any, Failure]:
-        return {self._network.links[k].ends: self.failure(at) for k, at in self.sizing.items()}
+        links = self._network.links
+        return {public(links[k].ends): self.failure(at) for k, at in self.sizing.items()}
 
     @cached_property
     def sizing(self) -> dict[int, int]:
@@ -140,20 +144,26 @@ class NetworkSurvivor(Survivor):
         A routing may fill a link that it could do without, so the load alone does not tell.
         """
         loads = np.array([facts.loads for facts in self.facts])
-        added, found, trials = PlannedNetwork(self._plan, self._network).added, {}, _MOST_TRIALS
-        for at in np.flatnonzero(added).tolist():
-            link, own = self._network.links[at], loads[:, at]
+        added, found, trials = (
+            dict(PlannedNetwork(self._plan, self._network).expansions),
+            {},
+            _MOST_TRIALS,
+        )
+        for at, link in enumerate(self._network.links):
+            if link not in added:
+                continue
+            own = loads[:, at]
             order = np.argsort(-np.round(own / (own.max() or 1.0), 6), kind="stable").tolist()
             best, most = order[0], -math.inf
             if hints := self._survival.hints:
                 best = hints[at] + 1 if own[hints[at] + 1] >= (1 - THIN) * own.max() else best
-            for row in order if self._survival.written else ():
+            is_fixed = not self._plan.problem.variables.adjustable[list(link.built)].any()
+            for row in order if self._survival.written and is_fixed else ():
                 if own[row] <= most * (1 + THIN) or not trials or (hints and not link.modules):
                     break
                 trials -= 1
-                need = link.capacity + least_of(
-                    self._plan, self._network.cases[row], link.expansion
-                )
+                need = link.capacity + self._plan.rule.intercept[list(link.earlier)].sum()
+                need += least_of(self._plan, self._network.cases[row], link.expansion)
                 best, most = (row, need) if need > most + THIN * abs(need) else (best, most)
             found[at] = self.numbers[best]
         return found

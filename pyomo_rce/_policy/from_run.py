@@ -14,7 +14,7 @@ from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._solvers.clock import OutOfTime
-from pyomo_rce._tolerances import DUST, NOISE, PRODUCTS
+from pyomo_rce._tolerances import DUST, NOISE, PRODUCTS, ZERO
 
 
 def plan_from(run: Run, problem: Problem) -> Plan:
@@ -35,12 +35,25 @@ def plan_from(run: Run, problem: Problem) -> Plan:
     worst = plan.worst_point
     if run.worst_point is not None:
         worst = standard.region.to_parameters(run.worst_point)
-    elif method.reoptimises and standard.variables.adjustable.any():
+    elif method.reoptimises and standard.variables.adjustable.any() and not standard.aim:
         worst = _dearest_reoptimized(run, worst)
+    plan, unit = (
+        plan.changed(worst_point=worst, prices=prices_from(run)),
+        standard.scaling.columns[-1],
+    )
     if not run.first_stage_only:
-        return plan.changed(worst_point=worst)
-    guarantee = rounded(run.value * standard.scaling.columns[-1])
-    return plan.changed(guarantee=guarantee, worst_point=worst, first_stage_only=True)
+        return plan
+    aimed = rounded(run.value * unit) if problem.aim else None
+    guarantee = rounded(run.best.intercept[-1] * unit)
+    return plan.changed(guarantee=guarantee, aimed=aimed, first_stage_only=True)
+
+
+def prices_from(run: Run) -> np.ndarray | None:
+    """In the user's units, if they prove the run's value. A bound that meets it has its slopes."""
+    if run.priced is None or not run.meets(run.priced[0]) or run.problem.variables.integer.any():
+        return None
+    scaling, prices = run.problem.scaling, run.priced[1][:-1]
+    return prices * (np.abs(prices) > ZERO) * scaling.rows[:-1] * scaling.columns[-1]
 
 
 def _dearest_reoptimized(run: Run, start: np.ndarray) -> np.ndarray:

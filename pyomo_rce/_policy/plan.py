@@ -17,7 +17,7 @@ from pyomo_rce._policy.survivor import Failure, Survivor
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.parts import Restriction
-from pyomo_rce._problem.problem import Problem
+from pyomo_rce._problem.problem import FIRST_STAGE, Problem
 from pyomo_rce._problem.scaling import TYPICAL, Scaling
 from pyomo_rce._tolerances import TOLERANCE
 
@@ -25,6 +25,9 @@ from pyomo_rce._tolerances import TOLERANCE
 @dataclass(frozen=True)
 class Plan:
     """`guarantee` and `bound` are values of the minimised objective.
+
+    Where the problem has an aim, `aimed` is the plan's value there, and `bound` is on that.
+    `prices` are as `row_prices` gives them, if the solve left them.
 
     An "arc" plan re-optimises its recourse. Its rule is then only a proof of the guarantee or, if
     `first_stage_only`, gives the adjustable variables for one scenario at most.
@@ -38,6 +41,8 @@ class Plan:
     worst_point: np.ndarray
     bound: float = -math.inf
     first_stage_only: bool = False
+    aimed: float | None = None
+    prices: np.ndarray | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached, which may hold a solver."""
@@ -50,6 +55,21 @@ class Plan:
     def objective(self) -> float:
         """The guarantee, in the sense of the user's objective."""
         return float(self.problem.sense * self.guarantee) + 0.0
+
+    @property
+    def value(self) -> float:
+        """What was minimised."""
+        return self.guarantee if self.aimed is None else self.aimed
+
+    @cached_property
+    def value_size(self) -> float:
+        """A change of `value` counts if it is more than `TOLERANCE` times this."""
+        size, aim = self.needs.cost_size, self.problem.aim
+        if aim is None:
+            return size
+        values = np.abs(self.rule.at(aim.centre))
+        terms = self.settled.usual_objective.absolute().values(values, np.abs(aim.centre))[0]
+        return min(size, max(terms / 2, self.scaling.columns[-1]))
 
     @property
     def is_robust(self) -> bool:
@@ -83,6 +103,25 @@ class Plan:
     def settled(self) -> Problem:
         """The problem with the plan's integers in its constants."""
         return self.problem.given(self.problem.variables.integer, self.rule.intercept.round())
+
+    @cached_property
+    def bound_by_rule(self) -> np.ndarray:
+        """Marks the adjustable columns that keep to their rule when the rest is re-optimised."""
+        columns = [at for part in self.problem.parts for at in part.bound_by_rule]
+        return self.problem.variables.adjustable & np.isin(range(len(self.rule.intercept)), columns)
+
+    @cached_property
+    def left_open(self) -> Problem:
+        """What is re-optimised in a scenario: `settled`, with those rules in its data."""
+        problem, is_bound = self.settled, self.bound_by_rule
+        if not is_bound.any():
+            return problem
+        rows, objective = (
+            k.following(is_bound, self.rule) for k in (problem.rows, problem.objective)
+        )
+        view = np.where(is_bound, FIRST_STAGE, problem.variables.view)
+        variables = replace(problem.variables, view=view)
+        return problem.changed(rows=rows, objective=objective, variables=variables)
 
     @cached_property
     def _reoptimiser(self) -> Reoptimiser:
@@ -153,7 +192,9 @@ class Plan:
 def valued(plan: Plan) -> Plan:
     """With the guarantee that its rule really gives, and the scenario that reaches it."""
     guarantee, point = worst_value(plan.problem, plan.needs, plan.rule)
-    return plan.changed(guarantee=rounded(guarantee), worst_point=point)
+    aim = plan.problem.aim
+    aimed = rounded(aim.value(plan.settled.usual_objective, plan.rule)) if aim else None
+    return plan.changed(guarantee=rounded(guarantee), worst_point=point, aimed=aimed)
 
 
 def rounded(value: float) -> float:

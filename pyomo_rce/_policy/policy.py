@@ -16,6 +16,7 @@ from pyomo_rce._policy.summary import policy_summary
 from pyomo_rce._policy.survivor import Failure
 from pyomo_rce._policy.verification import plan_violation
 from pyomo_rce._policy.writing import write_plan
+from pyomo_rce._problem.aims import WORST
 from pyomo_rce._sets.membership import contains
 
 if TYPE_CHECKING:
@@ -47,6 +48,16 @@ class Policy:
     def objective(self) -> float:
         """The guaranteed value. For the nominal method, the value at the nominal data."""
         return self._plan.objective
+
+    @property
+    def focus(self) -> str:
+        """What `objective=` minimised: the `"worst"` cost, the `"nominal"` one, or a `"mean"`."""
+        return self._problem.aim.name if self._problem.aim else WORST
+
+    @property
+    def focus_value(self) -> float:
+        """That cost. It is `result.objective`."""
+        return float(self._problem.sense * self._plan.value) + 0.0
 
     @property
     def worst_case(self) -> Mapping[Any, float]:
@@ -152,7 +163,10 @@ class Policy:
         raise refusal
 
     def refine(self) -> "Policy":
-        """The policy with the same guarantee that is cheapest inside the set and builds least."""
+        """The policy with the same guarantee that is cheapest inside the set and builds least.
+
+        With another `focus`, that cost stays the same, and the guarantee is made the best.
+        """
         survivor = next(iter(self._plan.survivors.values()), None)
         plan = survivor.eased() if survivor else refined(self._plan)
         return self if plan is self._plan else Policy(plan, self._components)

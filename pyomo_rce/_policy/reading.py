@@ -15,14 +15,16 @@ from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.schema import (
     FORMAT,
     VERSION,
+    AimV5,
     FunctionsV1,
     Json,
     MatrixV1,
-    PlanV2,
+    PlanV5,
     SetV1,
     kinds_named,
     upgraded,
 )
+from pyomo_rce._problem.aims import MEAN, NOMINAL, Aim
 from pyomo_rce._problem.forms import Forms, Rule
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.parts import Part
@@ -69,11 +71,11 @@ def _document(path: Path) -> Json:
         ) from None
 
 
-def _read_plan(document: PlanV2, read_part: PartReader) -> Plan:
+def _read_plan(document: PlanV5, read_part: PartReader) -> Plan:
     problem = _read_problem(document)
     problem = replace(problem, parts=[read_part(each, problem) for each in document["networks"]])
     count, width = len(problem.variables), len(problem.parameters)
-    rule, scaling = document["rule"], document["scaling"]
+    rule, scaling, aim = document["rule"], document["scaling"], document["aim"]
     slopes = _read_matrix(rule["slopes"], count, width)
     units = Scaling(
         read_array(scaling["rows"], len(problem.rows) + 1),
@@ -96,10 +98,11 @@ def _read_plan(document: PlanV2, read_part: PartReader) -> Plan:
         bound=problem.sense
         * float(read_array([document["bound"]], 1, -problem.sense * math.inf)[0]),
         first_stage_only=bool(rule["first_stage_only"]),
+        aimed=problem.sense * float(read_array([aim["value"]], 1)[0]) if aim else None,
     )
 
 
-def _read_problem(document: PlanV2) -> Problem:
+def _read_problem(document: PlanV5) -> Problem:
     given, columns, rows = document["parameters"], document["variables"], document["constraints"]
     width, count = len(given["names"]), len(columns["names"])
     keys = None if given["keys"] is None else [read_key(key) for key in given["keys"]]
@@ -110,6 +113,7 @@ def _read_problem(document: PlanV2) -> Problem:
     if len(view) != count:
         raise ValueError("its variables' views and names differ in number")
     description, residue = str(document["set"]["description"]), document["residue"]
+    nominal = document["nominal_constraints"]
     return Problem(
         variables=Variables(
             read_array(columns["lower"], count, -math.inf),
@@ -133,7 +137,18 @@ def _read_problem(document: PlanV2) -> Problem:
         row_names=_texts(rows["names"]),
         expression_names=_texts(document["expressions"]["names"]),
         residue=None if residue is None else read_array(residue, len(rows["names"]) + 1),
+        aim=_read_aim(document["aim"], width),
+        nominal_rows=None if nominal is None else read_indices(nominal, len(rows["names"])),
     )
+
+
+def _read_aim(given: AimV5 | None, width: int) -> Aim | None:
+    if not given:
+        return None
+    if given["name"] not in (NOMINAL, MEAN) or not given["scenarios"]:
+        raise ValueError("its objective is not valid")
+    points = np.array([read_array(point, width) for point in given["scenarios"]])
+    return Aim(given["name"], points, bool(given["in_set"]))
 
 
 def read_key(key: Json) -> Hashable:

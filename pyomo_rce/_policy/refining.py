@@ -25,10 +25,15 @@ def refined(plan: Plan) -> Plan:
     run = Run(standard, plan.method, solved.default_point, first_stage_only=plan.first_stage_only)
     run.rule = standard.standard_rule(plan.rule, plan.guarantee)
     if plan.first_stage_only:
+        run.aimed = plan.aimed and plan.aimed / standard.scaling.columns[-1]
         run.worst_point = solved.region.from_parameters(plan.worst_point)
     run.perform(REFINERS)
     better = plan_from(run, solved)
-    found = plan_violation(better.changed(guarantee=plan.guarantee))
+    found = plan_violation(
+        better.changed(
+            guarantee=max(plan.guarantee, better.guarantee) if solved.aim else plan.guarantee
+        )
+    )
     if not found.is_tolerable:
         warnings.warn(
             f"The refined policy would miss {found.name}, so the policy stays as it was. "
@@ -38,7 +43,9 @@ def refined(plan: Plan) -> Plan:
         )
         return plan
     # Refinement keeps the worst case, so it passes a bound that met it only by rounding.
-    return replace(better, problem=plan.problem, bound=min(plan.bound, better.guarantee))
+    return replace(
+        better, problem=plan.problem, bound=min(plan.bound, better.value), prices=plan.prices
+    )
 
 
 def _standard_around(problem: Problem, plan: Plan) -> Standard:

@@ -32,8 +32,10 @@ _MOST_REFITS = 3
 class Reoptimiser:
     def __init__(self, plan: "Plan") -> None:
         self._plan = plan
-        self._needs = plan.needs.constraints.holding(plan.problem.variables.adjustable)
-        self._problem = plan.settled
+        self._needs = plan.needs.constraints.holding(
+            plan.problem.variables.adjustable & ~plan.bound_by_rule
+        )
+        self._problem = plan.left_open
 
     def values(self, point: np.ndarray) -> np.ndarray:
         """Where no recourse meets the rows, the one that misses them by least."""
@@ -62,7 +64,7 @@ class Reoptimiser:
         response = self._whole.solve(point, lenient=True)
         if response.cost == -math.inf:
             raise ModelError("The recourse is unbounded in this scenario. Bound its variables.")
-        return self._whole.values(response)
+        return self._whole.values(response, point)
 
     def _holds(self, values: np.ndarray, point: np.ndarray) -> bool:
         return bool(self._needs.relative_violations(values, point).max(initial=0) <= TOLERANCE)
@@ -113,15 +115,15 @@ class _SecondStage:
             response = self.solve(point)
         except SolverError:
             return None
-        return self.values(response) if math.isfinite(response.cost) else None
+        return self.values(response, point) if math.isfinite(response.cost) else None
 
     def solve(self, point: np.ndarray, lenient: bool = False) -> Response:
         return (self._lenient if lenient else self._strict).fork().solve(self._given, point)
 
-    def values(self, response: Response) -> np.ndarray:
+    def values(self, response: Response, point: np.ndarray) -> np.ndarray:
         variables = self._problem.variables
         values = (response.values * self.standard.scaling.columns)[:-1]
-        values = np.where(self._free[:-1], values, self._plan.rule.intercept)
+        values = np.where(self._free[:-1], values, self._plan.rule.at(point))
         # A penalty would turn a solver's −1e-12 into a reward.
         return np.where(
             self._free[:-1] & (values < variables.lower) & (variables.lower == 0), 0.0, values

@@ -39,8 +39,8 @@ class Result:
         status: `"optimal"` (no policy of the method's kind is better by more than the `gap`
             argument), `"feasible"` (the policy holds, but is not proven the best),
             `"time_limit"`, `"infeasible"` or `"unbounded"`.
-        objective: The worst-case value of the policy; `None` without one.
-        bound: A proven bound on what any policy, affine or not, can guarantee. With
+        objective: The policy's worst-case value, or that of `objective=`; `None` without one.
+        bound: A proven bound on what any policy, affine or not, can reach. With
             `routing="static"` it covers fixed split ratios only.
         gap: `|objective − bound|` over the larger of the two. Zero proves that no policy of any
             kind is better.
@@ -57,6 +57,17 @@ class Result:
     explanation: Explanation | None = field(default=None, repr=False)
     seconds: float = 0.0
     _restriction: Restriction | None = field(default=None, repr=False)
+    _duals: Any = field(default=None, repr=False, compare=False)
+
+    def price(self, constraint: Any) -> Any:
+        """The change in `objective` for each unit that is added to a constraint's right-hand side.
+
+        It is signed as Pyomo's duals are, and integers stay as planned. An indexed constraint gives
+        a dict. The first call may solve the model again. Where the slope differs up and down, the
+        price lies between the two.
+        """
+        plan_in(self)
+        return self._duals.of(constraint)
 
     @property
     def cut_off(self) -> dict[Any, list[Any]]:

@@ -30,6 +30,30 @@ def scenario_values(scenario: Any, parameters: Parameters) -> np.ndarray:
     return parameters.values(_Pairs(pairs), "The scenario", parameters.nominal)
 
 
+def scenario_table(scenarios: Any, parameters: Parameters) -> np.ndarray:
+    """A row of values for each scenario."""
+    if hasattr(scenarios, "itertuples"):
+        rows = scenarios.itertuples(index=False, name=None)
+        scenarios = [dict(zip(scenarios.columns, row, strict=True)) for row in rows]
+    if hasattr(scenarios, "items") or isinstance(scenarios, str) or not np.iterable(scenarios):
+        raise ModelError(
+            f"The scenarios are a {type(scenarios).__name__}. Give a DataFrame or a list of "
+            "scenarios; put a single one in a list."
+        )
+    points = []
+    for number, scenario in enumerate(scenarios, 1):
+        if isinstance(scenario, list | tuple | np.ndarray):
+            points.append(parameters.values(scenario, f"Scenario {number}", parameters.nominal))
+            continue
+        try:
+            points.append(scenario_values(scenario, parameters))
+        except ModelError as error:
+            raise type(error)(f"Scenario {number}: {error}") from None
+    if not points:
+        raise ModelError("There are no scenarios. Give at least one.")
+    return np.array(points)
+
+
 class _Pairs:
     """Items whose keys may be scalar Params, which a dict cannot hold."""
 

@@ -9,7 +9,7 @@ import re
 from typing import Any, TypedDict
 
 FORMAT = "pyomo-rce plan"
-VERSION = 4
+VERSION = 5
 
 Json = Any
 # An infinite or unknown number is written as null.
@@ -109,12 +109,26 @@ class PlanV4(PlanV3):
     """So it is here."""
 
 
-def upgraded(document: Json) -> PlanV4:
+class AimV5(TypedDict):
+    name: str
+    scenarios: list[list[float]]
+    in_set: bool
+    value: float
+
+
+class PlanV5(PlanV4):
+    """With an `aim`, the `bound` is on its value."""
+
+    aim: AimV5 | None
+    nominal_constraints: list[int] | None
+
+
+def upgraded(document: Json) -> PlanV5:
     """A document of any released version, as one of the newest."""
     if document["version"] == 1:
         document = document | {"version": 2, "residue": None}
-    if document["version"] in (2, 3):
-        document = document | {"version": 4}
+    if document["version"] in (2, 3, 4):
+        document = document | {"version": 5, "aim": None, "nominal_constraints": None}
     return document
 
 

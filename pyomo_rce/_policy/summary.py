@@ -3,10 +3,18 @@
 import numpy as np
 
 from pyomo_rce._policy.plan import Plan
+from pyomo_rce._problem.aims import NOMINAL
 from pyomo_rce._text.numbers import number
 from pyomo_rce._text.tables import Summary, without_empty_columns
 
 _MOST_ROWS = 15
+
+
+def aim_facts(plan: Plan) -> list[tuple[str, str]]:
+    if (aim := plan.problem.aim) is None:
+        return []
+    name = "At the forecast" if aim.name == NOMINAL else f"Mean of {len(aim.points):,} scenarios"
+    return [(name, number(plan.problem.sense * plan.value))]
 
 
 def policy_summary(plan: Plan) -> Summary:
@@ -16,6 +24,7 @@ def policy_summary(plan: Plan) -> Summary:
         scope = "the nominal data, as the model has no rce.Uncertainty"
     facts = [
         ("Method", plan.heading),
+        *aim_facts(plan),
         ("Guaranteed" if plan.is_robust else "Objective", number(plan.objective)),
         ("Holds for", scope),
     ]

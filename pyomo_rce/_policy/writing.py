@@ -11,7 +11,17 @@ from scipy import sparse
 from pyomo_rce._errors import FileError
 from pyomo_rce._files import write_whole
 from pyomo_rce._policy.plan import Plan
-from pyomo_rce._policy.schema import FORMAT, FunctionsV1, MatrixV1, Numbers, PlanV1, PlanV2, SetV1
+from pyomo_rce._policy.schema import (
+    FORMAT,
+    AimV5,
+    FunctionsV1,
+    MatrixV1,
+    Numbers,
+    PlanV1,
+    PlanV2,
+    PlanV5,
+    SetV1,
+)
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._sets.form import SetForm
@@ -21,12 +31,22 @@ from pyomo_rce._sets.parameters import plain_index
 def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     _check_expressions(plan.problem)
     document = _version_1(plan)
-    residue = plan.problem.residue
-    version = max([1 if residue is None else 2, *(part.version for part in plan.problem.parts)])
+    problem, residue, rows = plan.problem, plan.problem.residue, plan.problem.nominal_rows
+    own = 5 if problem.aim or rows is not None else 1 if residue is None else 2
+    version = document["version"] = max([own, *(part.version for part in problem.parts)])
     if version > 1:
-        document = PlanV2(**document, residue=None if residue is None else residue.tolist())
-        document["version"] = version
+        document = later = PlanV2(**document, residue=None if residue is None else residue.tolist())
+    if version > 4:
+        listed = None if rows is None else rows.tolist()
+        document = PlanV5(**later, aim=_aim(plan), nominal_constraints=listed)
     write_whole(path, json.dumps(document, allow_nan=False, separators=(",", ":")).encode())
+
+
+def _aim(plan: Plan) -> AimV5 | None:
+    if (aim := plan.problem.aim) is None:
+        return None
+    value = plan.problem.sense * plan.value
+    return AimV5(name=aim.name, scenarios=aim.points.tolist(), in_set=aim.is_covered, value=value)
 
 
 def _version_1(plan: Plan) -> PlanV1:

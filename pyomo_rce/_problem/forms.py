@@ -98,6 +98,12 @@ class Forms:
         entries = (values * point[parameters], (rows, columns))
         return constant, self.linear + sparse.csr_array(entries, shape=self.linear.shape)
 
+    def frozen(self, rows: np.ndarray, point: np.ndarray) -> "Forms":
+        """With the parameters of the masked rows at this point."""
+        count = len(self)
+        both = Forms.stack([self, Forms.certain(*self.at(point), len(point))])
+        return both.take(np.arange(count) + count * rows)
+
     def given(self, values: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         """The constants and the matrix in `ξ` at one value of the variables."""
         constant = self.constant + self.linear @ values
@@ -111,6 +117,13 @@ class Forms:
         """The same, for a rule that keeps the variables in products constant."""
         constant, slopes = self.given(rule.intercept)
         return constant, slopes + self.linear @ rule.slopes
+
+    def following(self, columns: np.ndarray, rule: Rule) -> "Forms":
+        """With the masked variables replaced by their rules."""
+        slopes = rescaled(rule.slopes, 1.0 * columns, np.ones(rule.slopes.shape[1]))
+        constant, shift = self.under(Rule(rule.intercept * columns, slopes))
+        rest = self.scaled(np.ones(len(self)), 1.0 * ~columns)
+        return replace(rest, constant=constant, shift=shift.tocsr())
 
     def values(self, variables: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The functions at one point, or at each row of `variables` and of `points`."""

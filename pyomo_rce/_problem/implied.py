@@ -47,15 +47,14 @@ def implied_bounds(problem: Problem, cutoff: float) -> tuple[np.ndarray, np.ndar
 
 def least_data(forms: Forms, problem: Problem, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """The least that the constant, the parameters and the products can add to each row."""
-    stated = problem.region.stated
-    total = forms.constant + least_terms(forms.shift, stated.lower, stated.upper)
+    total = forms.constant + least_terms(forms.shift, *problem.region.bounds)
     if not forms.products.nnz:
         return total
     with np.errstate(invalid="ignore"):
         corners = [
             amount[forms.product_columns] * data[forms.product_parameters]
             for amount in (lower, upper)
-            for data in (stated.lower, stated.upper)
+            for data in problem.region.bounds
         ]
     ends = np.where(np.isnan(corners), 0.0, corners)
     return total + least_terms(forms.products, ends.min(axis=0), ends.max(axis=0))

@@ -103,6 +103,21 @@ class Part(ABC):
         """The usual case, and then any others. A solve needs the others only if they are hard."""
         return ()
 
+    @property
+    def is_written(self) -> bool:
+        """Whether the problem's rows hold every case."""
+        return True
+
+    @property
+    def worst_of_cases(self) -> tuple[int, int] | None:
+        """The column that limits every case's cost, and the row that does so for the usual one."""
+        return None
+
+    @property
+    def bound_by_rule(self) -> Sequence[int]:
+        """Columns that are never re-optimised, as that would let them see the future."""
+        return ()
+
     def facts(self, plan: Any) -> list[tuple[str, str]]:
         """What a summary says beside the decisions."""
         return []

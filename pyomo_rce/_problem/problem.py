@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_rce import _former as former
+from pyomo_rce._problem.aims import Aim
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.parts import Part, Restriction, marked
@@ -81,6 +82,9 @@ class Problem:
 
     A float cannot hold `1e12 + 0.3`, yet the 0.3 matters once a switch cancels the rest. So
     `residue` has what the constant of each row, and last of the objective, has lost to rounding.
+
+    With an `aim`, that is minimised, and the worst objective is only a guarantee. The
+    `nominal_rows` need hold only with every variable at its value for the nominal data.
     """
 
     variables: Variables
@@ -100,6 +104,8 @@ class Problem:
     set_kinds: Sequence[str] = ()
     parts: Sequence[Part] = ()
     residue: np.ndarray | None = None
+    aim: Aim | None = None
+    nominal_rows: np.ndarray | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A region that another release pickled may lack parts, so it is worked out again."""
@@ -122,9 +128,24 @@ class Problem:
         columns = (part.columns for part in self.parts)
         return marked(len(self.variables), columns, lambda role: role.is_operating)
 
+    @property
+    def usual_rebates(self) -> list[tuple[int, float]]:
+        """Each row whose slack, times a weight, is the worst case's cost less the usual one's."""
+        listed = (found for part in self.parts if (found := part.worst_of_cases))
+        return [(row, float(self.objective.linear[0, column])) for column, row in listed]
+
+    @cached_property
+    def usual_objective(self) -> Forms:
+        """What an aim counts: the objective while nothing has failed."""
+        if not (rebates := self.usual_rebates):
+            return self.objective
+        rows, weights = np.array(rebates).T
+        both = Forms.stack([self.objective, self.rows.take(rows.astype(int))])
+        return both.mixed(sparse.csr_array(np.r_[1.0, -weights][None]))
+
     def at(self, point: np.ndarray) -> "Problem":
         """With these values of the parameters as its whole set."""
-        return replace(self, uncertainty=SetForm.box(point, point))
+        return replace(self, uncertainty=SetForm.box(point, point), aim=None)
 
     def with_set_of(self, other: "Problem") -> "Problem":
         if other.uncertainty is self.uncertainty:
@@ -192,3 +213,15 @@ class Problem:
     @cached_property
     def expression_of(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self.expression_names)}
+
+
+def are_coordinates(view: sparse.csr_array, signals: sparse.csr_array) -> bool:
+    """Whether a view's signals, which are in `z`, reveal every coordinate that they touch.
+
+    So they do if each is one coordinate, or if they are as many parameters as those coordinates.
+    """
+    counts = np.diff(signals.indptr)
+    if (counts <= 1).all():
+        return True
+    seen = np.unique(view[counts > 0].indices)
+    return bool((np.diff(view.indptr) <= 1).all()) and len(seen) == len(np.unique(signals.indices))

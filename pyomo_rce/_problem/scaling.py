@@ -39,11 +39,10 @@ class Scaling:
         """The size that each row is expected to have, in the user's units."""
         return TYPICAL / self.rows
 
-    def user_rule(self, rule: Rule, offset: np.ndarray, lift: sparse.csr_array) -> Rule:
-        """A scaled rule in `z` as one in the user's units and `ξ = offset + lift·z`."""
-        inverse, units = lift.T.tocsr(), self.columns[:-1]
-        inverse.data = 1 / inverse.data
-        slopes = rescaled(rule.slopes[:-1] @ inverse, units, np.ones(len(offset)))
+    def user_rule(self, rule: Rule, offset: np.ndarray, descent: sparse.csr_array) -> Rule:
+        """A scaled rule in `z` as one in the user's units, where `z = descent·(ξ − offset)`."""
+        units = self.columns[:-1]
+        slopes = rescaled(rule.slopes[:-1] @ descent, units, np.ones(len(offset)))
         return Rule(rule.intercept[:-1] * units - slopes @ offset, slopes)
 
 

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from pyomo_rce._entries import entries_of
+from pyomo_rce._problem.aims import Aim
 from pyomo_rce._problem.forms import Forms, Rule, rescaled
 from pyomo_rce._problem.parts import Part
-from pyomo_rce._problem.problem import FIRST_STAGE, Problem, Variables
+from pyomo_rce._problem.problem import FIRST_STAGE, Problem, Variables, are_coordinates
 from pyomo_rce._problem.scaling import SPAN, Scaling, choose_scaling
 from pyomo_rce._sets.region import Region
 
@@ -21,6 +23,9 @@ class Standard:
 
     The last row is `t − objective`. `size_weights` are positive for the variables that
     cost nothing and are to be kept small: refinement minimises their weighted sum.
+
+    With an `aim`, it is `usual` that is minimised there, in place of `t`. `nominal` has the rows
+    that need hold only at one point, and that point.
     """
 
     variables: Variables
@@ -30,6 +35,20 @@ class Standard:
     size_weights: np.ndarray
     scaling: Scaling
     parts: Sequence[Part] = ()
+    aim: Aim | None = None
+    usual: Forms | None = None
+    nominal: tuple[np.ndarray, np.ndarray] | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `t` is minimised, and every row holds on the whole set."""
+        return self.aim is None and self.nominal is None
+
+    def value(self, rule: Rule) -> float:
+        """What is minimised, for a rule whose last entry is its worst cost."""
+        if self.aim and self.usual:
+            return self.aim.value(self.usual, rule)
+        return float(rule.intercept[-1])
 
     @property
     def fixed_recourse(self) -> bool:
@@ -82,11 +101,13 @@ class Standard:
         rows, keep = ~self.recourse_rows, ~self.variables.adjustable
         own = self.variables.restricted(keep)
         forms = self.rows.take(np.flatnonzero(rows)).restricted(keep)
-        return replace(self, variables=own, rows=forms, equality=self.equality[rows])
+        return replace(
+            self, variables=own, rows=forms, equality=self.equality[rows], aim=None, nominal=None
+        )
 
     def user_rule(self, rule: Rule) -> Rule:
         """The rule in the user's units and parameters, without the column `t`."""
-        return self.scaling.user_rule(rule, self.region.offset, self.region.lift)
+        return self.scaling.user_rule(rule, self.region.offset, self.region.descent)
 
     def standard_rule(self, rule: Rule, value: float) -> Rule:
         """The inverse of `user_rule`, given the worst value of the minimised objective."""
@@ -123,7 +144,29 @@ def standardise(problem: Problem, scaling: Scaling | None = None) -> Standard:
         size_weights=np.r_[weights / (weights.max(initial=0) or 1.0), 0.0],
         scaling=scaling,
         parts=problem.parts,
+        **_aimed(problem, scaling),
     )
+
+
+def _aimed(problem: Problem, scaling: Scaling) -> dict[str, Any]:
+    region, aim, found = problem.region, problem.aim, dict[str, Any]()
+    if problem.nominal_rows is not None:
+        found["nominal"] = problem.nominal_rows, region.from_parameters(problem.parameters.nominal)
+    usual = problem.usual_objective
+    is_fixed = not (usual.uncertain[0] or usual.holds(problem.variables.adjustable)[0])
+    if aim is None or (is_fixed and usual is problem.objective):
+        return found
+    if not aim.is_covered:
+        # Some scenarios have no place in the region, but for a rule only their mean matters.
+        usual, aim = (
+            usual.frozen(np.ones(1, bool), aim.centre),
+            replace(aim, points=aim.centre[None]),
+        )
+    usual = usual.substituted(region.offset, region.lift).widened(1)
+    return found | {
+        "aim": replace(aim, points=region.from_parameters(aim.points)),
+        "usual": usual.scaled(scaling.rows[-1:], scaling.columns),
+    }
 
 
 def scaled_rows(problem: Problem, scaling: Scaling) -> Forms:
@@ -153,9 +196,7 @@ def _in_region(view: sparse.csr_array, region: Region) -> sparse.csr_array:
     """The signals that move, each scaled to a largest coefficient of 1."""
     signals = view @ region.lift
     signals.eliminate_zeros()
-    signals = signals[np.diff(signals.indptr) > 0]
-    if not signals.shape[0]:
-        return signals
-    if is_selection(signals):
+    if are_coordinates(view, signals):
         return sparse.eye_array(region.size, format="csr")[np.unique(signals.indices)]
+    signals = signals[np.diff(signals.indptr) > 0]
     return rescaled(signals, 1 / abs(signals).max(axis=1).toarray(), np.ones(region.size))

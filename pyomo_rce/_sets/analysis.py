@@ -8,6 +8,7 @@ from scipy import sparse
 from pyomo_rce._errors import SetError
 from pyomo_rce._sets.extent import tightened
 from pyomo_rce._sets.form import SetForm
+from pyomo_rce._sets.moves import in_moves
 from pyomo_rce._sets.normalisation import (
     named,
     normalised,
@@ -23,6 +24,12 @@ from pyomo_rce._tolerances import LEFTOVER, SOLVER, ZERO
 
 def analyse(form: SetForm, parameters: Parameters) -> Region:
     """Raises `SetError` if the set is empty."""
+    if found := in_moves(form):
+        form, moves = found
+        nominal = moves.differences @ (parameters.nominal - moves.start)
+        region = analyse(form, Parameters(parameters.names, parameters.keys, nominal))
+        whole = region.unflattened and replace(region.unflattened, moves=moves)
+        return replace(region, moves=moves, unflattened=whole)
     form = with_single_rows_as_bounds(form)
     region = tightened(form, parameters)
     if form.cones:

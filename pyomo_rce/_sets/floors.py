@@ -5,7 +5,7 @@ If the set's rows are `h + Gu ∈ K`, any `λ` in the dual cone of `K` gives
 A search in the region suggests `λ`. If it is wrong, the floor is lower, and still holds.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -38,6 +38,13 @@ class Floors:
 def floors(region: Region, slopes: sparse.csr_array) -> Floors:
     """Each row of `slopes` is a `c`, over the parameters or over all of the set's coordinates."""
     region = region.unflattened or region
+    if moves := region.moves:
+        found, start = _floors(region, slopes @ moves.sums), slopes @ moves.start
+        return replace(found, proven=found.proven + start, reached=found.reached + start)
+    return _floors(region, slopes)
+
+
+def _floors(region: Region, slopes: sparse.csr_array) -> Floors:
     form, count = region.stated, slopes.shape[0]
     slopes = sparse.csr_array((slopes.data, slopes.indices, slopes.indptr), (count, form.size))
     found = ProgramBuilder(count, len(region.levels))

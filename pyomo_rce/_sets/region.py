@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pyomo_rce._entries import entries_of, from_sorted
+from pyomo_rce._entries import entries_of, from_sorted, least_terms
 from pyomo_rce._sets.form import SetForm
+from pyomo_rce._sets.moves import Moves
 from pyomo_rce._solvers.program import ProgramBuilder
 from pyomo_rce._tolerances import PRODUCTS
 
@@ -28,6 +29,8 @@ class Region:
     Checks go back to `stated`, the set in the user's units with bounds that fit it. The limits
     are `sources` times its rows. If the set was so thin that some limits became equalities,
     `unflattened` is the region before that.
+
+    With `moves`, the set's own coordinates begin with those, and the parameters are their sums.
     """
 
     dimension: int
@@ -45,6 +48,7 @@ class Region:
     sources: sparse.csr_array
     corners: np.ndarray | None = None
     unflattened: "Region | None" = None
+    moves: Moves | None = None
 
     @property
     def size(self) -> int:
@@ -54,22 +58,40 @@ class Region:
     def visible(self) -> int:
         return int(np.count_nonzero(self.kept < self.dimension))
 
-    @property
+    @cached_property
     def offset(self) -> np.ndarray:
-        return self.origin[: self.dimension]
+        origin = self.origin[: self.dimension]
+        return self.moves.start + self.moves.sums @ origin if self.moves else origin
 
     @cached_property
     def lift(self) -> sparse.csr_array:
         """The matrix of `ξ = offset + lift z`."""
         at = np.arange(self.visible)
         shape = (self.dimension, self.size)
-        return sparse.csr_array((self.unit[at], (self.kept[at], at)), shape=shape)
+        lift = sparse.csr_array((self.unit[at], (self.kept[at], at)), shape=shape)
+        return self.moves.sums @ lift if self.moves else lift
+
+    @cached_property
+    def descent(self) -> sparse.csr_array:
+        """The matrix of `z = descent (ξ − offset)`, with the auxiliaries at zero."""
+        at = np.arange(self.visible)
+        shape = (self.size, self.dimension)
+        descent = sparse.csr_array((1 / self.unit[at], (at, self.kept[at])), shape=shape)
+        return descent @ self.moves.differences if self.moves else descent
+
+    @cached_property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """A lower and an upper bound on each parameter."""
+        lower, upper = self.stated.lower[: self.dimension], self.stated.upper[: self.dimension]
+        if not self.moves:
+            return lower, upper
+        start, sums = self.moves.start, self.moves.sums
+        return start + least_terms(sums, lower, upper), start - least_terms(-sums, lower, upper)
 
     @cached_property
     def extent(self) -> tuple[np.ndarray, np.ndarray]:
         """Each parameter's centre, and how far it strays. Where that has no end, its rough size."""
-        lower, upper = self.stated.lower[: self.dimension], self.stated.upper[: self.dimension]
-        rough = abs(self.lift).sum(axis=1)
+        (lower, upper), rough = self.bounds, abs(self.lift).sum(axis=1)
         lower = np.where(np.isfinite(lower), lower, self.offset - rough)
         upper = np.where(np.isfinite(upper), upper, self.offset + rough)
         return (lower + upper) / 2, (upper - lower) / 2
@@ -84,6 +106,8 @@ class Region:
 
     def from_parameters(self, values: np.ndarray) -> np.ndarray:
         """The `z` of each row of parameter values, with the auxiliaries at zero."""
+        if self.moves:
+            values = (self.moves.differences @ (values - self.moves.start).T).T
         points = np.zeros((*values.shape[:-1], self.size))
         at = self.kept[: self.visible]
         points[..., : self.visible] = (values[..., at] - self.origin[at]) / self.unit[: len(at)]

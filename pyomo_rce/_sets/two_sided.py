@@ -4,9 +4,10 @@ Such a parameter has a weight `w` in `[0, 1]`, and two ties that keep it within 
 down or up from its centre. One limit caps the sum of the weights, and of any one-sided parameters.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from pyomo_rce._entries import entries_of
 from pyomo_rce._sets.region import INEQUALITY, Region
@@ -67,3 +68,50 @@ def two_sided_budget(region: Region, component: int) -> TwoSidedBudget | None:
     )
     parts = (centres[0], steps, usage[weights[0]], weights[0], ties, tie_slopes)
     return TwoSidedBudget(int(limits[wide[0]]), *parts) if is_plain else None
+
+
+@dataclass(frozen=True)
+class Unfolded:
+    """`z = centre + steps·v`, with `v` in `region`, covers the same values of the parameters."""
+
+    region: Region
+    centre: np.ndarray
+    steps: sparse.csr_array
+
+    def folded(self, points: np.ndarray) -> np.ndarray:
+        """The `z` of each `v`. A weight is the sum of two moves, and needs to be 1 at most."""
+        found = self.centre + (self.steps @ points.T).T
+        return np.where(self.region.capped, found.clip(max=1), found)
+
+
+def unfolded(region: Region) -> Unfolded | None:
+    """Give each parameter of a two-sided budget a rise and, in place of its weight, a fall.
+
+    The budget is then down-closed, so a row needs multipliers only for the parameters that it has.
+    """
+    centre, steps = np.zeros(region.size), sparse.eye_array(region.size, format="lil")
+    limits, is_kept = region.limits.tolil(), np.ones(len(region.levels), bool)
+    for component in np.unique(region.component[region.visible :]).tolist():
+        if (budget := two_sided_budget(region, component)) is None:
+            continue
+        up = np.flatnonzero((budget.ties >= 0).all(axis=0))
+        if len(up) < (budget.ties >= 0).any(axis=0).sum():
+            continue
+        down, centre[up] = budget.weights[up], budget.centre[up]
+        steps[up, up], steps[up, down], steps[down, up] = (
+            budget.steps[1, up],
+            budget.steps[0, up],
+            1,
+        )
+        limits[budget.limit, up], is_kept[budget.ties[:, up]] = -budget.amounts[up], False
+    if is_kept.all():
+        return None
+    place = np.cumsum(is_kept) - 1
+    changed = replace(
+        region,
+        limits=limits.tocsr()[is_kept],
+        levels=region.levels[is_kept],
+        kind=region.kind[is_kept],
+        cones=[place[cone] for cone in region.cones],
+    )
+    return Unfolded(changed, centre, steps.tocsr())

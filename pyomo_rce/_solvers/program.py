@@ -105,7 +105,8 @@ class ProgramBuilder:
 
     def block(self, rows: np.ndarray, columns: np.ndarray, matrix: sparse.sparray) -> None:
         row, column, value = entries_of(matrix.tocsr())
-        self.entries(rows[row], columns[column], value)
+        # SciPy may later sort the matrix in place.
+        self.entries(rows[row], columns[column], value.copy())
 
     def build(self) -> Program:
         cost, lower, upper, integer = np.hstack(self._columns)

@@ -34,7 +34,7 @@ _ALIKE = 10
 
 def recourse_costs(plan: Plan, points: np.ndarray) -> np.ndarray:
     """With the first stage as planned; `inf` where the rows with a recourse cannot be met."""
-    costs = _optima(plan, plan.settled, points, plan.problem.variables.adjustable)
+    costs = _optima(plan, plan.left_open, points, plan.left_open.variables.adjustable)
     if plan.method.is_robust:
         # Within the set no cost passes the guarantee, unless rounding has misled the solver.
         dear = np.flatnonzero(costs > plan.guarantee + TOLERANCE * plan.needs.cost_size)

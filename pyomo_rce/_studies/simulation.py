@@ -10,9 +10,8 @@ import pandas as pd
 from pyomo_rce._errors import ModelError
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.policy import Policy, plan_of
-from pyomo_rce._policy.scenario import scenario_values
+from pyomo_rce._policy.scenario import scenario_table
 from pyomo_rce._sets.membership import contains
-from pyomo_rce._sets.parameters import Parameters
 from pyomo_rce._sets.sampling import sample
 from pyomo_rce._studies.optima import hindsight_costs, recourse_costs
 from pyomo_rce._tolerances import TOLERANCE
@@ -38,7 +37,8 @@ def simulate(
         best recourse for the first-stage decisions taken, and `hindsight_cost` the best of every
         decision, integers included; each is infinite where nothing is feasible. `in_set` says
         whether the guarantee covers the scenario. The parameters' values follow, by name.
-        With `Failures`, all is for the intact network, and so hindsight buys no protection.
+        With `Failures`, all is for the intact network, and so hindsight buys no protection. With
+        `Periods`, only hindsight sees the future: re-optimising keeps the rules for expansion.
     """
     if not isinstance(policy, Policy):
         raise ModelError(
@@ -53,7 +53,7 @@ def simulate(
         points = draw(plan, samples, seed)
         in_set = np.ones(len(points), bool)
     else:
-        points = _given_points(scenarios, problem.parameters)
+        points = scenario_table(scenarios, problem.parameters)
         in_set = contains(problem.region, points)
     reoptimized = reoptimized_costs(plan, points)
     if plan.method.reoptimises:
@@ -95,30 +95,7 @@ def reoptimized_costs(plan: Plan, points: np.ndarray) -> np.ndarray:
 def _holds(plan: Plan, points: np.ndarray, first_stage_only: bool) -> np.ndarray:
     needs = plan.needs.constraints
     if first_stage_only:
-        needs = needs.without(plan.problem.variables.adjustable)
+        needs = needs.without(plan.left_open.variables.adjustable)
     batches = np.array_split(points, 1 + len(points) * len(needs.forms) // _BATCH_ENTRIES)
     misses = (needs.relative_violations(plan.rule.at(batch), batch) for batch in batches)
     return np.concatenate([(miss <= TOLERANCE).all(axis=1) for miss in misses])
-
-
-def _given_points(scenarios: Any, parameters: Parameters) -> np.ndarray:
-    if isinstance(scenarios, pd.DataFrame):
-        rows = scenarios.itertuples(index=False, name=None)
-        scenarios = [dict(zip(scenarios.columns, row, strict=True)) for row in rows]
-    if hasattr(scenarios, "items") or isinstance(scenarios, str) or not np.iterable(scenarios):
-        raise ModelError(
-            f"The scenarios are a {type(scenarios).__name__}. Give a DataFrame or a list of "
-            "scenarios; put a single one in a list."
-        )
-    points = []
-    for number, scenario in enumerate(scenarios, 1):
-        if isinstance(scenario, list | tuple | np.ndarray):
-            points.append(parameters.values(scenario, f"Scenario {number}", parameters.nominal))
-            continue
-        try:
-            points.append(scenario_values(scenario, parameters))
-        except ModelError as error:
-            raise type(error)(f"Scenario {number}: {error}") from None
-    if not points:
-        raise ModelError("There are no scenarios. Give at least one.")
-    return np.array(points)

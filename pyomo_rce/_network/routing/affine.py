@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from pyomo_rce._network.components import add_constraints, add_variables, total
 from pyomo_rce._network.data import Arc, NetworkData
+from pyomo_rce._network.horizon import index_of, undated
 from pyomo_rce._network.routing.base import (
     Routing,
     add_commodities,
@@ -18,7 +19,6 @@ from pyomo_rce._network.routing.base import (
     by_arc,
     declare_adjustable,
 )
-from pyomo_rce._sets.parameters import flattened
 
 
 class AffineFlows(Routing):
@@ -27,12 +27,13 @@ class AffineFlows(Routing):
 
     def carriers(self, block: Any, pair: Any, arc: Arc | None) -> list[Any]:
         if arc is None:
-            return [block.unserved[flattened(pair)]]
-        return [block.origin_flow[flattened((pair[0], *arc))], block.flow[flattened(arc)]]
+            return [block.unserved[index_of(pair)]]
+        return [block.origin_flow[index_of((pair[0], *arc))], block.flow[index_of(arc)]]
 
     def add_flows(self, block: Any, network: NetworkData, demand: Mapping[Any, Any]) -> None:
         add_origin_flows(block, network, demand)
-        declare_adjustable(block, "adjustable", [block.flow, block.origin_flow, *shortages(block)])
+        variables = [block.flow, block.origin_flow, *shortages(block)]
+        declare_adjustable(block, "adjustable", variables, network)
 
 
 def shortages(block: Any) -> list[Any]:
@@ -41,8 +42,8 @@ def shortages(block: Any) -> list[Any]:
 
 def add_origin_flows(
     block: Any, network: NetworkData, demand: Mapping[Any, Any]
-) -> list[tuple[list[Any], list[Any]]]:
-    """Returns the variables and the demands of each origin."""
+) -> list[tuple[list[Any], dict[Any, Any]]]:
+    """Returns the variables and the demands of each origin, over all periods."""
     arcs = network.arcs
     wanted: dict[Hashable, dict[Hashable, Any]] = defaultdict(dict)
     for (origin, destination), amount in demand.items():
@@ -56,5 +57,9 @@ def add_origin_flows(
     add_constraints(block, "total_flow", totals)
     for own, (origin, demands) in zip(by_commodity, wanted.items(), strict=True):
         own |= {(end,): unserved[origin, end] for end in demands if (origin, end) in unserved}
-    pairs = zip(by_commodity, wanted.values(), strict=True)
-    return [(list(own.values()), list(demands.values())) for own, demands in pairs]
+    found: dict[Hashable, tuple[list[Any], dict[Any, Any]]] = defaultdict(lambda: ([], {}))
+    for own, (origin, demands) in zip(by_commodity, wanted.items(), strict=True):
+        variables, seen = found[undated(origin)]
+        variables += own.values()
+        seen |= {(origin, end): amount for end, amount in demands.items()}
+    return list(found.values())

@@ -14,8 +14,10 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo_rce._algorithms.run import Algorithm
 from pyomo_rce._entries import entries_of
 from pyomo_rce._model.declarations import Adjustable
+from pyomo_rce._model.listing import members
 from pyomo_rce._network.components import add_constraints, add_variables
 from pyomo_rce._network.data import Arc, NetworkData
+from pyomo_rce._network.horizon import period_of
 from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._problem.parts import Restriction
 
@@ -135,8 +137,38 @@ def net_inflows(arcs: Iterable[Arc], flows: Iterable[Any]) -> dict[Hashable, lis
     return inflow
 
 
-def declare_adjustable(block: Any, name: str, variables: Any, seen: Any = None) -> None:
-    """The user's own `Adjustable` overrides this one."""
+def declare_adjustable(
+    block: Any,
+    name: str,
+    variables: list[Any],
+    network: NetworkData,
+    seen: Mapping[Any, Any] | None = None,
+    is_in_advance: bool = False,
+) -> None:
+    """The user's own `Adjustable` overrides this one.
+
+    `seen` has some of the demands, in place of all. Over several periods a variable sees those up
+    to its own period or, if it `is_in_advance`, those before it.
+    """
+    if network.horizon is None:
+        declare(block, name, variables, seen and list(seen.values()))
+        return
+    if seen is None:
+        whole = block if hasattr(block, "demand") else block.parent_block()
+        seen = dict(zip(network.demands, whole.demand.values(), strict=True))
+    own, shown = defaultdict(list), defaultdict(list)
+    for variable in members(variables):
+        own[variable.index()[0]].append(variable)
+    for key, demand in seen.items():
+        shown[period_of(key)].append(demand)
+    periods = network.horizon.periods
+    for number, period in enumerate(periods):
+        known = [each for t in periods[: number + 1 - is_in_advance] for each in shown[t]]
+        if own[period] and known:
+            declare(block, f"{name}_in_{number}", own[period], known)
+
+
+def declare(block: Any, name: str, variables: list[Any], seen: Any) -> None:
     declaration = Adjustable(variables, on=seen)
     declaration._declared.overridable = True
     block.add_component(name, declaration)

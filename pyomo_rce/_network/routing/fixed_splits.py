@@ -7,9 +7,9 @@ from pyomo.core.expr import MonomialTermExpression
 
 from pyomo_rce._network.components import add_sums
 from pyomo_rce._network.data import Arc, NetworkData
+from pyomo_rce._network.horizon import index_of
 from pyomo_rce._network.routing.base import Routing, add_commodities, add_unserved, by_arc
 from pyomo_rce._problem.parts import Restriction
-from pyomo_rce._sets.parameters import flattened
 
 
 class FixedSplits(Routing):
@@ -23,8 +23,8 @@ class FixedSplits(Routing):
 
     def carriers(self, block: Any, pair: Any, arc: Arc | None) -> list[Any]:
         if arc is None:
-            return [block.unserved_share[flattened(pair)]]
-        return [block.share[flattened((*pair, *arc))]]
+            return [block.unserved_share[index_of(pair)]]
+        return [block.share[index_of((*pair, *arc))]]
 
     def add_flows(self, block: Any, network: NetworkData, demand: Mapping[Any, Any]) -> None:
         arcs, amounts = network.arcs, list(demand.values())

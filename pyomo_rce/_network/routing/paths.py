@@ -19,11 +19,11 @@ from pyomo_rce._network.components import (
     total,
 )
 from pyomo_rce._network.data import NetworkData
+from pyomo_rce._network.horizon import Dated, index_of
 from pyomo_rce._network.routing.base import Routing
 from pyomo_rce._network.routing.fixed_splits import FixedSplits
 from pyomo_rce._network.splits.graph import Lengths, PairGraph
 from pyomo_rce._network.splits.paths import Paths
-from pyomo_rce._sets.parameters import flattened
 
 # A pair gets up to this many candidates, while all pairs together have fewer than `_ENOUGH`.
 _FEW, _ENOUGH = 4, 3_000
@@ -86,7 +86,7 @@ def _add_shares(block: Any, pairs: list[Any], paths: Paths, known: int) -> None:
     is_changed = np.isin(paths.owner, changed)
     places, own = np.searchsorted(changed, paths.owner[is_changed]), compress(shares, is_changed)
     for pair, balance in zip(changed.tolist(), _balances(places, own, len(changed)), strict=True):
-        block.balance[flattened(pairs[pair])].set_value(balance)
+        block.balance[index_of(pairs[pair])].set_value(balance)
     amounts, outputs = (
         getattr(block, "_amounts", None) or [*block.demand.values()],
         outputs_of(block),
@@ -100,10 +100,10 @@ def _add_shares(block: Any, pairs: list[Any], paths: Paths, known: int) -> None:
 
 def share_keys(paths: Paths, pairs: Sequence[Any]) -> list[Any]:
     counts, keys = [0] * len(pairs), []
-    is_plain = not any(type(node) is tuple for pair in pairs for node in pair)
+    is_plain = not any(type(node) in (tuple, Dated) for pair in pairs for node in pair)
     for pair in paths.owner.tolist():
         key = (*pairs[pair], counts[pair])
-        keys.append(key if is_plain else flattened(key))
+        keys.append(key if is_plain else index_of(key))
         counts[pair] += 1
     return keys
 

@@ -18,12 +18,12 @@ from pyomo_rce._network.routing.base import (
 
 class SingleCommodity(Routing):
     def add_flows(self, block: Any, network: NetworkData, demand: Mapping[Any, Any]) -> None:
-        arcs, source, closed = network.arcs, network.source, network.closed
+        arcs, sources, closed = network.arcs, network.sources, network.closed
         flows = add_variables(block, "flow", arcs, pyo.NonNegativeReals)
         working = set(network.working_arcs)
         for arc, flow in zip(arcs, flows, strict=True):
             # A node that traffic may not pass through either only sends or only receives.
-            sends = [end == source or network.demands.get(end, 0) < 0 for end in arc[:2]]
+            sends = [end in sources or network.demands.get(end, 0) < 0 for end in arc[:2]]
             is_barred = (arc[0] in closed and not sends[0]) or (arc[1] in closed and sends[1])
             if is_barred or arc not in working:
                 flow.setub(0)
@@ -31,7 +31,7 @@ class SingleCommodity(Routing):
         sums = {
             node: (inflow.get(node), demand.get(node, 0), unserved.get(node))
             for node in network.positions
-            if node != source and (node in inflow or node in demand)
+            if node not in sources and (node in inflow or node in demand)
         }
         add_balances(block, network, sums)
-        declare_adjustable(block, "adjustable", [block.flow, *unserved.values()])
+        declare_adjustable(block, "adjustable", [block.flow, *unserved.values()], network)

@@ -269,6 +269,30 @@ class PairGraph:
         can_drop = None if self.can_drop is None else self.can_drop & is_left
         return replace(self, listed=listed, can_drop=can_drop, is_down=is_down[None])
 
+    def repeated(self, count: int) -> "PairGraph":
+        """So many separate copies of a graph with one layer."""
+        nodes, arcs, listed = self.node_count, len(self.tails), self.listed
+
+        def tiled(values: np.ndarray, step: int = 0) -> np.ndarray:
+            steps = np.repeat(step * np.arange(count), len(values))
+            return np.tile(values, count) + steps.astype(values.dtype)
+
+        ends = (self.tails, self.heads, self.places, self.origins, self.targets)
+        starts = np.r_[0, np.cumsum(tiled(listed.hops))]
+        owner = tiled(listed.owner, self.pair_count)
+        tails, heads, places, origins, targets = (tiled(each, nodes) for each in ends)
+        return PairGraph(
+            tails,
+            heads,
+            places,
+            origins,
+            targets,
+            tiled(self.most_hops),
+            tiled(self.is_listed),
+            Paths(owner, starts, tiled(listed.arcs, arcs), tiled(listed.share)),
+            None if self.can_drop is None else tiled(self.can_drop),
+        )
+
     def with_lists(self, listed: Paths, is_listed: np.ndarray) -> "PairGraph":
         short = listed.take(listed.hops <= self.most_hops[listed.owner])
         return replace(self, listed=short, is_listed=is_listed)

@@ -1,25 +1,16 @@
-"""The inner loops of `balancing`, which has the method. Numba compiles them on first use.
+"""The inner loops of `balancing`, which has the method."""
 
-They take plain arrays and call little of NumPy, as each such call adds to the time to compile.
-They share a file because Numba's cache does not notice a change to a function in another.
-"""
-
-import threading
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
 
-from pyomo_rce._solvers.clock import Clock, OutOfTime
+from pyomo_rce._solvers.compiling import Compiler, compiled, inner
 from pyomo_rce._tolerances import NOISE
 
 Array = np.ndarray
 Arrays = tuple[Array, ...]
-# Nothing here allocates, so counting references (`_nrt`) would only cost time.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_INNER: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_inner = numba.njit(**_OPTIONS, **_INNER)
+_inner = inner(forceinline=True)
 
 # What `rows` has for each row. Its price is `DUAL + STIFFNESS·(NEED − ROOM)`, or at least `FLOOR`.
 DUAL, STIFFNESS, FLOOR, ROOM, NEED, PLAIN = range(6)
@@ -34,14 +25,6 @@ NEAR = 0.5
 # Pairs look for new paths in one of so many sweeps. In one of so many of those, a pair that some
 # worst case holds has a search of its own, in place of its origin's.
 _EVERY, _TURNS = 2, 7
-_REST_SECONDS = 10.0
-
-
-def _compiled(function: Any) -> Any:
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder can be written to.
-        return numba.njit(**_OPTIONS)(function)
 
 
 @_inner
@@ -269,7 +252,7 @@ def _copy_used(source: Arrays, paths: tuple[int, int], new: Arrays, count: int) 
     return count
 
 
-@_compiled
+@compiled
 def sweep(
     graph: Arrays,
     use: Arrays,
@@ -325,7 +308,7 @@ def sweep(
     return True
 
 
-@_compiled
+@compiled
 def move_worst_cases(
     pairs: tuple[Array, Array],
     rows: Array,
@@ -377,7 +360,7 @@ def move_worst_cases(
                 at = following[at]
 
 
-@_compiled
+@compiled
 def move_columns(matrix: tuple[Array, Array, Array], columns: Array, rows: Array) -> None:
     """Put each column where the prices of its rows just pay for it.
 
@@ -428,38 +411,4 @@ def _compile() -> None:
     move_columns.compile((matrix, table, table))
 
 
-class _Compiler(event.Listener):
-    """Compiling cannot be stopped, so it has a thread of its own.
-
-    That would starve a run that has stopped and is checking its plan, so it then rests a while.
-    """
-
-    def __init__(self) -> None:
-        self._is_wanted = threading.Event()
-        self._is_wanted.set()
-        self._thread = threading.Thread(target=self._work, daemon=True)
-        self._thread.start()
-
-    def _work(self) -> None:
-        with event.install_listener("numba:run_pass", self):
-            _compile()
-
-    def on_start(self, _: Any) -> None:
-        if threading.current_thread() is self._thread:
-            self._is_wanted.wait(_REST_SECONDS)
-            self._is_wanted.set()
-
-    def on_end(self, _: Any) -> None:
-        return None
-
-    def wait(self, clock: Clock) -> None:
-        """Raises `OutOfTime`."""
-        self._is_wanted.set()
-        while self._thread.is_alive():
-            if clock.expired:
-                self._is_wanted.clear()
-                raise OutOfTime
-            self._thread.join(0.05)
-
-
-compile_all = _Compiler().wait
+compile_all = Compiler(_compile).wait

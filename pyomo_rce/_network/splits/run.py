@@ -158,7 +158,7 @@ class SplitRun(Run):
                 return smallest
         return solution.values
 
-    def _valued(self, rule: Rule) -> Rule:
+    def valued(self, rule: Rule) -> Rule:
         """The flows' worst cost is in the last column already."""
         return rule
 
