@@ -29,6 +29,7 @@ from ._readers.network import read_network as read_network
 from ._readers.ranges import read_ranges as read_ranges
 from ._reports.page import write_report as write_report
 from ._reports.plan_graph import plan_graph as plan_graph
+from ._reports.plots import plot_calibration as plot_calibration
 from ._reports.plots import plot_costs as plot_costs
 from ._reports.plots import plot_distribution as plot_distribution
 from ._reports.plots import plot_network as plot_network
@@ -39,6 +40,7 @@ from ._sets.budget import Budget as Budget
 from ._sets.ellipsoid import Ellipsoid as Ellipsoid
 from ._sets.form import SetForm as SetForm
 from ._sets.scenarios import Scenarios as Scenarios
+from ._studies.calibration.calibrate import calibrate as calibrate
 from ._studies.comparison import compare as compare
 from ._studies.fitting import fit_set as fit_set
 from ._studies.generator import random_instance as random_instance

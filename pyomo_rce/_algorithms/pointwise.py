@@ -90,7 +90,7 @@ def _generate_cuts(run: Run, problem: Standard) -> None:
             run.offer(Rule.constant(solution.values, region.size))
             return
         extension, sources = model.extension(), np.r_[sources, listed[violated]]
-        _impose(extension, uncertain.take(violated), points[violated].toarray())
+        impose(extension, uncertain.take(violated), points[violated].toarray())
         model.extend(extension)
 
 
@@ -151,12 +151,12 @@ def _relaxation(run: Run, problem: Standard, points: np.ndarray) -> HighsModel:
     levels = -rows.constant[certain]
     added = builder.rows(len(certain), levels, np.where(problem.equality[certain], levels, np.inf))
     builder.block(added, columns, rows.linear[certain])
-    _impose(builder, rows.take(np.flatnonzero(rows.uncertain)), points)
+    impose(builder, rows.take(np.flatnonzero(rows.uncertain)), points)
     # At HiGHS's usual tolerance the duals are too rough to prove a bound.
     return HighsModel(builder.build(), run.clock, dual_feasibility_tolerance=FINEST)
 
 
-def _impose(builder: ProgramBuilder, rows: Forms, points: np.ndarray) -> None:
+def impose(builder: ProgramBuilder, rows: Forms, points: np.ndarray) -> None:
     added = builder.rows(len(rows), -rows.constant - rows.shift.multiply(points).sum(axis=1))
     builder.block(added, np.arange(rows.linear.shape[1]), rows.linear)
     row, column, coordinate, value = rows.product_entries()

@@ -6,10 +6,10 @@ from typing import Any
 
 from pyomo_rce._checks.corners import check_corners
 from pyomo_rce._checks.from_scratch import check_optimum, second_stage
-from pyomo_rce._checks.given_policy import check_rows, check_stages, check_value
+from pyomo_rce._checks.given_policy import check_aim, check_rows, check_stages, check_value
 from pyomo_rce._checks.report import CrossCheck, Evidence
 from pyomo_rce._checks.subject import Subject
-from pyomo_rce._errors import ModelError
+from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._frontends.record import as_written, generated_block
 from pyomo_rce._frontends.refusals import check_fixed_recourse
 from pyomo_rce._model.extraction import check_is_model, extract, part_blocks
@@ -39,7 +39,8 @@ def cross_check(
         policy: From `rce.solve`, `rce.policy` or `rce.load_policy`.
         mode: With `"verify"`, PyROS searches the set for a violation and for the policy's worst
             value. With `"solve"`, it then also solves the model from scratch, with static rules
-            for an `"rc"` policy and affine ones otherwise, and must reach the same value.
+            for an `"rc"` policy and affine ones otherwise, and must reach the same value. It
+            minimises what the policy did: the worst cost, the nominal one, or a mean.
         time_limit: Seconds. A check that runs out of time, or meets Ctrl-C, is never confirmed.
         declaration: The declaring keywords of `rce.solve`. A transformed model remembers its own.
 
@@ -61,12 +62,14 @@ def cross_check(
             check_corners(subject, clock, evidence)
         else:
             check_value(subject, clock, evidence)
+            if subject.centre is not None:
+                check_aim(subject, evidence)
             check_rows(subject, subject.rows, clock, evidence)
         if later is not None:
             check_optimum(subject, later, clock, evidence)
     return CrossCheck(
         verdict=evidence.verdict,
-        objective=policy.objective,
+        objective=policy.focus_value if mode == "solve" else policy.objective,
         pyros_objective=None
         if evidence.value is None
         else subject.problem.sense * evidence.value + 0.0,
@@ -113,6 +116,12 @@ def _assumptions(subject: Subject, mode: str) -> list[str]:
             f"Integer decisions ({integers}) are fixed at the plan's values, as PyROS takes "
             f"none{scope}."
         )
+    if subject.nominal:
+        notes.append(
+            f"These were no targets, and are not checked: {listing(sorted(subject.nominal))}."
+        )
+    if subject.plan.first_stage_only and subject.centre is not None and mode == "verify":
+        notes.append("The guarantee was checked, and not the value of the policy's objective=.")
     if not subject.plan.method.is_robust:
         notes.append("This is a nominal plan, and it was checked over the whole set.")
     if subject.plan.method.reoptimises and not subject.plan.first_stage_only:

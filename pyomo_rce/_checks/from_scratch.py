@@ -47,12 +47,17 @@ def check_optimum(subject: Subject, later: np.ndarray, clock: Clock, evidence: E
     rewrite = subject.rewriter(decisions, subject.set.values(list(model.z.values())))
     # PyROS matches an equality's coefficients, which is too strict where the set is flat.
     add_rows(model, subject, rewrite, (subject.problem.region.kind == EQUALITY).any())
-    model.cost = pyo.Objective(expr=rewrite(subject.cost) / subject.cost_size)
+    cost, claim, focus = rewrite(subject.cost), subject.claim, "worst_case"
+    if subject.centre is not None:
+        # Under an affine rule the mean cost is that at the mean, where PyROS's set is centred.
+        cost = subject.rewriter(decisions, subject.centre.tolist())(subject.usual_cost)
+        claim, focus = subject.aim_claim, "nominal"
+    model.cost = pyo.Objective(expr=cost / subject.cost_size)
     adjustable = [variable for at, variable in model.x.items() if later[at]]
-    finding = run_pyros(model, subject.set, clock, adjustable)
+    finding = run_pyros(model, subject.set, clock, adjustable, focus)
 
     evidence.value = finding.bound * subject.cost_size if math.isfinite(finding.bound) else None
-    excess = finding.bound - subject.claim / subject.cost_size
+    excess = finding.bound - claim / subject.cost_size
     kind = "affine" if adjustable else "static"
     shown = number(subject.problem.sense * finding.bound * subject.cost_size)
     outcome = {

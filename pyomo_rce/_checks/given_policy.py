@@ -87,6 +87,17 @@ def check_value(subject: Subject, clock: Clock, evidence: Evidence) -> None:
     judge_value(subject, finding.bound, finding.status == "optimal", evidence)
 
 
+def check_aim(subject: Subject, evidence: Evidence) -> None:
+    """The user's own objective, under the rule, at the mean of the aim's scenarios."""
+    assert subject.centre is not None
+    parameters = subject.centre.tolist()
+    rewrite = subject.rewriter(subject.decisions(parameters), parameters)
+    value = pyo.value(rewrite(subject.usual_cost))
+    if abs(value - subject.aim_claim) > TOLERANCE * subject.cost_size:
+        shown, claimed = (number(subject.problem.sense * k) for k in (value, subject.aim_claim))
+        evidence.refute(f"What the policy minimised comes to {shown}, and it claims {claimed}.")
+
+
 def judge_value(subject: Subject, bound: float, is_exact: bool, evidence: Evidence) -> None:
     """`bound` is a scaled cost that the policy reaches in some scenario."""
     if not math.isfinite(bound):

@@ -42,9 +42,10 @@ def run_pyros(
     within: ScaledSet,
     clock: Clock,
     second_stage: list[Any] | None = None,
+    focus: str = "worst_case",
     **options: Any,
 ) -> Finding:
-    """Minimise the worst case of a `blank_model`. The second stage follows affine rules."""
+    """Minimise a `blank_model`'s cost, at worst or at `z = 0`. Its second stage is affine."""
     finding = Finding()
     if clock.expired:
         return finding
@@ -61,7 +62,7 @@ def run_pyros(
                 solver,
                 solver,
                 decision_rule_order=1 if later else 0,
-                objective_focus="worst_case",
+                objective_focus=focus,
                 solve_master_globally=True,
                 bypass_local_separation=True,
                 robust_feasibility_tolerance=SOLVER,

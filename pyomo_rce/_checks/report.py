@@ -16,8 +16,8 @@ class CrossCheck:
     Attributes:
         verdict: `"confirmed"`; `"refuted"`; or `"consistent"`, where the check is incomplete and
             found nothing against the policy.
-        objective: The value that the policy guarantees.
-        pyros_objective: The worst-case value that PyROS found, if any. After a time-out it is only
+        objective: The value that the policy guarantees; in the mode `"solve"`, its `focus_value`.
+        pyros_objective: The value that PyROS found for that, if any. After a time-out it is only
             an optimistic bound.
         mode: `"verify"` or `"solve"`.
         notes: What was found, and what was assumed.

@@ -19,18 +19,20 @@ from pyomo_rce._sets.membership import contains
 class ScaledSet(pyros.UncertaintySet):
     """The `z` for which `start + unit·z` meets each declared set's own constraints.
 
-    `start` is in the set, as PyROS requires, and `unit` is each parameter's range. In the user's
-    units, PyROS would ignore a range below 1e-4, and a solver a slope of 1e-10 on a range of 1e10.
+    `start` is in the set, as PyROS requires: it is the point that was asked for, if that
+    is. `unit` is each parameter's range. In the user's units, PyROS would ignore a range below
+    1e-4, and a solver a slope of 1e-10 on a range of 1e10.
     """
 
     type = "scaled"
     _PARAMETER_BOUNDS_EXACT = True
 
-    def __init__(self, extraction: Extraction) -> None:
+    def __init__(self, extraction: Extraction, start: np.ndarray | None = None) -> None:
         problem = extraction.problem
         self.region = problem.region
         lower, upper = extent(self.region, problem.parameters)
         self.start = self.region.to_parameters(problem.default_point)
+        self.start = start if start is not None and self.holds(start) else self.start
         self.moving = np.flatnonzero(upper > lower)
         self.unit = (upper - lower)[self.moving]
         self._parts = [

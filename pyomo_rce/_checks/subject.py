@@ -70,11 +70,15 @@ class Subject:
         values = np.r_[plan.rule.intercept, [value for _, value in beyond]]
         self.rule = Rule(values[columns], slopes[columns][:, order])
         self.worst_point = plan.worst_point[order]
-        self.set = ScaledSet(extraction)
+        aim = plan.problem.aim
+        self.centre = aim.centre[order] if aim else None
+        self.set = ScaledSet(extraction, self.centre)
         self.cost = (
             0.0 if extraction.objective is None else problem.sense * extraction.objective.expr
         )
-        self.claim = problem.sense * plan.problem.sense * plan.guarantee
+        self.claim, self.aim_claim = (
+            problem.sense * plan.problem.sense * k for k in (plan.guarantee, plan.value)
+        )
 
         needs = requirements(problem, self.rule)
         self.units = np.maximum(needs.amounts, needs.units)
@@ -85,8 +89,17 @@ class Subject:
         for source, size in zip(needs.sources[:-1].tolist(), sizes.tolist(), strict=False):
             key = id(owners[source])
             self._sizes[key] = min(size, self._sizes.get(key, size))
-        self.rows = [*self._constraints(model), *self._bounds()]
+        listed = () if plan.problem.nominal_rows is None else plan.problem.nominal_rows.tolist()
+        self.nominal = {plan.problem.row_names[row] for row in listed}
+        rows = (*self._constraints(model), *self._bounds())
+        self.rows = [k for k in rows if k.name.removeprefix("a bound of ") not in self.nominal]
         self._data = self._certain_data()
+
+    @property
+    def usual_cost(self) -> Any:
+        """While nothing has failed."""
+        limits = ((self.extraction.sources[row], k) for row, k in self.problem.usual_rebates)
+        return self.cost + sum(weight * (limit.body - limit.upper) for limit, weight in limits)
 
     def rewriter(self, variables: Sequence[Any], parameters: Sequence[Any]) -> Any:
         """A function that copies an expression, with these in place of the user's components."""

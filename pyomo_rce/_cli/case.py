@@ -1,6 +1,7 @@
 """From the flags and the files to a model."""
 
 import math
+import os
 import warnings
 from argparse import Namespace
 from dataclasses import dataclass
@@ -9,8 +10,8 @@ from typing import Any
 import networkx as nx
 import pyomo.environ as pyo
 
-from pyomo_rce._cli import failures, routing
-from pyomo_rce._cli.flags import is_given, refuse
+from pyomo_rce._cli import failures, periods, routing
+from pyomo_rce._cli.flags import is_given, refuse, solve_options
 from pyomo_rce._cli.topohub import complete_topohub
 from pyomo_rce._cli.traffic import Traffic, read_traffic
 from pyomo_rce._cli.uncertainty import check_set_flags, uncertainty_set
@@ -18,6 +19,8 @@ from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._model.declarations import Uncertainty
 from pyomo_rce._network.block import NetworkFlow
 from pyomo_rce._network.routing.choice import routing_named
+from pyomo_rce._problem.aims import MEAN, NOMINAL, WORST
+from pyomo_rce._readers.history import read_observations
 from pyomo_rce._readers.network import read_network
 from pyomo_rce._readers.node_link import TOPOHUB_PREFIX
 from pyomo_rce._readers.source import UnusedCapacity, UnusedRange
@@ -51,7 +54,11 @@ class Case:
         """Those on paths and modules, and what may fail, for JSON. One by pair is "file"."""
         given = {name: self.keywords.get(name) for name in ("paths", "hop_limit", "module_limit")}
         limits = {k: v if isinstance(v, int) else "file" for k, v in given.items() if v is not None}
-        return limits | failures.settings_record(self.keywords)
+        return (
+            limits
+            | failures.settings_record(self.keywords)
+            | periods.settings_record(self.keywords)
+        )
 
     @property
     def report_notes(self) -> list[str]:
@@ -59,7 +66,7 @@ class Case:
         shown = [
             f"{label}: {text}."
             for label, text in self.facts
-            if label in ("Paths", "Expansion", "Failures", "Unserved demand")
+            if label in ("Paths", "Periods", "Expansion", "Failures", "Unserved demand")
         ]
         return [*(shown if self.limits else []), *self.notes]
 
@@ -68,6 +75,23 @@ class Case:
         """For one known matrix every routing has the same optimum, and "affine" is smaller."""
         return self.keywords.get("routing") in ("static", "origin")
 
+    def solve_options(self, arguments: Namespace) -> dict[str, Any]:
+        """The keywords of `rce.solve` that the flags give."""
+        options, given = solve_options(arguments), arguments.objective
+        if given in (None, WORST, NOMINAL):
+            return options | ({"objective": NOMINAL} if given == NOMINAL else {})
+        if "periods" in self.keywords:
+            raise ModelError("With periods, --objective is worst or nominal. Give one of them.")
+        if (history := self.traffic.history) is None and given == MEAN:
+            raise ModelError("--objective mean needs --history. Give that, or name a file instead.")
+        if given != MEAN and not os.path.exists(given):
+            raise ModelError(f"--objective is {given!r}. Give worst, nominal, mean, or a file.")
+        if history is None or given != MEAN:
+            text = {"encoding": arguments.encoding, "decimal": arguments.decimal}
+            history = read_observations(given, nodes=self.graph, **text)
+        is_kept = history.any() | [key in self.uncertain for key in history.columns]
+        return options | {"objective": history.loc[:, is_kept.to_numpy()]}
+
     def model(self, for_known_demands: bool = False) -> Any:
         keywords = self.keywords
         if for_known_demands and self.is_smaller_when_known:
@@ -75,7 +99,8 @@ class Case:
         model = pyo.ConcreteModel()
         model.net = NetworkFlow(graph=self.graph, **keywords)
         model.cost = pyo.Objective(expr=model.net.total_cost)
-        observed = [model.net.demand[key] for key in self.uncertain]
+        observed = [model.net.demand[key] for key in self.uncertain * ("periods" not in keywords)]
+        observed = [model.net.demand] if "periods" in keywords else observed
         if observed:
             model.swing = Uncertainty(observed, within=self.within)
         return model
@@ -99,22 +124,25 @@ def load_case(arguments: Namespace, planned: dict[str, Any] | None = None) -> Ca
     if is_topohub:
         traffic = complete_topohub(arguments, graph, traffic, notes)
     survival = failures.keywords_of(arguments, graph, traffic, notes)
+    timing = periods.keywords_of(arguments, graph, traffic, notes)
     if traffic.is_matrix:
         states = failures.rough_count(survival.get("failures"), graph)
+        states *= len(timing["periods"].growth) ** 2 if timing else 1
         keywords = routing.matrix_keywords(arguments, graph, traffic.values, posed, notes, states)
     else:
         keywords = _demand_keywords(arguments, graph, traffic)
-    keywords |= _link_keywords(arguments, graph) | (planned or {}) | survival
+    keywords |= _link_keywords(arguments, graph) | (planned or {}) | survival | timing
     priced = any(cost for *_, cost in graph.edges(data="expansion_cost"))
     if arguments.module is not None and arguments.expansion_cost is None and priced:
         notes.append(
             f"The file's expansion cost is taken as that of a whole module of "
             f"{number(arguments.module)}, not of a unit; --expansion-cost changes that."
         )
-    within, uncertain, described = uncertainty_set(arguments, graph, traffic, notes)
+    within, uncertain, described = uncertainty_set(arguments, graph, traffic, notes, bool(timing))
     facts = [
         *_facts(graph, traffic, keywords),
         ("Uncertainty", described),
+        *periods.facts_of(keywords),
         *failures.facts_of(keywords),
     ]
     notes = [*_assumptions(arguments, graph), *notes]
@@ -144,7 +172,7 @@ def _read_graph(arguments: Namespace) -> nx.Graph:
 
 def _assumptions(arguments: Namespace, graph: nx.Graph) -> list[str]:
     """The reader's sentences in the command line's terms, less those that a flag has settled."""
-    made = [each for each in graph.graph["assumptions"] if each.topic != "paths"]
+    made = [each for each in graph.graph["assumptions"] if each.topic not in ("paths", "growth")]
     return [each.for_command for each in made if not (each.flag and is_given(arguments, each.flag))]
 
 
@@ -216,6 +244,12 @@ def _set_costs(arguments: Namespace, graph: nx.Graph) -> None:
         link.update({name: link[c] if isinstance(c, str) else c for name, c in costs.items()})
 
 
+def _in_words(limit: Any) -> str:
+    if isinstance(limit, dict):
+        return " and ".join(f"{number(most)} in {period}" for period, most in limit.items())
+    return number(limit)
+
+
 def _facts(graph: nx.Graph, traffic: Traffic, keywords: dict[str, Any]) -> list[tuple[str, str]]:
     ways = "one-way" if graph.is_directed() else "two-way"
     size = f"{len(graph):,} nodes, {graph.number_of_edges():,} {ways} links"
@@ -234,7 +268,7 @@ def _facts(graph: nx.Graph, traffic: Traffic, keywords: dict[str, Any]) -> list[
         "investment_limit": "at a cost of at most {}",
     }
     limits = [
-        phrase.format(number(keywords[name]))
+        phrase.format(_in_words(keywords[name]))
         for name, phrase in phrases.items()
         if keywords[name] not in (None, math.inf)
     ]

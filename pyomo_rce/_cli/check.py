@@ -6,7 +6,7 @@ from typing import Any
 from pyomo_rce._checks.cross_check import cross_check
 from pyomo_rce._cli import output
 from pyomo_rce._cli.case import load_case
-from pyomo_rce._cli.flags import refuse, solve_options
+from pyomo_rce._cli.flags import refuse
 from pyomo_rce._frontends.solve import solve
 from pyomo_rce._network.loading import load_policy
 from pyomo_rce._network.planned import PlannedNetwork
@@ -18,11 +18,15 @@ from pyomo_rce._text.tables import printable
 def run(arguments: Namespace) -> int:
     policy = None
     if arguments.plan is not None:
-        refuse(arguments, "--method --gap --no-refine --solver", "--plan is checked as it is")
+        refuse(
+            arguments,
+            "--method --objective --gap --no-refine --solver",
+            "--plan is checked as it is",
+        )
         policy = load_policy(arguments.plan)
     planned = PlannedNetwork.all_in(plan_of(policy)) if policy else []
     saved: dict[str, Any] = {}
-    if planned and (network := planned[0].network).prices:
+    if planned and (network := planned[0].network).prices and not network.horizon:
         saved["unserved_cost"] = dict(zip(network.place_of, network.prices, strict=True))
     if planned and network.survival:
         saved["failures"] = network.survival.protection
@@ -34,7 +38,7 @@ def run(arguments: Namespace) -> int:
     model = case.model()
     output.print_opening(arguments, case.facts, case.notes)
     if policy is None:
-        result = solve(model, arguments.method or Method.AARC, **solve_options(arguments))
+        result = solve(model, arguments.method or Method.AARC, **case.solve_options(arguments))
         if (policy := result.policy) is None:
             if arguments.json:
                 output.print_json(output.result_record(result) | {"verdict": None})

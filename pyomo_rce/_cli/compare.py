@@ -7,14 +7,14 @@ import pandas as pd
 
 from pyomo_rce._cli import output
 from pyomo_rce._cli.case import Case, load_case
-from pyomo_rce._cli.flags import solve_options
 from pyomo_rce._policy.result import Result
 from pyomo_rce._readers.csv_output import write_csv
 from pyomo_rce._studies.comparison import (
-    COMPARED,
     FOR_ONE_SCENARIO,
+    SCHEDULED,
     UNPROTECTED,
     compare,
+    usual_methods,
     with_shares,
 )
 from pyomo_rce._text.numbers import number, percentage
@@ -27,6 +27,7 @@ _METHODS = {
     "aarc": "lets flows follow the demands by affine rules",
     "arc": "reroutes at will",
     UNPROTECTED: "is aarc as if nothing could fail",
+    SCHEDULED: "is aarc with every expansion decided now",
 }
 _MOST_LINKS = 20
 
@@ -35,7 +36,7 @@ def run(arguments: Namespace) -> int:
     output.check_destinations(arguments)
     case = load_case(arguments)
     output.print_opening(arguments, case.facts, case.notes)
-    table = _compared(case, solve_options(arguments))
+    table = _compared(case, case.solve_options(arguments))
     results: dict[str, Result] = table["result"].to_dict()
     planned = {name: result for name, result in results.items() if result.policy}
     best = next((name for name in ("aarc", "arc", "rc", "peak") if name in planned), None)
@@ -59,15 +60,15 @@ def run(arguments: Namespace) -> int:
     if case.has_fixed_splits:
         print("With static routing the splits are fixed, so rc, aarc and arc are the same plan.")
     if not best:
-        output.print_explanation(results["arc"])
+        output.print_explanation(results.get("arc", results["aarc"]))
     return 0 if best else 1
 
 
 def _compared(case: Case, options: dict[str, Any]) -> pd.DataFrame:
-    others = [name for name in COMPARED if name not in FOR_ONE_SCENARIO]
-    others += [UNPROTECTED] * ("failures" in case.keywords)
+    model = case.model()
+    others = [name for name in usual_methods(model) if name not in FOR_ONE_SCENARIO]
     known = compare(case.model(for_known_demands=True), FOR_ONE_SCENARIO, **options)
-    return with_shares(pd.concat([known, compare(case.model(), others, **options)]))
+    return with_shares(pd.concat([known, compare(model, others, **options)]))
 
 
 def _method_rows(table: pd.DataFrame) -> list[list[str]]:

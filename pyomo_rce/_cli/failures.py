@@ -10,6 +10,7 @@ from pyomo_rce._cli.flags import refuse
 from pyomo_rce._cli.traffic import Traffic
 from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._network.failures import Failures, edges_of
+from pyomo_rce._network.horizon import undated
 from pyomo_rce._network.planned import PlannedNetwork
 from pyomo_rce._network.survivor import NetworkSurvivor
 from pyomo_rce._readers.csv_output import write_csv
@@ -152,7 +153,8 @@ def failed_by(listed: list[list[str]], planned: PlannedNetwork) -> list[Any]:
     """Each `--failed` has a group or a node; or a link's ends, and perhaps its key or name."""
     network = planned.network
     groups = planned.survivor.protection.parts.groups if planned.survivor else {}
-    nodes = {loosely(node): node for node in network.nodes} | {str(k): k for k in network.nodes}
+    plain = list(map(undated, network.nodes))
+    nodes = {loosely(node): node for node in plain} | {str(node): node for node in plain}
     singles = (
         {loosely(name): name for name in groups} | nodes | {str(name): name for name in groups}
     )
@@ -167,7 +169,8 @@ def failed_by(listed: list[list[str]], planned: PlannedNetwork) -> list[Any]:
         keys = (
             link.ends[2]
             for link in network.links
-            if {*link.ends[:2]} == {*ends} and words[2:] in ([link.label], [str(link.ends[-1])])
+            if {*undated(link.ends[:2])} == {*ends}
+            and words[2:] in ([link.label], [str(link.ends[-1])])
             if len(link.ends) > 2
         )
         key = [next(keys, words[2])] if words[2:] else []

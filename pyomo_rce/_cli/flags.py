@@ -23,7 +23,7 @@ def is_given(arguments: Namespace, flag: str) -> bool:
 
 
 def add_solve(parser: ArgumentParser) -> None:
-    _add_case(parser)
+    _add_case(parser, with_carry=True)
     _add_solving(parser, with_method=True, seconds="stop then with the best plan so far")
     output = _add_output(parser, "each link's capacity, expansion and worst load")
     output.add_argument("--failures-csv", metavar="FILE", help="write what each failure loses")
@@ -53,6 +53,7 @@ def add_route(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="a link by its two ends, or a node or a group, that is down; repeatable",
     )
+    parser.add_argument("--period", type=_year, metavar="YEAR", help="that the demands are for")
     parser.add_argument(
         "--reroute", **_SWITCH, help="take the cheapest routing, in place of the plan's rule"
     )
@@ -79,13 +80,27 @@ def add_check(parser: ArgumentParser) -> None:
     _add_output(parser, None)
 
 
-def _add_case(parser: ArgumentParser) -> None:
+def _add_case(parser: ArgumentParser, with_carry: bool = False) -> None:
     parser.add_argument("network", metavar="NETWORK", help="a file, or topohub:sndlib/norway")
     _add_network(parser.add_argument_group("network").add_argument)
     _add_demands(parser.add_argument_group("demands").add_argument)
-    _add_uncertainty(parser.add_argument_group("uncertainty").add_argument)
+    _add_uncertainty(add := parser.add_argument_group("uncertainty").add_argument)
+    if with_carry:
+        purpose = "with --history: find the cheapest plan that carries this share of the time"
+        add("--carry", type=_share, metavar="SHARE", help=purpose)
     _add_failures(parser.add_argument_group("failures").add_argument)
+    _add_periods(parser.add_argument_group("periods").add_argument)
     _add_text_options(parser)
+
+
+def _add_periods(add: Callable[..., Any]) -> None:
+    each: dict[str, Any] = {"action": "append", "type": _by_period}
+    add("--period", **each, metavar="YEAR=FACTOR", help="as in 2030=1.3, for 30%% more; repeatable")
+    add("--discount", type=_any_share, metavar="SHARE", help="for each year, as in 0.05 or 5%%")
+    add("--duration", type=_amount, metavar="N", help="a period's operating cost counts N times")
+    add("--scheduled", **_SWITCH, help="decide every expansion now; none waits for the demand")
+    add("--period-budget", **each, metavar="YEAR=N", help="the most that one period may add")
+    add("--period-investment-limit", **each, metavar="YEAR=N", help="the most that one may spend")
 
 
 def _add_failures(add: Callable[..., Any]) -> None:
@@ -184,6 +199,12 @@ def _add_solving(parser: ArgumentParser, with_method: bool, seconds: str) -> Non
     add = parser.add_argument_group("solving").add_argument
     if with_method:
         add("--method", choices=[method.value for method in Method], help="(default: aarc)")
+    add(
+        "--objective",
+        metavar="KIND|FILE",
+        help="minimise the worst cost (default), the nominal one, or the mean over --history or "
+        "over a file of scenarios: worst, nominal, mean or FILE",
+    )
     add("--time-limit", type=_positive, metavar="SECONDS", help=seconds)
     add(
         "--gap", type=_any_share, metavar="SHARE", help="stop this near the optimum (default: 1e-6)"
@@ -232,6 +253,18 @@ def _cost(text: str) -> float | str:
     except ValueError:
         return text
     return _amount(text)
+
+
+def _year(text: str) -> float:
+    value = _number_type("a year", math.isfinite)(text)
+    return int(value) if value.is_integer() else value
+
+
+def _by_period(text: str) -> tuple[float, float]:
+    if "=" not in text:
+        raise ArgumentTypeError(f"expected a year and a number, as in 2030=1.3, found {text!r}")
+    year, _, value = text.partition("=")
+    return _year(year), _amount(value)
 
 
 def _whole(text: str) -> int:

@@ -6,14 +6,16 @@ import os
 import sys
 import textwrap
 from argparse import Namespace
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pyomo_rce._cli import failures
+from pyomo_rce._cli import failures, periods
 from pyomo_rce._errors import FileError
 from pyomo_rce._network.description import Link
+from pyomo_rce._network.horizon import public
 from pyomo_rce._network.planned import PlannedNetwork
+from pyomo_rce._network.schedule import steps_of
 from pyomo_rce._policy.policy import Policy, plan_of
 from pyomo_rce._policy.result import Result
 from pyomo_rce._text.tables import Summary, printable
@@ -27,6 +29,7 @@ _INPUTS = (
     "sndlib_model",
     "groups",
     "unserved_cost",
+    "objective",
 )
 _OUTPUTS = ("save", "report", "csv", "summary_csv", "failures_csv")
 _WIDTH = 100
@@ -97,23 +100,26 @@ def grown_links(policy: Policy | None) -> list[tuple[Link, float]]:
     return planned_in(policy).expansions if policy else []
 
 
-def named_ends(ends: Sequence[Hashable]) -> dict[str, Any]:
-    return dict(zip(("from", "to", "key"), ends, strict=False))
-
-
 def result_record(result: Result) -> dict[str, Any]:
     record: dict[str, Any] = {
         "status": result.status,
         "objective": result.objective,
         "bound": result.bound,
         "gap": result.gap,
-        "expansion": [
-            named_ends(link.ends) | {"added": added} for link, added in grown_links(result.policy)
-        ],
+        "expansion": [],
     }
     if result.policy and (planned := planned_in(result.policy)):
-        sized_by = planned.survivor.sized_by() if planned.survivor else {}
-        for entry, (link, _) in zip(record["expansion"], planned.expansions, strict=True):
-            entry |= {"sized_by": sized_by[link.ends]} if sized_by else {}
+        plan, sized_by = planned.plan, planned.survivor.sized_by() if planned.survivor else {}
+        entries = [(k, periods.named_ends(k) | {"added": added}) for k, added in planned.expansions]
+        if planned.network.horizon:
+            entries = [(k.link, periods.step_record(k)) for k in steps_of(plan, planned.network)]
+        record["expansion"] = [
+            entry | ({"sized_by": sized_by.get(public(link.ends))} if sized_by else {})
+            for link, entry in entries
+        ]
+        if plan.problem.aim:
+            record |= {"focus": result.policy.focus, "guarantee": result.policy.objective}
         record |= failures.plan_record(planned)
+    if result.calibration is not None:
+        record["calibration"] = result.calibration.to_dict("records")
     return record | ({"explanation": str(result.explanation)} if result.explanation else {})

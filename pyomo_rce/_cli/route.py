@@ -15,6 +15,7 @@ from pyomo_rce._cli.flags import refuse
 from pyomo_rce._errors import listing
 from pyomo_rce._network.description import ends_label
 from pyomo_rce._network.loading import load_policy
+from pyomo_rce._network.one_period import in_period
 from pyomo_rce._policy.policy import plan_of
 from pyomo_rce._readers.csv_output import write_csv
 from pyomo_rce._readers.history import read_observations
@@ -31,7 +32,7 @@ def run(arguments: Namespace) -> int:
     output.check_destinations(arguments)
     whole = only_network(plan_of(load_policy(arguments.plan)))
     failed = failures.failed_by(arguments.failed or [], whole)
-    planned = whole.in_state(failed)
+    planned = in_period(whole.in_state(failed), arguments.period)
     plan, network = planned.plan, planned.network
     if not plan.has_recourse:
         refuse(arguments, "--reroute", "the plan's split ratios are fixed")
@@ -45,7 +46,11 @@ def run(arguments: Namespace) -> int:
     is_history, facts, extra = len(observations) > 1, [], {}
     if failed and (survivor := whole.survivor):
         with warnings.catch_warnings(action="ignore"):
-            intact = play(whole.in_state(()), observations, reroute=bool(arguments.reroute))
+            intact = play(
+                in_period(whole.in_state(()), arguments.period),
+                observations,
+                reroute=bool(arguments.reroute),
+            )
         played = replace(played, intact_flows=intact.flows)
         at, share = survivor.number(tuple(failed)), survivor.protection.share
         cut_off = survivor.cut_off().get(survivor.failure(at), [])

@@ -71,6 +71,9 @@ def matrix_keywords(
     flows = (
         len({origin for origin, _ in matrix}) * arcs * (states * len(matrix) if states > 1 else 1)
     )
+    if routing is None and is_given(arguments, "--carry"):
+        routing = "static"
+        notes.append("Each pair's traffic is split in fixed shares; --routing changes that.")
     if routing is None and flows > _MANY_FLOWS:
         routing = "paths"
         notes.append("So large a matrix is routed by fixed splits; --routing changes that.")

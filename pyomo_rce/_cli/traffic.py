@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -20,12 +20,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Traffic:
-    """Nominal demands, by node or by pair. With a history they are its means."""
+    """Nominal demands, by node or by pair. With a history they are its means.
+
+    `growth` has each year's factors on them, where a table has a column for each year.
+    """
 
     values: dict[Any, float]
     is_matrix: bool = False
     source: Hashable | None = None
     history: "pd.DataFrame | None" = None
+    growth: dict[Any, dict[Any, float]] = field(default_factory=dict)
 
 
 def find_node(graph: nx.Graph, flag: str, name: str) -> Hashable:
@@ -42,8 +46,10 @@ def read_traffic(
     by_node = nx.get_node_attributes(graph, "demand")
     if arguments.history is not None:
         return _measured(arguments, graph, source, by_node, notes)
+    growth = graph.graph.get("growth", {})
     if "demands" not in graph.graph:
-        return Traffic(_without_source(by_node, source, notes), source=source)
+        growth = {year: _without_source(own, source, []) for year, own in growth.items()}
+        return Traffic(_without_source(by_node, source, notes), source=source, growth=growth)
 
     matrix = graph.graph["demands"]
     if not matrix:
@@ -54,14 +60,19 @@ def read_traffic(
         named = _best_connected(graph, matrix)
         notes.append(f"The source is {named}, a node with most links; --source changes that.")
     if named is None:
-        return Traffic(matrix, is_matrix=True)
+        return Traffic(matrix, is_matrix=True, growth=growth)
     values = _exchanged_with(named, matrix)
     whole = "--routing, without --source," if arguments.source is not None else "--routing"
     notes.append(
         f"A node's demand is its real traffic to and from {named}; {whole} plans for the whole "
         "matrix."
     )
-    return Traffic(values, source=named)
+    by_year = {
+        year: _exchanged_with(named, {pair: own[pair] * value for pair, value in matrix.items()})
+        for year, own in growth.items()
+    }
+    growth = {year: {k: own[k] / values[k] for k in values} for year, own in by_year.items()}
+    return Traffic(values, source=named, growth=growth)
 
 
 def _best_connected(graph: nx.Graph, matrix: dict[Any, float]) -> Hashable:

@@ -6,9 +6,10 @@ from typing import Any
 
 import networkx as nx
 
-from pyomo_rce._cli.flags import refuse
+from pyomo_rce._cli.flags import is_given, refuse
 from pyomo_rce._cli.traffic import Traffic, find_node
 from pyomo_rce._errors import ModelError, RCEWarning, listing
+from pyomo_rce._network.growth import Growth
 from pyomo_rce._readers.ranges import Ranges, read_ranges
 from pyomo_rce._sets.box import Box, CoupledBox
 from pyomo_rce._sets.budget import Budget
@@ -18,10 +19,15 @@ from pyomo_rce._text.numbers import number
 def check_set_flags(arguments: Namespace) -> None:
     """Refuse, before any file is read, the flags that others make void."""
     if arguments.history is None:
-        refuse(arguments, "--set --coverage", "there is no --history to fit a set to")
+        refuse(arguments, "--set --coverage --carry", "there is no --history to fit a set to")
     else:
         flags = "--demands --deviation --ranges --pair --no-pairs --one-sided"
         refuse(arguments, flags, "the demands and their set come from --history")
+    if is_given(arguments, "--carry"):
+        reason = "--carry chooses the set, and how to solve for it"
+        refuse(
+            arguments, "--set --coverage --gamma --method --objective --solver --no-refine", reason
+        )
     if arguments.set not in (None, "budget"):
         refuse(arguments, "--gamma", f"a {arguments.set} has no budget")
     if arguments.gamma is None:
@@ -38,13 +44,20 @@ def check_set_flags(arguments: Namespace) -> None:
 
 
 def uncertainty_set(
-    arguments: Namespace, graph: nx.Graph, traffic: Traffic, notes: list[str]
+    arguments: Namespace, graph: nx.Graph, traffic: Traffic, notes: list[str], has_periods: bool
 ) -> tuple[Any, list[Any], str]:
     """The set, the demands that it ranges over, and a line about it."""
+    if is_given(arguments, "--carry"):
+        return None, [], f"fitted to carry {100 * arguments.carry:g}% of the time"
+    if has_periods:
+        refuse(
+            arguments, "--ranges --pair --one-sided", "over periods, demands drift by --deviation"
+        )
     if traffic.history is not None:
         notes.append(
             "The coverage is measured on the last quarter of the history. A plan often carries "
-            "more than its set holds; 'pyomo-rce route' measures that."
+            "more than its set holds; 'pyomo-rce route' measures that. For the cheapest plan that "
+            "carries a share of the time, give --carry."
         )
         return _fitted(arguments, traffic.history)
     keys = list(traffic.values)
@@ -60,6 +73,13 @@ def uncertainty_set(
         return Box(deviation=0), keys, "none"
 
     deviation = _deviations(given, traffic) if given else None
+    if has_periods:
+        if graph.graph.get("pairs") and not arguments.no_pairs:
+            notes.append("The file's coupled pairs are left out, as there are several periods.")
+        described = f"in each period, demands drift {_reach(given, None)}"
+        if arguments.gamma is not None:
+            described += f"; at most {number(arguments.gamma)} as far as that at once"
+        return Growth(deviation, arguments.gamma), keys, described
     unlisted = [key for key in keys if bounds and key not in bounds and traffic.values[key] > 0]
     if unlisted and not given:
         notes.append(

@@ -1,5 +1,6 @@
 """The prices of a plan's rows, as Pyomo's duals of the user's constraints."""
 
+import warnings
 from collections import defaultdict
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_rce._attempts.prices import row_prices
-from pyomo_rce._errors import ModelError, nearest
+from pyomo_rce._errors import ModelError, RCEError, RCEWarning, nearest
 from pyomo_rce._policy.answers import name_of
 from pyomo_rce._policy.plan import Plan, rounded
 
@@ -44,8 +45,15 @@ class Duals:
 
     def fill_suffixes(self, model: Any) -> None:
         """Each active `dual` Suffix that imports gets the constraints in and below its block."""
-        for suffix in model.component_objects(pyo.Suffix, active=True):
-            if suffix.local_name == "dual" and suffix.import_enabled():
-                for each in suffix.parent_block().component_data_objects(pyo.Constraint):
-                    if (price := self._by_name.get(each.name)) is not None:
-                        suffix[each] = price
+        suffixes = model.component_objects(pyo.Suffix, active=True)
+        for suffix in [k for k in suffixes if k.local_name == "dual" and k.import_enabled()]:
+            try:
+                known = self._by_name
+            except RCEError as error:
+                known = {}
+                warnings.warn(f"{suffix.name} is not filled. {error}", RCEWarning, stacklevel=3)
+            for each in suffix.parent_block().component_data_objects(pyo.Constraint):
+                if each.name in known:
+                    suffix[each] = known[each.name]
+                elif not known:
+                    suffix.pop(each, None)

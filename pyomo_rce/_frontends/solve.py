@@ -106,7 +106,7 @@ def solve(
     request = Request(solver, gap, time_limit, refine, tee, size_limit, declaration)
     result, extraction = answer(model, Method.named(method), request)
     if result.policy and extraction:
-        _load(plan_of(result.policy), extraction)
+        load(plan_of(result.policy), extraction)
         result._duals.fill_suffixes(model)
     return result
 
@@ -178,22 +178,23 @@ def _result(conclusion: Conclusion, job: Job, extraction: Extraction) -> Result:
         return replace(result, bound=known, seconds=job.clock.elapsed)
     if job.refine and not best.is_refined:
         _warn_of_refinement(best)
-    plan = best.plan
-    # The search has refused any bound that passes the value by more than rounding.
+    return planned_result(replace(result, seconds=job.clock.elapsed), best.plan, bound, extraction)
+
+
+def planned_result(result: Result, plan: Plan, bound: float, extraction: Extraction) -> Result:
+    """With a plan that has passed the certificate, and a bound that it does not refute."""
     has_met = plan.value - bound < CANCELLED * plan.value_size
     plan = plan.changed(bound=plan.value if has_met else rounded(bound))
-    policy = Policy(
-        plan if job.method.is_robust else replace(plan, problem=plan.problem.with_set_of(problem)),
-        extraction.uncertain.components,
-    )
+    if not plan.method.is_robust:
+        plan = replace(plan, problem=plan.problem.with_set_of(extraction.problem))
+    policy = Policy(plan, extraction.uncertain.components)
     return replace(
         result,
         objective=policy.focus_value,
-        bound=float(problem.sense * plan.bound) + 0.0,
+        bound=float(plan.problem.sense * plan.bound) + 0.0,
         gap=float(proven_gap(plan.value, plan.bound)),
-        _duals=Duals(plan, extraction.caps),
         policy=policy,
-        seconds=job.clock.elapsed,
+        _duals=Duals(plan, extraction.caps),
     )
 
 
@@ -222,7 +223,7 @@ def _conflict(job: Job, witness: Attempt) -> Conflict:
         return find_conflict(run, getattr(witness.ending, "scenarios", []))
 
 
-def _load(plan: Plan, extraction: Extraction) -> None:
+def load(plan: Plan, extraction: Extraction) -> None:
     values = plan.values_at(extraction.problem.parameters.nominal)
     variables = extraction.variables
     if extraction.interior.outputs:

@@ -193,7 +193,7 @@ class NetworkFlowData(PartBlock, BlockData):
             case.limit_cost(operating)
             if waits:
                 # Building and operating need not be dearest for the same demands.
-                declare(self, "adjustable_cost", [operating], None)
+                declare(self, f"{investment.WAITING}_cost", [operating], None)
                 operating.setlb(0 if min(link.weight for link in network.links) >= 0 else None)
         costs = investment.add_costs(self, network, budgets)
         self.investment_cost = pyo.Expression(expr=investment.sum_of(costs))

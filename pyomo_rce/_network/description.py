@@ -89,7 +89,7 @@ class Network(Part):
         horizon: Any periods. The nodes, links and demands are then those of each in turn.
     """
 
-    headings = ("Link", "Added", "Modules")
+    headings = ("Link", "Added", "Least", "Most", "Modules")
     counted_as = "Links to expand"
 
     title: str
@@ -198,8 +198,9 @@ class Network(Part):
     def algorithms(self) -> Sequence[Algorithm]:
         return routing_named(self.routing).algorithms
 
-    def expansions(self, values: np.ndarray, units: np.ndarray) -> list[tuple[Link, float]]:
-        """The links that grow, and by how much, largest first."""
+    def expansions(self, plan: Any) -> list[tuple[Link, float]]:
+        """The links that grow at the forecast, and by how much, largest first."""
+        values, units = plan.at_forecast, plan.units
         grown = [
             (link, float(f"{values[link.expansion]:.12g}"))
             for link in self.links
@@ -207,12 +208,29 @@ class Network(Part):
         ]
         return sorted(grown, key=lambda pair: -pair[1])
 
-    def decisions(self, values: np.ndarray, units: np.ndarray) -> list[list[str]]:
-        grown = self.expansions(values, units)
-        return [[link.name, number(added), link.bought(values)] for link, added in grown]
+    def decisions(self, plan: Any) -> list[list[str]]:
+        from pyomo_rce._network.schedule import steps_of
 
-    def grown(self, values: np.ndarray, units: np.ndarray) -> list[Any]:
-        return [public(link.ends) for link, _ in self.expansions(values, units)]
+        listed = [(link, added, added, added) for link, added in self.expansions(plan)]
+        if self.horizon:
+            listed = [(k.link, k.at_forecast, k.least, k.most) for k in steps_of(plan, self)]
+        return [
+            [
+                link.name,
+                number(added),
+                *(number(end) * (least < most) for end in (least, most)),
+                link.bought(plan.rule.intercept),
+            ]
+            for link, added, least, most in listed
+        ]
+
+    def schedule(self, plan: Any) -> Any:
+        from pyomo_rce._network.schedule import schedule_table
+
+        return schedule_table(plan, self) if self.horizon else None
+
+    def grown(self, plan: Any) -> list[Any]:
+        return [public(link.ends) for link, _ in self.expansions(plan)]
 
     def causes(self, rows: np.ndarray) -> list[str]:
         return causes.of_conflict(self, rows)

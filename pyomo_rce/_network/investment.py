@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ from pyomo.core.expr import MonomialTermExpression
 from scipy import sparse
 
 from pyomo_rce._errors import ModelError, SetError
+from pyomo_rce._model.extraction import part_blocks
 from pyomo_rce._network.components import add_constraints, add_variables, total
 from pyomo_rce._network.data import Arc, LinkData, NetworkData
 from pyomo_rce._network.horizon import period_of, undated
 from pyomo_rce._network.routing.base import declare_adjustable
 from pyomo_rce._sets.region import Region
 from pyomo_rce._sets.search import highest
+
+WAITING = "waiting"
 
 Growing = list[tuple[LinkData, Any]]
 Costs = list[tuple[LinkData, float, Any]]
@@ -33,8 +37,35 @@ def add_expansion(block: Any, network: NetworkData) -> bool:
     if not (horizon and horizon.is_adaptive):
         return False
     waiting = [extra for link, extra in pairs if link.expandable and not link.modules]
-    declare_adjustable(block, "waiting", waiting, network, is_in_advance=True)
+    declare_adjustable(block, WAITING, waiting, network, is_in_advance=True)
     return bool(waiting) and len(horizon.periods) > 1
+
+
+def _waiting_in(model: Any) -> list[Any]:
+    """The declarations that let expansions wait, and their cost with them."""
+    return [
+        each
+        for block in part_blocks(model)
+        for each in block.component_objects(pyo.Block, active=True, descend_into=False)
+        if each.local_name.startswith(WAITING)
+    ]
+
+
+def can_wait(model: Any) -> bool:
+    return bool(_waiting_in(model))
+
+
+@contextmanager
+def all_scheduled(model: Any) -> Iterator[None]:
+    """For a moment, every expansion is decided in advance."""
+    paused = _waiting_in(model)
+    try:
+        for each in paused:
+            each.deactivate()
+        yield
+    finally:
+        for each in paused:
+            each.activate()
 
 
 def added_so_far(block: Any, network: NetworkData) -> dict[Arc, Any]:

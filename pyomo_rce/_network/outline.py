@@ -8,25 +8,22 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_rce._model.extraction import Extraction
-from pyomo_rce._model.uncertainty import LiveParameters
 from pyomo_rce._network.data import NetworkData
 from pyomo_rce._network.description import Network
 from pyomo_rce._network.horizon import index_of
-from pyomo_rce._network.splits.backbone import Backbone
+from pyomo_rce._network.splits.backbone import Backbone, Drift
 from pyomo_rce._network.splits.graph import PairGraph
 from pyomo_rce._network.splits.layers import Layers
 from pyomo_rce._network.splits.price_lists import Supply
+from pyomo_rce._network.worst_sets import WorstSet, worst_set
 from pyomo_rce._problem.far_limits import without_far_limits
 from pyomo_rce._problem.forms import Forms, rescaled
 from pyomo_rce._problem.problem import FIRST_STAGE, Problem
 from pyomo_rce._problem.scaling import TYPICAL, Scaling, choose_scaling
 from pyomo_rce._problem.standard import standardise
 from pyomo_rce._problem.switches import giants
-from pyomo_rce._sets.base import Intersection
-from pyomo_rce._sets.box import Box
-from pyomo_rce._sets.budget import Budget
-from pyomo_rce._sets.form import product
 from pyomo_rce._sets.search import highest
+from pyomo_rce._tolerances import SAME
 
 
 class Declined(Exception):
@@ -36,7 +33,8 @@ class Declined(Exception):
 class Outline:
     """`problem` has a column for each flow and shortage, and nothing that ties those to demand.
 
-    `is_own` marks the columns that are neither flows nor inside the routing.
+    `is_own` marks the columns that are neither flows nor inside the routing. `meets_aim` says that
+    the backbone minimises what the problem does; otherwise it minimises the worst cost.
     """
 
     def __init__(
@@ -44,7 +42,7 @@ class Outline:
     ) -> None:
         self.extraction, self.problem = extraction, problem
         self.network, self.graph = network, graph
-        self.flows = extraction.outputs
+        self.flows, self.meets_aim = extraction.outputs, problem.aim is None
         self.is_own = extraction.is_outside
         self.certain, self.picks = network.demand_terms(len(problem.parameters))
 
@@ -56,10 +54,19 @@ class Outline:
     def peaks(self) -> np.ndarray:
         return highest(self.problem.region, self.certain, self.picks)
 
+    @property
+    def waiting(self) -> np.ndarray:
+        """Marks the expansions that may follow earlier periods, and the cost that does so too."""
+        network = self.network
+        columns = [*network.bound_by_rule, *(network.worst_of_cases or ())[: bool(network.horizon)]]
+        return self.problem.variables.adjustable & np.isin(range(len(self.is_own)), columns)
+
     def check(self, adapts: bool) -> None:
         """Raise `Declined` unless the flows are all that is uncertain, and more never helps."""
         problem, names = self.problem, self.problem.column_names
-        waiting = problem.variables.adjustable & self.is_own & problem.columns_in_use
+        waiting = (
+            problem.variables.adjustable & self.is_own & problem.columns_in_use & ~self.waiting
+        )
         for column in np.flatnonzero(waiting & adapts).tolist():
             raise Declined(f"{names[column]} is adjustable")
         for forms, labels in ((problem.rows, problem.row_names), (problem.objective, None)):
@@ -98,14 +105,26 @@ class Outline:
         """
         rows, equality = self._rows()
         is_rising = not (rows.shift.nnz or self.problem.objective.shift.nnz)
-        problem = self._without_falls() if is_rising else self.problem
-        problem = problem.changed(rows=rows, equality=equality, residue=None)
-        region = problem.region
-        base, moves = self.certain + self.picks @ region.offset, self.picks @ region.lift
+        worst = WorstSet(self.problem)
+        worst = worst_set(self.problem, self.extraction.uncertain) if is_rising else worst
+        problem = worst.problem.changed(rows=rows, equality=equality, residue=None, aim=None)
+        region, nominal = problem.region, problem.parameters.nominal
+        picks = self.picks if worst.ties is None else self.picks @ worst.ties
+        base = self.certain + self.picks @ nominal + picks @ (region.offset - nominal)
+        moves, usual = (picks @ region.lift).tocsr(), None
         if demands is not None:
             base, moves = demands, sparse.csr_array(moves.shape)
+        if np.diff(moves.indptr).max() > 1:
+            raise Declined("its Growth is cut by another set, or has a demand that ends")
+        if (aim := self.problem.aim) and not self.network.worst_of_cases:
+            problem = problem.changed(
+                objective=problem.objective.frozen(np.ones(1, bool), aim.centre)
+            )
+            usual = self._usual(
+                region.from_parameters(aim.centre), base, moves, demands is not None
+            )
         is_rising &= bool((moves.data > 0).all())
-        if is_rising:
+        if is_rising and usual is None:
             # A demand that moves by itself is always worst at its top.
             base = base + moves @ region.is_interval
             moves = rescaled(moves, np.ones(len(base)), 1.0 * ~region.is_interval)
@@ -123,9 +142,27 @@ class Outline:
         )
         unit, units = self.flow_unit(scaling), scaling.columns[self.flows]
         use = rescaled(-whole.rows.linear[:, self.flows], np.ones(len(whole.rows)), unit / units)
-        backbone = Backbone(standard, use, self.graph, base / unit, moves / unit, is_rising)
+        backbone = Backbone(
+            standard, use, self.graph, base / unit, moves / unit, is_rising, usual=usual
+        )
+        if worst.ties is not None and moves.nnz and (true := self.problem.region).moves:
+            centre = self.certain + self.picks @ true.offset
+            backbone = replace(
+                backbone, drift=Drift(true, centre / unit, self.picks @ true.lift / unit)
+            )
         sizes = np.r_[scaling.row_sizes[:-1], np.inf]
         return backbone, scaling, whole.is_balanced and not giants(problem, sizes).nnz
+
+    def _usual(
+        self, point: np.ndarray, base: np.ndarray, moves: sparse.csr_array, is_certain: bool
+    ) -> np.ndarray | None:
+        """The point at which the flows' cost counts, if they have one and the set reaches there."""
+        assert self.problem.aim
+        wanted = self.certain + self.picks @ self.problem.aim.centre
+        is_reached = np.allclose(base + moves @ point, wanted, rtol=SAME, atol=0)
+        has_cost = self.problem.objective.linear[:, self.flows].nnz > 0
+        self.meets_aim = is_certain or is_reached or not has_cost
+        return point if has_cost and is_reached and not is_certain else None
 
     def layers(self, backbone: Backbone, data: NetworkData) -> Layers | None:
         """For a network with failures. The block must be as it was built."""
@@ -158,19 +195,6 @@ class Outline:
         found = choose_scaling(rows, objective, problem.variables)
         return replace(found, rows=np.r_[found.rows[: len(problem.rows)], found.rows[-1]])
 
-    def _without_falls(self) -> Problem:
-        """Where only a rise can do harm, a two-sided budget is as bad as a one-sided one."""
-        groups = self.extraction.uncertain.declarations
-        rising = [_rising(each) for _, each in groups]
-        if not any(rising) or not self.problem.region.size:
-            return self.problem
-        forms = []
-        for (members, each), changed in zip(groups, rising, strict=True):
-            own = {*map(id, members)}
-            others = [one for one in self.extraction.uncertain.components if id(one) not in own]
-            forms.append(LiveParameters(members, others).form_of(changed or each))
-        return replace(self.problem, uncertainty=product(forms))
-
     def supplies(
         self, block: Any, data: NetworkData, backbone: Backbone, scaling: Scaling
     ) -> list[Supply]:
@@ -179,7 +203,7 @@ class Outline:
         place = np.cumsum(self.is_own) - 1
         column = {id(each): at for at, each in enumerate(self.extraction.variables)}
         costs = -backbone.standard.epigraph.linear.toarray()[0]
-        found, first_arc = [], 0
+        found, first_arc = dict[int, Supply](), 0
         for link, given in zip(self.network.links, data.links, strict=True):
             arcs = tuple(range(first_arc, first_arc := first_arc + len(given.arcs)))
             rows = np.array(link.rows, int)
@@ -195,31 +219,20 @@ class Outline:
             size = scaling.columns[link.expansion] / unit
             sizes = tuple(each / unit for each, _ in link.modules)
             prices = costs[counts] + costs[added] / size * np.array(sizes)
-            found.append(
-                Supply(
-                    arcs=arcs,
-                    rows=rows,
-                    row_units=backbone.use.data[backbone.use.indptr[rows]],
-                    installed=link.capacity / unit,
-                    can_grow=bool(variables.upper[link.expansion] > 0),
-                    expansion=int(added),
-                    unit=float(size),
-                    sizes=sizes,
-                    counts=counts,
-                    prices=tuple(prices.clip(0).tolist()) or (max(costs[added], 0) / size,),
-                    most=given.module_limit,
-                    switch=int(place[switches[0]]) if switches else -1,
-                    charge=float(costs[place[switches]].sum().clip(0)),
-                )
+            found[link.expansion] = Supply(
+                arcs=arcs,
+                rows=rows,
+                row_units=backbone.use.data[backbone.use.indptr[rows]],
+                installed=link.capacity / unit,
+                can_grow=bool(variables.upper[link.expansion] > 0),
+                expansion=int(added),
+                unit=float(size),
+                sizes=sizes,
+                counts=counts,
+                prices=tuple(prices.clip(0).tolist()) or (max(costs[added], 0) / size,),
+                most=given.module_limit,
+                switch=int(place[switches[0]]) if switches else -1,
+                charge=float(costs[place[switches]].sum().clip(0)),
+                earlier=tuple(found[at] for at in link.earlier if at in found),
             )
-        return found
-
-
-def _rising(described: Any) -> Intersection | None:
-    """A two-sided budget without its falls, if only boxes around the nominal point limit it."""
-    parts = described.parts if type(described) is Intersection else [described]
-    budgets = [part for part in parts if type(part) is Budget]
-    boxes = [part for part in parts if type(part) is Box and part.bounds is None]
-    if len(budgets) + len(boxes) < len(parts) or all(part.one_sided for part in budgets):
-        return None
-    return Intersection(*boxes, *(Budget(k.deviation, k.gamma, True, k.bounds) for k in budgets))
+        return list(found.values())

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pyomo_rce._network.data import Arc
 from pyomo_rce._network.description import Link, Network, networks_in
+from pyomo_rce._network.horizon import undated
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._sets.search import highest
@@ -30,23 +31,23 @@ class PlannedNetwork:
 
     @cached_property
     def expansions(self) -> list[tuple[Link, float]]:
-        """The links that grow in advance, and by how much, largest first."""
-        return self.network.expansions(self.plan.rule.intercept, self.plan.units)
+        """The links that grow at the forecast, and by how much, largest first."""
+        return self.network.expansions(self.plan)
 
     @property
     def expands_later(self) -> bool:
-        """Whether the user has let some capacity wait for the demand."""
+        """Whether some capacity may wait for the demand."""
         columns = [link.expansion for link in self.network.links]
         return bool(self.plan.problem.variables.adjustable[columns].any())
 
     @cached_property
     def added(self) -> list[float]:
-        """For each link. Capacity that waits for the demand is measured as a load is."""
+        """To each link by its period. Capacity that waits for demand is measured as a load is."""
         links = self.network.links
         if self.expands_later:
-            return self._highest_sums([(link.expansion,) for link in links]).tolist()
-        grown = dict(self.expansions)
-        return [grown.get(link, 0.0) for link in links]
+            return self._highest_sums([link.built for link in links]).tolist()
+        grown = {link.expansion: added for link, added in self.expansions}
+        return [sum(grown.get(column, 0.0) for column in link.built) for link in links]
 
     @property
     def capacities(self) -> np.ndarray:
@@ -75,9 +76,9 @@ class PlannedNetwork:
     @cached_property
     def arcs(self) -> list[tuple[Link, Arc, float]]:
         """For each direction of each link: the link, the arc's ends and the expanded capacity."""
-        built, down = self.plan.rule.intercept, self.network.down
+        built, down = self.plan.at_forecast, self.network.down
         return [
-            (link, arc, 0.0 if at in down else link.capacity + float(built[link.expansion]))
+            (link, arc, 0.0 if at in down else link.capacity + float(built[[*link.built]].sum()))
             for at, link in enumerate(self.network.links)
             for arc in link.arcs
         ]
@@ -149,4 +150,6 @@ class PlannedNetwork:
 
 
 def total_added(plan: Plan) -> float:
-    return sum(sum(planned.added) for planned in PlannedNetwork.all_in(plan))
+    """By the last period."""
+    listed = (zip(k.network.links, k.added, strict=True) for k in PlannedNetwork.all_in(plan))
+    return sum(sum({undated(link.ends): added for link, added in own}.values()) for own in listed)

@@ -29,7 +29,7 @@ from pyomo_rce._network.path_limits import pair_graph
 from pyomo_rce._network.routing.base import Routing
 from pyomo_rce._network.routing.choice import routing_named
 from pyomo_rce._network.routing.paths import add_candidates, graph_of
-from pyomo_rce._network.split_plans import conflict_from, plan_from
+from pyomo_rce._network.split_plans import conflict_from, plan_from, prices_of
 from pyomo_rce._network.splits.algorithms import ALGORITHMS
 from pyomo_rce._network.splits.enumeration import every_path
 from pyomo_rce._network.splits.generation import Generation, Stuck
@@ -37,6 +37,7 @@ from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._network.splits.pricing import Hopeless
 from pyomo_rce._network.splits.run import SplitRun
 from pyomo_rce._network.splits.survey import Survey
+from pyomo_rce._network.waiting import with_waiting
 from pyomo_rce._network.written_out import written_out
 from pyomo_rce._policy.verification import plan_violation
 from pyomo_rce._problem.methods import Method
@@ -166,8 +167,10 @@ class SplitSearch(OwnSearch):
         backbone, scaling, is_tidy = outline.backbone(peaks)
         if not (is_tidy or self._routing.has_paths):
             raise Declined("its numbers are too far apart")
-        is_exact = is_fixed or backbone.is_certain
-        covers_all = is_fixed or (is_exact and (peaks is None or not job.problem.region.size))
+        # The search schedules every expansion. Otherwise it only makes a first plan.
+        waits = job.method.adapts and job.problem.region.size > 0 and outline.waiting.any()
+        is_exact = (is_fixed or backbone.is_certain) and outline.meets_aim and not waits
+        covers_all = is_exact and (peaks is None or not job.problem.region.size)
         spare = _CHECKING * self._reading_seconds if self._reading_seconds > 0.5 else 0.0
         if protection := self._block._protection:
             spare += len(protection.states) * (_STATE_SECONDS + _PAIR_SECONDS * len(backbone.base))
@@ -206,6 +209,11 @@ class SplitSearch(OwnSearch):
             if run.paths is not None:
                 made.plan = plan_from(run, survey, job, outline, self._block, self._whole)
                 made.violation = plan_violation(made.plan)
+                if waits and is_fixed and made.is_certified:
+                    run.report("waiting")
+                    made = with_waiting(made, job)
+                elif covers_all and made.plan and self._routing.has_paths:
+                    made.plan = made.plan.changed(prices=prices_of(run, outline))
         bound = run.bound * scaling.columns[-1] if is_exact else -math.inf
         start = Start(made, np.array([bound if covers_all else floor, max(bound, floor)]))
         return self._finished(job, outline, start, covers_all)
@@ -240,14 +248,17 @@ class SplitSearch(OwnSearch):
         return with_start(start, ending.findings, ending)
 
     def _one_scenario_bound(self, job: Job, outline: Outline) -> float:
-        """No policy beats the best plan for one matrix: here the one with most traffic by hops."""
+        """No policy beats the best plan for one matrix: here the one with most traffic by hops.
+
+        With an aim it is the mean matrix, as the least cost is convex.
+        """
         problem, graph = outline.problem, self._graph
         region, hops = problem.region, np.zeros(graph.pair_count)
         hops[graph.fewest_hops.owner] = graph.fewest_hops.hops
         point = lowest_point(region, -hops @ outline.picks @ region.lift, problem.default_point)
-        if point is None:
+        if point is None or (problem.aim and not problem.aim.is_covered):
             return -math.inf
-        known = problem.at(region.to_parameters(point))
+        known = problem.at(problem.aim.centre if problem.aim else region.to_parameters(point))
         backbone, scaling, _ = Outline(outline.extraction, known, outline.network, graph).backbone()
         run = SplitRun.on(backbone.relaxed(), job.clock, allowed_gap=10 * THIN)
         with contextlib.suppress(OutOfTime, NoOptimum, SolverError, Stuck):

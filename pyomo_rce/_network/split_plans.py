@@ -67,6 +67,22 @@ def plan_from(
     return valued(Plan(problem, units, job.method, rule, math.inf, problem.parameters.nominal))
 
 
+def prices_of(run: SplitRun, outline: Outline) -> np.ndarray | None:
+    """Of the problem that is written out by paths. A pair's balance costs its shortest path."""
+    if run.has_integers or run.pricing is None or not run.finished:
+        return None
+    problem, pricing, scaling = outline.problem, run.pricing, run.problem.scaling
+    rows = pricing.duals[: len(scaling.rows) - 1] * scaling.rows[:-1]
+    own, mirrored = rows[: len(problem.rows)], rows[len(problem.rows) :]
+    is_split = problem.equality & problem.rows.holds(
+        np.isin(range(len(outline.is_own)), outline.flows)
+    )
+    own[is_split] -= mirrored[: is_split.sum()]
+    paths = pricing.paths
+    distances = np.bincount(paths.owner, pricing.lengths.along(paths), outline.graph.pair_count)
+    return np.r_[own, distances[: outline.graph.pair_count]] * scaling.columns[-1]
+
+
 def _hints(survey: Survey, outline: Outline) -> list[int]:
     """A state in which a link has a price cannot do with less of it."""
     prices, rows = survey.prices, survey.rows

@@ -65,9 +65,8 @@ def written_out(outline: "Outline", block: Any, paths: Paths) -> Problem:
     parts = [each._part(places) for each in read.blocks]
     at = read.blocks.index(block)
     parts[at] = replace(parts[at], paths=replace(paths, share=np.zeros(count)), first_path=first)
+    parts[at].columns[OPERATING] = shares = first + np.arange(count)
     if survival := parts[at].survival:
-        shares = first + np.arange(count)
-        parts[at].columns[OPERATING] = shares
         parts[at] = replace(
             parts[at], survival=replace(survival, intact=replace(survival.intact, columns=shares))
         )

@@ -80,6 +80,11 @@ class Plan:
         """The typical size of each variable."""
         return TYPICAL * self.scaling.columns[:-1]
 
+    @cached_property
+    def at_forecast(self) -> np.ndarray:
+        """What the rule gives at the nominal data."""
+        return self.rule.at(self.problem.parameters.nominal)
+
     @property
     def has_recourse(self) -> bool:
         return bool(self.problem.variables.adjustable.any())

@@ -75,8 +75,7 @@ class Policy:
         plan, found = self._plan, dict[Any, Failure]()
         for part in self._problem.parts:
             survivor = plan.survivors.get(part.name)
-            grown = part.grown(plan.rule.intercept, plan.units)
-            found |= survivor.sized_by() if survivor else dict.fromkeys(grown, ())
+            found |= survivor.sized_by() if survivor else dict.fromkeys(part.grown(plan), ())
         return found
 
     def failures(self) -> "pd.DataFrame":
@@ -86,12 +85,22 @@ class Policy:
         the demand that is `unserved` at its price, that is `cut_off`, and that is `lost` in either
         way; the `cost`; and the `utilisation` of the fullest link.
         """
-        import pandas as pd
-
         tables = {name: survivor.table() for name, survivor in self._plan.survivors.items()}
         if not tables:
             raise ModelError("The plan covers no failures. Give NetworkFlow failures=, and solve.")
-        return pd.concat(tables, names=["network"]) if len(tables) > 1 else tables.popitem()[1]
+        return _by_network(tables)
+
+    def schedule(self) -> "pd.DataFrame":
+        """A row for each `period` and `link` in which anything may be added.
+
+        The amount is `at_forecast` if the earlier periods go as forecast, and ranges from `least`
+        to `most` over the set. `triggers` maps the few demands that move it most to what each unit
+        of them adds; `rule` has them all. `modules` is text such as `"2 x 40"`.
+        """
+        found = {part.name: part.schedule(self._plan) for part in self._problem.parts}
+        if not (tables := {name: table for name, table in found.items() if table is not None}):
+            raise ModelError("The plan has one period. Give NetworkFlow periods=, and solve.")
+        return _by_network(tables)
 
     def rule(self, variable: Any) -> DecisionRule:
         """The affine rule of one variable, or of a linear named expression."""
@@ -141,7 +150,8 @@ class Policy:
     def reoptimize(self, scenario: Any = None, failed: Any = ()) -> Outcome:
         """The best recourse in a scenario, for the first-stage decisions taken.
 
-        Where there is none, the outcome is not `feasible`, its objective is infinite, and its
+        With `Periods`, expansions keep to their rules, so that none sees the future. Where there is
+        no recourse, the outcome is not `feasible`, its objective is infinite, and its
         values are those that miss the constraints by least.
         """
         point = scenario_values(scenario, self._problem.parameters)
@@ -196,6 +206,12 @@ class Policy:
 
     def _scenario(self, point: np.ndarray) -> Mapping[Any, float]:
         return by_parameter(self._problem.parameters, self._components, point)
+
+
+def _by_network(tables: dict[str, "pd.DataFrame"]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.concat(tables, names=["network"]) if len(tables) > 1 else tables.popitem()[1]
 
 
 def plan_of(policy: Policy) -> Plan:

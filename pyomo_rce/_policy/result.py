@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyomo_rce._errors import ModelError
 from pyomo_rce._policy.plan import Plan
@@ -12,6 +12,9 @@ from pyomo_rce._policy.summary import policy_summary
 from pyomo_rce._problem.parts import Restriction
 from pyomo_rce._text.numbers import number
 from pyomo_rce._text.tables import Summary, printable
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Explanation(str):
@@ -47,6 +50,9 @@ class Result:
         policy: `None` without a solution.
         explanation: Where infeasible, the scenarios and the constraints that conflict.
         seconds: The time taken.
+        calibration: From `rce.calibrate`, a row for each plan that was tried: the `kind` of set,
+            its `headroom`, the `cost`, and the share `carried` of what was left out. `enough` marks
+            the least size of each kind that passes, and `chosen` the plan itself.
     """
 
     status: str
@@ -57,6 +63,7 @@ class Result:
     explanation: Explanation | None = field(default=None, repr=False)
     seconds: float = 0.0
     _restriction: Restriction | None = field(default=None, repr=False)
+    calibration: "pd.DataFrame | None" = field(default=None, repr=False, compare=False)
     _duals: Any = field(default=None, repr=False, compare=False)
 
     def price(self, constraint: Any) -> Any:
@@ -67,6 +74,8 @@ class Result:
         price lies between the two.
         """
         plan_in(self)
+        if self._duals is None:
+            raise ModelError("This result holds no prices. Solve the model again.")
         return self._duals.of(constraint)
 
     @property

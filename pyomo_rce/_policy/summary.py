@@ -34,7 +34,7 @@ def policy_summary(plan: Plan) -> Summary:
         rows = [
             [f"{part.name}: " * (len(parts) > 1) + name, *cells]
             for part in parts
-            for name, *cells in part.decisions(plan.rule.intercept, plan.units)
+            for name, *cells in part.decisions(plan)
         ]
         facts.append((parts[0].counted_as, str(len(rows) or "none")))
     else:

@@ -74,11 +74,11 @@ class Part(ABC):
         """Each `Algorithm` that uses the part's structure. They come before the general ones."""
 
     @abstractmethod
-    def decisions(self, values: np.ndarray, units: np.ndarray) -> list[list[str]]:
-        """What a plan has decided here. `units` are the typical sizes of the columns."""
+    def decisions(self, plan: Any) -> list[list[str]]:
+        """What a plan has decided here."""
 
     @abstractmethod
-    def grown(self, values: np.ndarray, units: np.ndarray) -> list[Any]:
+    def grown(self, plan: Any) -> list[Any]:
         """The index of each thing among the `decisions`."""
 
     @abstractmethod
@@ -121,6 +121,10 @@ class Part(ABC):
     def facts(self, plan: Any) -> list[tuple[str, str]]:
         """What a summary says beside the decisions."""
         return []
+
+    def schedule(self, plan: Any) -> Any:
+        """What `Policy.schedule` answers, if the part has periods."""
+        return None
 
     def survivor(self, plan: Any) -> Any:
         """A `Survivor`, if the part can fail."""

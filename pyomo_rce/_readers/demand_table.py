@@ -19,6 +19,7 @@ from pyomo_rce._readers.vocabulary import (
     TIME_COLUMNS,
     meaning,
 )
+from pyomo_rce._readers.yearly import yearly_entries, yearly_header
 
 DEMAND_LAYOUTS = (
     "a header with the columns node and demand, or origin, destination and demand, "
@@ -35,7 +36,7 @@ def lists_demands(columns: set[str]) -> bool:
 def name_demand_column(sheet: Sheet) -> None:
     """Beside nodes or pairs, a lone column of numbers is the demand, whatever its heading."""
     known = DEMAND_COLUMNS | TIME_COLUMNS
-    if find_header(sheet, known, lists_demands) is not None:
+    if find_header(sheet, known, lists_demands) is not None or yearly_header(sheet) is not None:
         return
     header = find_header(sheet, known, lambda names: lists_demands(names | {"demand"}))
     if header is None:
@@ -74,6 +75,8 @@ def record_entry(table: Table, line: int, cells: dict[str, str]) -> Entry:
 def sheet_demands(sheet: Sheet, index: NodeIndex) -> list[Entry] | None:
     """Read a sheet of demands; None if it is laid out as something else."""
     header = find_header(sheet, DEMAND_COLUMNS, lists_demands)
+    if header is None and (years := yearly_header(sheet)) is not None:
+        return yearly_entries(sheet, years)
     if header is None:
         return labelled_matrix(sheet) or _bare_matrix(sheet, index)
     table = read_table(sheet, header, DEMAND_COLUMNS | TIME_COLUMNS)

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 
 from pyomo_rce._errors import listing
 from pyomo_rce._readers.demand_table import DEMAND_LAYOUTS, name_demand_column, sheet_demands
-from pyomo_rce._readers.entries import Demands, Entry, match_entries, sum_entries
+from pyomo_rce._readers.entries import Demands, Entry, match_entries
 from pyomo_rce._readers.formats import Format, detect_format
 from pyomo_rce._readers.link_table import sheet_role
 from pyomo_rce._readers.names import NodeIndex
@@ -19,6 +19,7 @@ from pyomo_rce._readers.sndlib import parse_sndlib
 from pyomo_rce._readers.source import FilePath, Source, open_source
 from pyomo_rce._readers.tables import no_header_error, warn_of_unused_sheets
 from pyomo_rce._readers.tntp import parse_tntp_trips
+from pyomo_rce._readers.yearly import forecast_of
 
 
 def read_demands(
@@ -45,7 +46,14 @@ def read_demands(
     """
     index = NodeIndex(nodes)
     source, entries = demand_entries(open_source(path, encoding, decimal), index)
-    return sum_entries(source, match_entries(source, entries, index))
+    demands, growth = forecast_of(source, match_entries(source, entries, index))
+    if growth:
+        raise source.error(
+            None,
+            f"expected one set of demands, found the years {listing(growth)}; read_network "
+            "(solve --demands) takes such a table",
+        )
+    return demands
 
 
 def demand_entries(source: Source, index: NodeIndex) -> tuple[Source, list[Entry]]:

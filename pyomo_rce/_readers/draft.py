@@ -8,12 +8,13 @@ import networkx as nx
 
 from pyomo_rce._errors import listing
 from pyomo_rce._readers.assumptions import Assumption, assumed
-from pyomo_rce._readers.entries import Entry, match_entries, sum_entries
+from pyomo_rce._readers.entries import Entry, match_entries
 from pyomo_rce._readers.groups import sheet_groups
 from pyomo_rce._readers.names import NodeIndex, numbered_names
 from pyomo_rce._readers.path_limits import PathLimits, place_path_limits
 from pyomo_rce._readers.sheets import Sheet
 from pyomo_rce._readers.source import MAX_NODES, Place, Source, UnusedCapacity
+from pyomo_rce._readers.yearly import forecast_of
 
 Attributes = dict[str, Any]
 
@@ -119,7 +120,13 @@ def build_graph(draft: Draft, directed: bool | None, capacity: float | None) -> 
 
 def place_demands(graph: nx.Graph, source: Source, entries: list[Entry]) -> None:
     """Put node demands on the nodes, or a traffic matrix, less its zeros, on the graph."""
-    demands = sum_entries(source, match_entries(source, entries, NodeIndex(graph)))
+    demands, growth = forecast_of(source, match_entries(source, entries, NodeIndex(graph)))
+    if growth:
+        graph.graph["growth"] = growth
+        fact = "The demands are those of each one's first year"
+        sentence = assumed(fact, "{} changes", 'Periods(graph.graph["growth"])', "--period")
+        sentence.topic = "growth"
+        graph.graph.setdefault("assumptions", []).append(sentence)
     if len(entries[0].ends) == 1:
         nx.set_node_attributes(graph, demands, "demand")
     else:

@@ -27,6 +27,7 @@ from pyomo_rce._readers.vocabulary import (
     meaning,
     simplified,
 )
+from pyomo_rce._readers.yearly import yearly_header
 
 _SHEET_TITLES = {
     "links": ("links", "link", "edges", "arcs"),
@@ -45,6 +46,8 @@ def sheet_role(sheet: Sheet) -> str | None:
     for role, titles in _SHEET_TITLES.items():
         if simplified(sheet.title) in titles:
             return role
+    if yearly_header(sheet) is not None:
+        return "demands"
     if (header := _link_header(sheet)) is not None:
         return "demands" if _heads_demands(sheet.rows[header].cells) else "links"
     return "nodes" if _node_header(sheet) is not None else None
@@ -64,7 +67,7 @@ def parse_link_tables(sheets: list[Sheet]) -> Draft:
         raise no_header_error(
             links, "a header with the columns from and to (or a network in another known format)"
         )
-    if _heads_demands(links.rows[header].cells):
+    if _heads_demands(links.rows[header].cells) or yearly_header(links) is not None:
         raise links.source.error(
             links.rows[header].line,
             "expected links, found demands; pass this file as demands= (--demands)",

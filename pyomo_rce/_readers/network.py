@@ -36,7 +36,8 @@ def read_network(
     GraphML, GML, node-link JSON, or a table of links in CSV or Excel. A traffic matrix is in
     `graph.graph["demands"]`, and what had to be assumed is in `graph.graph["assumptions"]`.
     An SNDlib file may add `"hop_limit"` and `"paths"`, for `NetworkFlow`'s keywords of those names.
-    A workbook's sheet of groups adds `"groups"`, for that keyword of `Failures`.
+    A workbook's sheet of groups adds `"groups"`, for that keyword of `Failures`. Demands with a
+    column for each year add `"growth"`, which `Periods` takes.
 
     Args:
         path_or_name: A file, which may be gzipped, or a name such as "topohub:sndlib/norway".

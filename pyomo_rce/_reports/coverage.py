@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_rce._network.description import networks_in
+from pyomo_rce._network.horizon import when
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._reports.words import amount, counted, link_name, share
 from pyomo_rce._sets.membership import contains
@@ -18,6 +19,7 @@ _LIMITS = {
     "Budget": "only a few (its gamma, below) swing in full at once, or more of them by less",
     "Ellipsoid": "large swings do not come together, as they lie in an ellipsoid",
     "Hose": "the total that a node sends or receives is limited",
+    "Growth": "each one's ratio to its forecast moves by a step at most in each period",
     "Scenarios": "they are a weighted average of the given scenarios",
 }
 
@@ -50,7 +52,8 @@ def coverage_of(problem: Problem) -> Coverage:
         for at, name in enumerate(problem.parameters.names)
     ]
     sentences = [_ranges(noun, nominal, low, high), _combinations(problem)]
-    if noun == "demand" and len(networks) == 1 and count > 1 and (nominal >= 0).all():
+    is_one_total = len(networks) == 1 and not networks[0].horizon
+    if noun == "demand" and is_one_total and count > 1 and (nominal >= 0).all():
         total = float(highest(region, np.zeros(1), sparse.csr_array(np.ones((1, count))))[0])
         reach = f"can reach {amount(total)}" if total < np.inf else "has no limit"
         sentences.append(f"Their total {reach}, against a forecast of {amount(nominal.sum())}.")
@@ -85,7 +88,7 @@ def _demand_names(problem: Problem) -> dict[int, str]:
         for (key, _), at in zip(network.demands, network.parameters, strict=True):
             if at is not None:
                 is_pair = network.is_matrix and isinstance(key, tuple)
-                names[at] = block + (link_name(key, True) if is_pair else str(key))
+                names[at] = block + (link_name(key, True) if is_pair else str(key)) + when(key)
     return names
 
 
@@ -103,7 +106,7 @@ def _combinations(problem: Problem) -> str:
     region = problem.region
     if region.size < 2:
         return ""
-    if region.is_interval.all():
+    if region.is_interval.all() and not region.moves:
         return "Every combination within those ranges is in the set."
     reasons = [_LIMITS[kind] for kind in dict.fromkeys(problem.set_kinds) if kind in _LIMITS]
     why = f": {'; and '.join(reasons)}" if reasons else ""

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 
 from pyomo_rce._errors import listing
+from pyomo_rce._network.horizon import period_of
 from pyomo_rce._network.planned import PlannedNetwork
 from pyomo_rce._network.survivor import INTACT, NetworkSurvivor
 from pyomo_rce._reports.drawing import INK, LOAD_CLASSES, Drawing
@@ -86,7 +87,8 @@ def _view(
 ) -> dict[str, Any]:
     facts, links = survivor.facts[at - INTACT], planned.network.links
     down = () if at == INTACT else survivor.protection.states[at].down
-    moves = facts.loads - survivor.facts[0].loads
+    is_shown = [period_of(link.ends) == period_of(links[-1].ends) for link in links]
+    moves = (facts.loads - survivor.facts[0].loads) * is_shown
     gainers = [k for k in np.argsort(-moves)[:3].tolist() if moves[k] > facts.loads.max() / 1000]
     says = [f"The cost is at most {amount(facts.cost)}."]
     if gainers:

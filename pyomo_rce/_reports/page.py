@@ -15,20 +15,29 @@ import numpy as np
 from pyomo_rce._errors import ModelError
 from pyomo_rce._files import write_whole
 from pyomo_rce._network.description import COSTS, networks_in
+from pyomo_rce._network.limits import binding_limits
 from pyomo_rce._network.planned import PlannedNetwork
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.policy import Policy, plan_of
 from pyomo_rce._policy.result import Result, restriction_of
 from pyomo_rce._reports import tables
+from pyomo_rce._reports.calibration import calibration_part
 from pyomo_rce._reports.coverage import Coverage, coverage_of
 from pyomo_rce._reports.drawing import FULL, OVERLOADED, Drawing, draw, height_for, load_colour
 from pyomo_rce._reports.failures import FailurePart, failure_part
 from pyomo_rce._reports.layout import places
 from pyomo_rce._reports.plan_graph import graph_of
-from pyomo_rce._reports.verdict import distance_from_best, goal_name, no_rival, verdict_on
+from pyomo_rce._reports.schedule import SchedulePart, schedule_part
+from pyomo_rce._reports.verdict import (
+    aim_words,
+    distance_from_best,
+    goal_name,
+    no_rival,
+    verdict_on,
+)
 from pyomo_rce._reports.words import METHODS, amount, change, counted, in_arrows, method_words
 from pyomo_rce._sets.search import highest
-from pyomo_rce._studies.comparison import UNPROTECTED
+from pyomo_rce._studies.comparison import SCHEDULED, UNPROTECTED, cost_at_forecast
 from pyomo_rce._text.numbers import number
 from pyomo_rce._text.tables import printable
 from pyomo_rce._tolerances import TOLERANCE, TRACE
@@ -40,6 +49,8 @@ _NO_PLAN = {
 }
 # The map fits the text of an A4 or a Letter page, in points.
 _MAP_WIDTH, _MAP_HEIGHT = 600, 560
+# Prices that the solve did not leave take another solve, which gets so long.
+_PRICE_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,7 @@ class NetworkPart:
     congestion: str
     bottlenecks: tables.Table
     failures: FailurePart | None
+    schedule: SchedulePart | None
 
 
 def write_report(
@@ -103,6 +115,8 @@ def write_report(
         comparison=tables.comparison_table(_side_by_side(solved, others), solved.policy),
         notes=[printable(str(note)) for note in ([notes] if isinstance(notes, str) else notes)],
         protection=_protection(solved, others.get(UNPROTECTED)),
+        waiting=_waiting(solved, others.get(SCHEDULED)),
+        calibration=calibration_part(solved.calibration),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         **content,
@@ -140,6 +154,18 @@ def _protection(solved: Result, bare: Result | None) -> str:
     )
 
 
+def _waiting(solved: Result, scheduled: Result | None) -> str:
+    if not (scheduled and scheduled.policy and solved.policy):
+        return ""
+    before, after = cost_at_forecast(scheduled), cost_at_forecast(solved)
+    return (
+        f"With every expansion decided now, the cost at the forecast would be {amount(before)}, "
+        f"and at worst {amount(scheduled.policy.objective)}. Waiting changes the first by "
+        f"{change(after, before)}, and the second by "
+        f"{change(solved.policy.objective, scheduled.policy.objective)}."
+    )
+
+
 def _without_plan(result: Result) -> dict[str, Any]:
     reasons = [printable(line) for line in (result.explanation or "").splitlines()]
     if result.bound is not None:
@@ -156,9 +182,15 @@ def _with_plan(plan: Plan, status: str | None) -> dict[str, Any]:
     verdict = verdict_on(plan, coverage.noun, just_solved=status is not None)
     parts = [_network_part(planned) for planned in PlannedNetwork.all_in(plan)]
     figures = [(verdict.value_name, number(plan.objective))]
-    if parts:
+    if problem.aim:
+        label = f"{goal_name(plan).capitalize()} {aim_words(plan)}"
+        figures.append((label, number(problem.sense * plan.value)))
+    if schedules := [part.schedule for part in parts if part.schedule]:
+        figures.append(("Capacity to add now", amount(sum(each.now for each in schedules))))
+    elif parts:
         figures.append(("Capacity to add", amount(sum(part.added for part in parts))))
         figures.append(("Links to expand", str(sum(len(part.build.rows) for part in parts))))
+    limits = binding_limits(plan, _PRICE_SECONDS)
     distance: list[str] = []
     if verdict.guaranteed:
         figure, distance = distance_from_best(plan, status)
@@ -189,6 +221,8 @@ def _with_plan(plan: Plan, status: str | None) -> dict[str, Any]:
         "scenario": tables.scenario_table(coverage, worst),
         "limits": tables.limit_table(coverage),
         "distance": distance,
+        "prices": None if limits is None else tables.price_table(limits),
+        "has_integers": problem.variables.integer.any(),
     }
 
 
@@ -201,10 +235,12 @@ def _network_part(planned: PlannedNetwork) -> NetworkPart:
         limit = network.expansion_limit
         budget = "" if limit is None else f", out of a budget of {amount(limit)}"
         summary = f"Add {amount(added)} on {counted(len(build.rows), 'link')}{budget}."
+    schedule = schedule_part(planned)
     if planned.expands_later:
         summary += " In this model, what is added follows the demand, and is measured as a load is."
     colours = [load_colour(link) for link in links]
-    congestion = f"Links that run full: {colours.count(FULL)} of {len(links):,}."
+    when = f" in {schedule.periods[-1]}" if schedule else ""
+    congestion = f"Links that run full{when}: {colours.count(FULL)} of {len(links):,}."
     if OVERLOADED in colours:
         congestion += f" Overloaded: {colours.count(OVERLOADED)}."
     points = places(graph)
@@ -216,6 +252,7 @@ def _network_part(planned: PlannedNetwork) -> NetworkPart:
         build=build,
         drawing=drawing,
         failures=failure_part(planned, graph, drawing),
+        schedule=schedule,
         congestion=f"{congestion} {_load_meaning(plan)}",
         bottlenecks=tables.bottleneck_table(graph),
     )

@@ -8,12 +8,16 @@ import networkx as nx
 
 from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._network.description import Network, networks_in
+from pyomo_rce._network.horizon import period_of, undated
+from pyomo_rce._network.one_period import period_named
 from pyomo_rce._network.planned import PlannedNetwork
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result, plan_in
 
 
-def plan_graph(policy: Policy | Result, *, network: Any = None, failed: Any = None) -> nx.Graph:
+def plan_graph(
+    policy: Policy | Result, *, network: Any = None, failed: Any = None, period: Any = None
+) -> nx.Graph:
     """The network of a plan, with what is built and the load that each link must bear.
 
     The graph is directed where the links are arcs, and a multigraph where they have keys.
@@ -22,6 +26,8 @@ def plan_graph(policy: Policy | Result, *, network: Any = None, failed: Any = No
         policy: A policy, or a result that has one. The model is not needed.
         network: A `NetworkFlow` block or its name, where the model has several.
         failed: With `Failures`, the one state to show: a list of edges, nodes or groups, or `()`.
+        period: With `Periods`, the one to show; by default the last. `added` is then the most that
+            all periods up to it add.
 
     Returns:
         A graph whose nodes have `demand` (nominal; with a traffic matrix, all that the node
@@ -42,30 +48,41 @@ def plan_graph(policy: Policy | Result, *, network: Any = None, failed: Any = No
     """
     plan = plan_in(policy)
     planned = PlannedNetwork(plan, _chosen(networks_in(plan.problem), network))
-    return graph_of(planned if failed is None else planned.in_state(failed))
+    return graph_of(planned if failed is None else planned.in_state(failed), period)
 
 
-def graph_of(planned: PlannedNetwork) -> nx.Graph:
-    graph = graph_with(planned, planned.worst_loads(), planned.network.down)
+def graph_of(planned: PlannedNetwork, period: Any = None) -> nx.Graph:
+    graph = graph_with(planned, planned.worst_loads(), planned.network.down, period)
+    # Of several periods, the last in which a link grows has the say.
     for link, words in planned.sized_by.items():
-        graph.edges[link.ends]["sized_by"] = words
+        if (period_of(link.ends) or 0) <= (graph.graph.get("period") or 0):
+            graph.edges[undated(link.ends)]["sized_by"] = words
     return graph
 
 
-def graph_with(planned: PlannedNetwork, loads: Sequence[float], down: Sequence[int]) -> nx.Graph:
+def graph_with(
+    planned: PlannedNetwork, loads: Sequence[float], down: Sequence[int], period: Any = None
+) -> nx.Graph:
     plan, links = planned.plan, planned.network.links
     intact = planned.survivor.facts[0].loads.tolist() if planned.survivor else []
-    graph = _nodes_of(planned.network)
+    period = period_named(planned.network, period, default=True)
+    graph = _nodes_of(planned.network, period)
     graph.graph.update(
         method=plan.method.value,
         objective=plan.objective,
         load_basis="worst_case" if plan.first_stage_only else "set",
     )
     for at, (link, extra, load) in enumerate(zip(links, planned.added, loads, strict=True)):
+        if period_of(link.ends) != period:
+            continue
         total = link.capacity + extra
-        words = {"bought": planned.bought(link), "label": link.label, "failed": at in down}
+        words = {
+            "bought": planned.bought(link) * (not link.earlier),
+            "label": link.label,
+            "failed": at in down,
+        }
         graph.add_edge(
-            *link.ends,
+            *undated(link.ends),
             capacity=link.capacity,
             added=extra,
             worst_load=load,
@@ -94,17 +111,18 @@ def _chosen(networks: Sequence[Network], wanted: Any) -> Network:
     return by_name[name]
 
 
-def _nodes_of(network: Network) -> nx.Graph:
+def _nodes_of(network: Network, period: float | None) -> nx.Graph:
     directed = all(len(link.flows) == 1 for link in network.links)
     if len(network.links[0].ends) > 2:
         graph = nx.MultiDiGraph() if directed else nx.MultiGraph()
     else:
         graph = nx.DiGraph() if directed else nx.Graph()
-    graph.graph["name"] = network.title
+    graph.graph.update({"name": network.title} | ({} if period is None else {"period": period}))
     for node, position in zip(network.nodes, network.positions, strict=True):
-        graph.add_node(node, demand=0.0, **({"pos": position} if position else {}))
+        graph.add_node(undated(node), demand=0.0, **({"pos": position} if position else {}))
     for key, value in network.demands:
-        graph.nodes[key[1] if network.is_matrix else key]["demand"] += value
+        if period_of(key) == period:
+            graph.nodes[undated(key[1] if network.is_matrix else key)]["demand"] += value
     if network.source is not None:
         graph.graph["source"] = network.source
     return graph

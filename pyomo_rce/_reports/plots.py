@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter
 from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.result import Result
+from pyomo_rce._reports.calibration import curves, nines
 from pyomo_rce._reports.drawing import ADDED, ADDED_INK, FULL, INK, Drawing, draw, height_for
 from pyomo_rce._reports.layout import places
 from pyomo_rce._reports.plan_graph import plan_graph
@@ -50,7 +51,12 @@ class _Figure(Figure):
 
 
 def plot_network(
-    policy: Policy | Result, *, network: Any = None, failed: Any = None, ax: Axes | None = None
+    policy: Policy | Result,
+    *,
+    network: Any = None,
+    failed: Any = None,
+    period: Any = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw a plan on its nodes' coordinates, or on a seeded layout where they have none.
 
@@ -61,9 +67,10 @@ def plot_network(
         policy: A policy, or a result that has one.
         network: A `NetworkFlow` block or its name, where the model has several.
         failed: With `Failures`, the one state to show.
+        period: With `Periods`, the one to show; by default the last.
         ax: Axes to draw on. By default, a new figure.
     """
-    graph = plan_graph(policy, network=network, failed=failed)
+    graph = plan_graph(policy, network=network, failed=failed, period=period)
     points = places(graph)
     if ax is None:
         width = 720 if points[:, 1].max() < 0.7 else 576
@@ -77,6 +84,7 @@ def plot_network(
     _draw_key(ax, drawing, graph.graph["load_basis"] == "worst_case")
     added = [extra for *_, extra in graph.edges(data="added") if extra]
     built = f"add {amount(sum(added))} on {counted(len(added), 'link')}" if added else "add nothing"
+    built += f" by {graph.graph['period']}" if "period" in graph.graph else ""
     title = f"{printable(graph.name)}: {built}" if graph.name else built.capitalize()
     ax.set_title(f"{title}\n{METHODS[graph.graph['method']][0]}", color=INK, size=11, **_LITERAL)
     return _figure_of(ax)
@@ -118,6 +126,31 @@ def plot_costs(table: pd.DataFrame, x: Hashable, *, ax: Axes | None = None) -> F
     ax.yaxis.set_major_formatter(_ticks())
     ax.set_xlabel(printable(str(x)[:1].upper() + str(x)[1:]), **_LITERAL)
     ax.set_ylabel("Worst-case cost")
+    return _figure_of(ax)
+
+
+def plot_calibration(result: Result, *, ax: Axes | None = None) -> Figure:
+    """Draw cost against the share carried for each plan that `rce.calibrate` tried.
+
+    Args:
+        result: What `rce.calibrate` returns.
+        ax: Axes to draw on. By default, a new figure.
+    """
+    if (table := getattr(result, "calibration", None)) is None:
+        raise ModelError("plot_calibration needs what rce.calibrate returns. Give that.")
+    ax, count, listed = _chart_axes(ax), table.attrs["observations"], curves(table)
+    lines = [
+        ax.plot(nines(own["carried"], count), own["cost"], ".-", color=colour)[0]
+        for _, colour, own in listed
+    ]
+    _legend(ax, lines, [name for name, *_ in listed])
+    chosen = table[table["chosen"]]
+    ax.plot(nines(chosen["carried"], count), chosen["cost"], "o", ms=12, mfc="none", color=INK)
+    ax.axvline(float(nines(table.attrs["carry"], count)), color=INK, linestyle=":")
+    ticks = range(int(nines(1.0, count)) + 1)
+    ax.set_xticks(ticks, [f"{100 - 100 / 10**at:g}%" for at in ticks])
+    ax.yaxis.set_major_formatter(_ticks())
+    ax.set(xlabel="Carried, of the observations left out", ylabel="Cost")
     return _figure_of(ax)
 
 

@@ -113,6 +113,11 @@ def limit_table(coverage: Coverage) -> Table:
     return Table([f"Coupled {coverage.noun}s", "Together at most"], rows, shown=4)
 
 
+def price_table(limits: list[tuple[str, float, bool]]) -> Table:
+    rows = [Row([in_arrows(name), amount(price)]) for name, price, _ in limits]
+    return Table(["Limit", "One unit more is worth"], rows, shown=10)
+
+
 def comparison_table(results: Mapping[str, Result], shown: Policy | None) -> Table:
     """`shown` is the plan that the page is about."""
     plans = [plan_of(result.policy) for result in results.values() if result.policy]

@@ -11,6 +11,7 @@ from pyomo_rce._network.description import networks_in
 from pyomo_rce._network.roles import BALANCE, CAPACITY
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.verification import plan_violation
+from pyomo_rce._problem.aims import MEAN
 from pyomo_rce._problem.parts import Restriction
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._text.numbers import number
@@ -60,6 +61,8 @@ def verdict_on(plan: Plan, noun: str, just_solved: bool) -> Verdict:
         duty += " or pays the price of leaving it unserved"
     if plan.survivors:
         duty += " in each failure that it covers" + ", unless that cuts the demand off" * cut_off
+    if problem.nominal_rows is not None:
+        duty = "meets the constraints that were its targets, though not the others"
     limit = "at most" if problem.sense > 0 else "at least"
     detail = (
         f"While the {noun}s stay within the set described below, this plan {duty}, and its "
@@ -82,6 +85,15 @@ def goal_name(plan: Plan) -> str:
     return "cost" if networks_in(problem) and problem.sense > 0 else "objective"
 
 
+def aim_words(plan: Plan) -> str:
+    aim = plan.problem.aim
+    return (
+        f"on average over {len(aim.points):,} scenarios"
+        if aim and aim.name == MEAN
+        else "at the forecast"
+    )
+
+
 def no_rival(restriction: Restriction | None) -> str:
     """The plans that a bound covers, as the subject of a sentence."""
     return (
@@ -93,18 +105,19 @@ def no_rival(restriction: Restriction | None) -> str:
 
 def distance_from_best(plan: Plan, status: str | None) -> tuple[str, list[str]]:
     """A short figure, and the sentences that explain it. `status` is that of the solve."""
-    gap = proven_gap(plan.guarantee, plan.bound)
+    gap, aim = proven_gap(plan.value, plan.bound), plan.problem.aim
     stopped = [_STOPPED[status]] if status in _STOPPED else []
     if not math.isfinite(gap):
         return "not known", [*stopped, "No bound was proven, so a better plan may exist."]
     rival = no_rival(plan.problem.restriction)
     if gap <= TOLERANCE:
-        return "0%", [f"{rival} can guarantee a better result for this set. This is proven."]
+        better = f"do better {aim_words(plan)}" if aim else "guarantee a better result"
+        return "0%", [f"{rival} can {better} for this set. This is proven."]
     # Rounded, a gap that is open must not read as 0.00%.
     figure = f"{max(gap, 0.0001):.2%}"
     sentences = [
         *stopped,
-        f"{rival} can guarantee better than "
+        f"{rival} can {f'do better {aim_words(plan)}' if aim else 'guarantee better'} than "
         f"{number(plan.problem.sense * plan.bound)}. This plan is within {figure} of that.",
     ]
     if status == "optimal" and not plan.method.reoptimises:

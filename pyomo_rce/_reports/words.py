@@ -17,6 +17,7 @@ METHODS = {
     "aarc": ("Affine rules (AARC)", "Day-to-day decisions adapt by a linear rule."),
     "arc": ("Re-optimised (ARC)", "Day-to-day decisions are optimised afresh each time."),
     "unprotected": ("Without protection", "The same plan, as if nothing could fail."),
+    "scheduled": ("Without waiting", "The same rules, with every expansion decided now."),
 }
 
 

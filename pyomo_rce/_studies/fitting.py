@@ -114,7 +114,7 @@ def fit_set(
         SetError: The history is too short, or does not suit the kind.
     """
     _check_arguments(kind, coverage, gamma, holdout)
-    observed = _observations(history)
+    observed = complete_rows(history).to_numpy(float)
     columns = list(history.columns)
     one_sided = _is_one_sided(observed, kind, one_sided)
     split = len(observed) - min(math.ceil(holdout * len(observed)), len(observed) - 2)
@@ -158,7 +158,7 @@ def _check_arguments(kind: str, coverage: Any, gamma: Any, holdout: Any) -> None
         raise SetError("gamma is 0, so no demand could rise. Give a positive number.")
 
 
-def _observations(history: Any) -> np.ndarray:
+def complete_rows(history: Any) -> pd.DataFrame:
     if not isinstance(history, pd.DataFrame) or history.columns.empty:
         raise SetError("The history must be a DataFrame with a column for each parameter.")
     if text := [c for c, kind in history.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]:
@@ -184,7 +184,7 @@ def _observations(history: Any) -> np.ndarray:
             f"The history has {count} complete observations. Give at least 3: two to fit the set, "
             "and a later one to choose its size."
         )
-    return values[~missing]
+    return history[~missing]
 
 
 def _are_pairs(columns: list[Any]) -> bool:

@@ -12,6 +12,7 @@ import pandas as pd
 from pyomo_rce._certificate.requirements import source_name
 from pyomo_rce._errors import ModelError, RCEWarning, listing
 from pyomo_rce._network.description import Link, Network
+from pyomo_rce._network.one_period import in_period
 from pyomo_rce._network.planned import PlannedNetwork
 from pyomo_rce._network.roles import CAPACITY
 from pyomo_rce._policy.plan import Plan
@@ -75,6 +76,7 @@ def replay(
     reroute: bool = False,
     by: str = "time",
     failed: Any = (),
+    period: Any = None,
 ) -> pd.DataFrame:
     """Put observed demands through a network's plan, as `pyomo-rce route` does.
 
@@ -89,6 +91,8 @@ def replay(
         by: `"time"`, or `"arc"` for each arc's `flow`, `load`, `capacity`, `overload` and
             `rule_overload` at each time.
         failed: The edges, nodes or groups that are down, where the plan has `Failures`.
+        period: With `Periods`, the one that the demands are for. Those before it go as forecast,
+            and the `cost` is up to its end.
 
     Returns:
         A row for each time. `in_set`: the guarantee covers it. `by_rule`: the plan's rule carries
@@ -102,7 +106,7 @@ def replay(
     """
     if by not in ("time", "arc"):
         raise ModelError(f"by is {by!r}. Use 'time' or 'arc'.")
-    planned = only_network(plan_in(policy)).in_state(failed)
+    planned = in_period(only_network(plan_in(policy)).in_state(failed), period)
     if isinstance(history, str | os.PathLike):
         history = read_observations(history, nodes=planned.network.nodes)
     elif isinstance(history, Mapping | pd.Series):

@@ -182,8 +182,17 @@ class Centred:
         in_z = sparse.csr_array(entries, (len(slopes), self.problem.region.size))
         return Rule(values - slopes.sum(axis=1), in_z.sorted_indices())
 
-    def cut(self, prices: np.ndarray) -> tuple[np.ndarray, float]:
-        """`a` and `b` of an `a·x ≥ b` that the intercepts of every policy meet.
+    def row_prices(self, prices: np.ndarray) -> np.ndarray | None:
+        """For the problem's rows, from those of these. An equation that was left out has none."""
+        equality = self.problem.equality
+        if (equality & self.problem.uncertain_rows).any():
+            return None
+        found = np.r_[prices[: len(equality) - 1], prices[-1]]
+        found[equality] -= prices[len(equality) - 1 :][: equality.sum()]
+        return found
+
+    def cut(self, prices: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+        """`a` and `b` of an `a·x ≥ b` that the intercepts of every policy meet; and the weights.
 
         Each row holds where its `prices` point, and each variable is at least 0 where its own do.
         In the sum of these, weighed so that the points lie in the set, the slopes cancel.
@@ -194,4 +203,4 @@ class Centred:
         own = self.groups.gauges((self.matrix.T @ prices) * self.sight)
         level = -weights @ self.constant - float((prices * self.shift).sum())
         terms, sizes = weights @ self.matrix + own, weights @ abs(self.matrix) + own
-        return terms * (np.abs(terms) > CANCELLED * sizes), level
+        return terms * (np.abs(terms) > CANCELLED * sizes), level, weights

@@ -64,6 +64,7 @@ class _Search:
         self._run, self._centred = run, centred
         self._steps = Steps(centred, run.clock)
         self._cuts = ProgramBuilder.around(centred.relaxation)
+        self._weights: list[np.ndarray] = []
         self._premium, self.is_mixed = 0.5, run.to_beat > -math.inf
         self._offer_cut(self._steps.prices)
 
@@ -183,11 +184,16 @@ class _Search:
 
     def _offer_cut(self, prices: np.ndarray, in_fractions: bool = True) -> None:
         run, cuts = self._run, self._cuts
-        terms, level = self._centred.cut(prices)
+        terms, level, weights = self._centred.cut(prices)
+        self._weights.append(weights)
         cuts.entries(cuts.rows(1, level), np.arange(len(terms)), terms)
         program = cuts.build()
         program = replace(program, integer=program.integer & (not in_fractions))
         solution = solve_program(program, run.clock, run.allowed_gap / 4)
         if solution.status == "infeasible":
             raise run.verdict("infeasible", Method.AARC)
-        run.offer_bound(solution.bound, Method.AARC)
+        duals, found = solution.duals, None
+        if duals is not None and not run.problem.variables.integer.any():
+            own, of_cuts = np.split(duals, [len(weights)])
+            found = self._centred.row_prices(own + of_cuts @ self._weights)
+        run.offer_bound(solution.bound, Method.AARC, found)

@@ -45,6 +45,8 @@ _PATTERNS = np.array(
 
 
 def can_anneal(run: SplitRun) -> bool:
+    if any(each.earlier for each in run.supplies):
+        return False
     growing = [each for each in run.supplies if each.can_grow]
     return len(growing) > 1 and all(each.sizes for each in growing) and run.backbone.is_packing
 

@@ -55,6 +55,15 @@ class Loads:
 
 
 @dataclass(frozen=True)
+class Drift:
+    """The demands `base + moves·z` over the whole set, where a backbone has only some of it."""
+
+    region: Region
+    base: np.ndarray
+    moves: sparse.csr_array
+
+
+@dataclass(frozen=True)
 class Backbone:
     """Minimise the last of the columns `x`, with `rows(x, z) − use·flow(z) ≥ 0` on the region.
 
@@ -62,6 +71,9 @@ class Backbone:
     pair's share on it, times the pair's demand `base + moves·z`. A row of `moves` has at most one
     entry. If `is_rising`, more of any coordinate of `z` is worse for every row.
     `start` has splits to begin from, and perhaps a rough price for each row.
+
+    With a `usual` point, the cost is taken there alone. With a `drift`, the region serves for
+    bounds and for each link, but a row over several periods may be worse elsewhere in the set.
     """
 
     standard: Standard
@@ -72,6 +84,23 @@ class Backbone:
     is_rising: bool
     cuts: Cuts = field(default_factory=Cuts)
     start: tuple[Paths, np.ndarray | None] | None = None
+    usual: np.ndarray | None = None
+    drift: Drift | None = None
+
+    def demands_of(self, pairs: np.ndarray, shares: np.ndarray) -> dict[str, Any]:
+        """The fields of a backbone with these shares of these pairs."""
+
+        def taken(own: "Backbone | Drift") -> dict[str, Any]:
+            moves = rescaled(own.moves[pairs], shares, np.ones(own.moves.shape[1]))
+            return {"base": shares * own.base[pairs], "moves": moves}
+
+        return taken(self) | {"drift": self.drift and replace(self.drift, **taken(self.drift))}
+
+    def with_usual(self, points: sparse.csr_array) -> sparse.csr_array:
+        """These scenarios of the rows, but with the cost's at the `usual` point."""
+        if self.usual is None:
+            return points
+        return sparse.vstack([points[:-1], sparse.csr_array(self.usual[None])], format="csr")
 
     @property
     def region(self) -> Region:
@@ -126,6 +155,17 @@ class Backbone:
 
     def loads(self, paths: Paths) -> Loads:
         by_arc = paths.splits(self.graph.pair_count, self.graph.arc_count).T.tocsr()
+        loads = self._in_region(by_arc)
+        if drift := self.drift:
+            rows = np.flatnonzero(np.diff(self.use.indptr) > 2)
+            carried = self.use[rows] @ by_arc
+            least = lowest(drift.region, -carried @ drift.moves)[0]
+            loads.need[rows] = carried @ drift.base - least
+        if self.usual is not None:
+            loads.need[-1] = (self.use[[-1]] @ by_arc @ (self.base + self.moves @ self.usual))[0]
+        return replace(loads, points=self.with_usual(loads.points))
+
+    def _in_region(self, by_arc: sparse.csr_array) -> Loads:
         shift = self.standard.rows.shift
 
         def of(rows: slice) -> tuple[np.ndarray, sparse.csr_array, sparse.csr_array]:

@@ -46,7 +46,8 @@ class CutSets:
         # An entry for each way to buy capacity: its link, its column, and what a unit of it adds.
         ways = [
             (at, column, size, bool(supply.sizes))
-            for at, supply in enumerate(supplies)
+            for at, last in enumerate(supplies)
+            for supply in (*last.earlier, last)
             for column, size in (
                 zip(supply.counts, supply.sizes, strict=True)
                 if supply.sizes
@@ -56,7 +57,7 @@ class CutSets:
         self._link, self._column, self._size, self._is_whole = map(
             np.array, zip(*ways, strict=True)
         )
-        self._switch = np.array([supply.switch for supply in supplies])
+        self._switch = np.array([-1 if each.earlier else each.switch for each in supplies])
         self._random = np.random.default_rng(0)
         self._promising = np.zeros((0, self._count), bool)
 

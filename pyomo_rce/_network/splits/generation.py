@@ -314,7 +314,7 @@ def _priced(
     if duals.values is None:
         raise Stuck
     pricing = priced(run.backbone, duals, points, run.clock)
-    run.duals = pricing.duals if pricing.bound >= run.bound else run.duals
+    run.pricing = pricing if pricing.bound >= run.bound else run.pricing
     run.offer_bound(pricing.bound, Method.RC)
     return pricing
 

@@ -64,9 +64,8 @@ class Layers:
             replace(standard, rows=standard.rows.take(source), equality=standard.equality[source]),
             sparse.vstack([sparse.block_diag(copies, format="csr"), last], format="csr"),
             graph,
-            factors * intact.base[graph.bases],
-            sparse.diags_array(factors, format="csr") @ intact.moves[graph.bases],
-            intact.is_rising,
+            is_rising=intact.is_rising,
+            **intact.demands_of(graph.bases, factors),
         )
 
     def sources(self, count: int) -> np.ndarray:
@@ -131,17 +130,16 @@ class Layers:
         last = sparse.csr_array(([1.0], ([len(source) - 1], [len(values) - 1])), rows.linear.shape)
         ends = (np.r_[values[:-1], end] for end in (-np.inf, np.inf))
         variables = replace(standard.variables, lower=next(ends), upper=next(ends))
-        graph, base, moves = intact.graph, intact.base, intact.moves
+        graph, pairs, share = intact.graph, np.arange(len(intact.base)), 1.0
         if state is not None:
-            pairs = np.flatnonzero(self.is_served[state])
+            pairs, share = np.flatnonzero(self.is_served[state]), self.share
             graph = graph.without(self.is_down[state], np.empty(0, int)).with_pairs(pairs)
-            base, moves = self.share * base[pairs], self.share * moves[pairs]
         standard = replace(
             standard,
             rows=replace(rows, linear=rows.linear + last),
             equality=standard.equality[source],
             variables=variables,
         )
-        return Backbone(
-            standard, intact.use[source], graph, base, moves, intact.is_rising
-        ).relaxed()
+        demands = intact.demands_of(pairs, np.full(len(pairs), share))
+        use = intact.use[source]
+        return Backbone(standard, use, graph, is_rising=intact.is_rising, **demands).relaxed()

@@ -100,6 +100,11 @@ def build_master(
     flow, row, amount = entries_of((columns @ backbone.use.T).tocsr())
     entry, term, slope = entries_of(demands, flow)
     flow, row, value = flow[entry], row[entry], -amount[entry] * slope
+    if (usual := backbone.usual) is not None:
+        is_cost, last = row == len(rows) - 1, np.arange(len(rows)) == len(rows) - 1
+        value, term = value * np.where(is_cost, np.r_[1.0, usual][term], 1.0), term * ~is_cost
+        constant = constant + last * (shift @ usual)
+        shift = rescaled(shift, 1.0 * ~last, np.ones(region.size))
     if cells is not None:
         is_kept = (term == 0) | (cells.get(cells.key(row, term - 1)) >= 0)
         flow, row, term, value = (part[is_kept] for part in (flow, row, term, value))

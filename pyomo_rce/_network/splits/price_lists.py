@@ -25,6 +25,7 @@ class Supply:
         prices: Of each module, or else of one unit.
         most: How many modules it may have.
         switch: The column of its fixed `charge`, or −1.
+        earlier: The same link in the periods before. What they add serves here too.
     """
 
     arcs: tuple[int, ...]
@@ -40,6 +41,7 @@ class Supply:
     most: float
     switch: int
     charge: float
+    earlier: tuple["Supply", ...] = ()
 
     @cached_property
     def whole_columns(self) -> np.ndarray:
@@ -59,10 +61,12 @@ class Supply:
 
     def cover(self, need: np.ndarray, values: np.ndarray) -> bool:
         """Write the cheapest whole numbers for these loads into `values`, if there are any."""
-        lack = self.load(need) - self.installed
-        is_short = lack > SAME * self.installed
+        held = self.installed + sum(values[each.counts] @ each.sizes for each in self.earlier)
+        lack = self.load(need) - held
+        is_short = lack > SAME * held
         if self.switch >= 0:
-            values[self.switch] = is_short
+            is_built = not self.sizes and any(values[each.switch] for each in self.earlier)
+            values[self.switch] = is_short and not is_built
         if self.sizes:
             counts = self.cheapest(lack * is_short)
             values[self.counts] = counts or 0

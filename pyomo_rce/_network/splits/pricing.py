@@ -44,8 +44,10 @@ def feasible_duals(
     unless the costs demand another.
     """
     rows, need = backbone.loaded_rows, need.copy()
-    # A link without load gets a little, so that it is priced as if it were used.
-    need[rows] = np.where(np.abs(need[rows]) < THIN, THIN, need[rows])
+    # A link without load gets a little, so that it is priced as if it were used. It gets more in
+    # each period, whose row has one more column, so that every period has a price.
+    least = THIN * np.diff(backbone.standard.rows.linear.indptr)[rows].clip(1)
+    need[rows] = np.where(np.abs(need[rows]) < THIN, least, need[rows])
     builder = ProgramBuilder.around(backbone.relaxed().program(need))
     builder.entries(rows, builder.columns(len(rows), cost=penalty), 1.0)
     if rough is not None:
@@ -61,7 +63,7 @@ def feasible_duals(
 
 def priced(backbone: Backbone, duals: Solution, points: sparse.csr_array, clock: Clock) -> Pricing:
     """`points` has a scenario in the set for each row."""
-    rows = backbone.standard.rows
+    rows, points = backbone.standard.rows, backbone.with_usual(points)
     program = backbone.program(-rows.shift.multiply(points).sum(axis=1))
     prices = np.where(np.isinf(program.row_upper), duals.prices.clip(0), duals.prices)
     lengths = backbone.lengths(prices[: len(rows)], points)

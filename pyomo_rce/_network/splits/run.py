@@ -11,6 +11,7 @@ from pyomo_rce._errors import SolverError
 from pyomo_rce._network.splits.backbone import Backbone
 from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._network.splits.price_lists import Supply
+from pyomo_rce._network.splits.pricing import Pricing
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._solvers.choice import solve_program
@@ -30,7 +31,7 @@ class SplitRun(Run):
         candidates: Any further paths that refinement may use.
         seeks_proof: A search in whole numbers is to go on until the gap is met.
         need: What `paths` take from each row.
-        duals: The prices of the rows that gave the best bound from paths.
+        pricing: What gave the best bound from paths.
     """
 
     backbone: Backbone
@@ -39,13 +40,17 @@ class SplitRun(Run):
     paths: Paths | None = None
     candidates: Paths = field(default_factory=lambda: Paths.of([]))
     need: np.ndarray = field(default_factory=lambda: np.empty(0))
-    duals: np.ndarray | None = None
+    pricing: Pricing | None = None
     _incumbent: tuple[Paths, np.ndarray] | None = None
 
     @classmethod
     def on(cls, backbone: Backbone, clock: Clock, **settings: Any) -> "SplitRun":
         problem = backbone.standard
         return cls(problem, Method.RC, problem.region.inside, clock, backbone=backbone, **settings)
+
+    @property
+    def duals(self) -> np.ndarray | None:
+        return self.pricing.duals if self.pricing else None
 
     @property
     def has_integers(self) -> bool:
@@ -97,7 +102,7 @@ class SplitRun(Run):
             is_bought = (whole[supply.counts].round().any() or not supply.sizes) and (
                 supply.switch < 0 or round(whole[supply.switch])
             )
-            is_shut[list(supply.arcs)] = not (supply.installed or is_bought)
+            is_shut[list(supply.arcs)] = not (supply.installed or is_bought or supply.earlier)
         is_shut = self.backbone.graph.in_layers(is_shut)
         is_dust = (paths.sums(is_shut[paths.arcs]) > 0) & (paths.share < THIN)
         return paths.carrying(paths.share * ~is_dust)

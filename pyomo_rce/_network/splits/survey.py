@@ -210,6 +210,7 @@ class Survey(SplitAlgorithm):
             if master.duals is not None:
                 duals = master.duals[: len(backbone.standard.rows)]
                 intact, table = layers.by_state(duals, len(seen))
+                run.pricing = master.pricing and replace(master.pricing, duals=intact)
                 self.prices[np.r_[0, np.array(seen, int) + 1]] = np.vstack(
                     [intact[layers.rows], table]
                 )

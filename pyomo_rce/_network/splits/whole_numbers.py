@@ -109,8 +109,8 @@ class Fractions(SplitAlgorithm):
         for _ in range(_MOST_CUT_ROUNDS):
             side = replace(side, backbone=side.backbone.with_cuts(new), rule=None, paths=None)
             generation = generation.restarted()
-            side.offer_paths(generation.paths, generation.loads.need)
             try:
+                side.offer_paths(generation.paths, generation.loads.need)
                 generation.converge(side, 8 if side.rule else math.inf)
             except OutOfTime:
                 if Relaxation in run.kept or side.rule:
@@ -122,7 +122,7 @@ class Fractions(SplitAlgorithm):
                     run.kept[Relaxation] = Relaxation(
                         side.backbone, generation, side.best.intercept
                     )
-            run.duals = run.duals if side.duals is None else side.duals
+            run.pricing = side.pricing or run.pricing
             bounds.append(side.value)
             if not sets or run.finished or bounds[-1] - bounds[-5] < THIN / 2 * abs(bounds[-1]):
                 break
