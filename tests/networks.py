@@ -63,6 +63,18 @@ def kite(routing, **keywords):
     return network_model(graph, within, **given | keywords)
 
 
+def three_periods(within=None, adaptive=True, **keywords):
+    """A source and two demands, which grow by 70% in six years."""
+    graph = nx.DiGraph()
+    for ends, numbers in {"sa": (30, 1, 10), "sb": (20, 3, 12), "ab": (10, 1, 4)}.items():
+        graph.add_edge(
+            *ends, **dict(zip(("capacity", "weight", "expansion_cost"), numbers, strict=True))
+        )
+    periods = rce.Periods({2027: 1.0, 2030: 1.3, 2033: 1.7}, discount=0.05, adaptive=adaptive)
+    given = {"source": "s", "demand": {"a": 25, "b": 20}, "periods": periods}
+    return network_model(graph, within, **given | keywords)
+
+
 def example_graph():
     """The worked example of the thesis, section 4.8."""
     graph = nx.DiGraph()

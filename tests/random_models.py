@@ -151,9 +151,12 @@ def polytope_vertices(G, h):
     return points[np.unique(points.round(8) + 0.0, axis=0, return_index=True)[1]]
 
 
-def by_vertices(case, method):
-    """The optimum with the policy's rules imposed at each vertex: a number, or a status."""
-    points = vertices(case)
+def by_vertices(case, method, aim=()):
+    """The optimum with the policy's rules imposed at each vertex: a number, or a status.
+
+    With an `aim`, it is the mean cost over those points of the set.
+    """
+    points = [*aim, *vertices(case)]
     count, nx, ny = len(points), len(case.integer), len(case.sees)
     if method == "arc":
         recourse = [np.kron(np.eye(count)[at], np.eye(ny)) for at in range(count)]
@@ -164,10 +167,11 @@ def by_vertices(case, method):
     low = np.array([-np.inf if s == "<=" else 0 for s in case.senses] + [-np.inf])
     high = np.array([np.inf if s == ">=" else 0 for s in case.senses] + [0])
     flip, t = np.r_[np.ones(len(low) - 1), sign], -np.eye(len(low))[:, -1:]
-    rows = []
+    rows, costs = [], []
     for point, y in zip(points, recourse, strict=True):
         body = flip[:, None] * np.c_[case.A + np.tensordot(point, case.C, 1), case.W @ y]
         constant = flip * (case.B @ point + case.b)
+        costs.append(np.r_[body[-1], 0, constant[-1]])
         rows.append(LinearConstraint(np.c_[body, t], low - constant, high - constant))
         rows.append(LinearConstraint(np.c_[np.zeros((ny, nx)), y, np.zeros(ny)], *case.y_bounds.T))
     rest = recourse[0].shape[1] + 1
@@ -177,9 +181,10 @@ def by_vertices(case, method):
         "bounds": bounds,
         "integrality": np.r_[case.integer, np.zeros(rest)],
     }
-    found = milp(np.eye(nx + rest)[-1], **given, options={"mip_rel_gap": 0})
+    *cost, offset = np.mean(costs[: len(aim)], axis=0) if len(aim) else np.eye(nx + rest + 1)[-2]
+    found = milp(cost, **given, options={"mip_rel_gap": 0})
     if found.status == 0:
-        return sign * found.fun
+        return sign * (found.fun + offset)
     return "unbounded" if milp(np.zeros(nx + rest), **given).status == 0 else "infeasible"
 
 

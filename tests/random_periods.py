@@ -102,19 +102,20 @@ class Program:
         return found
 
     def require(self, quantity):
-        self.rows.append(quantity)
+        self.rows += [quantity] * bool(quantity)
 
     def least(self, cost):
         """The last point is the objective's alone."""
         width, blocks = len(self.is_whole) + 1, []
         for row in [*self.rows, cost]:
-            table = np.zeros((len(self.ones), width))
-            for column, values in row.items():
-                table[:, -1 if column is None else column] = values
-            blocks.append(
-                table[-1] if row is cost else sparse.csr_array(np.unique(table[:-1], axis=0))
+            table = np.array([self.ones * values for values in row.values()]).T
+            table = (
+                table[-1:] if row is cost else np.array(sorted({*map(tuple, table[:-1].tolist())}))
             )
-        matrix = sparse.vstack(blocks[:-1], format="csr")
+            columns = [width - 1 if column is None else column for column in row]
+            places = np.tile(columns, len(table)), np.arange(0, table.size + 1, len(row))
+            blocks.append(sparse.csr_array((table.ravel(), *places), (len(table), width)))
+        matrix, blocks[-1] = sparse.vstack(blocks[:-1], format="csr"), blocks[-1].toarray()[0]
         rows = LinearConstraint(matrix[:, :-1], -matrix[:, [-1]].toarray()[:, 0])
         found = milp(
             blocks[-1][:-1],
@@ -224,7 +225,9 @@ def compare(case, method="aarc", by_transformation=False):
     assert result.status == "optimal", (result, best)
     policies = [result.policy]
     if by_transformation:
-        policies.append(through_transformation(model_of(case), method, objective=case.objective))
+        # A block with paths holds those that are needed only once it has been solved.
+        fresh = m if case.routing == "paths" else model_of(case)
+        policies.append(through_transformation(fresh, method, objective=case.objective))
     for policy, gap in zip(policies, (2e-5, 2e-4), strict=False):
         assert abs(policy.focus_value - best) <= gap * abs(best) + 1e-6, (policy.focus_value, best)
         assert policy.verify().ok

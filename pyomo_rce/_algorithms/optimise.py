@@ -15,6 +15,7 @@ from pyomo_rce._algorithms.refinement import (
 from pyomo_rce._algorithms.run import Algorithm, Run
 from pyomo_rce._algorithms.saddle.search import SaddleSearch
 from pyomo_rce._algorithms.scenario_bound import FewScenarios
+from pyomo_rce._algorithms.tree_bound import TreeBound
 from pyomo_rce._problem.methods import Method
 
 # Each finds the best plan whose variables are all decided in advance.
@@ -29,6 +30,7 @@ ALGORITHMS: list[Algorithm] = [
     RuleGeneration(),
     SaddleSearch(),
     WholeCounterpart(Method.AARC),
+    TreeBound(),
     ExactSearch(),
     *REFINERS,
     # A plan that is fixed in advance needs no such bound to be found, so it comes last.

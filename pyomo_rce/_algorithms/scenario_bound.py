@@ -88,9 +88,8 @@ class ScenarioBound:
         self._problem = problem = run.problem
         self._rows = np.flatnonzero(problem.recourse_rows)
         self.base = first_stage_program(run)
-        self._builder = ProgramBuilder.around(
-            replace(self.base, cost=self.base.cost * (not problem.aim))
-        )
+        self.base_for_aim = replace(self.base, cost=self.base.cost * (not problem.aim))
+        self._builder = ProgramBuilder.around(self.base_for_aim)
         # The problem's row for each of the program's. One past the last stands for none.
         first = np.flatnonzero(~problem.recourse_rows)
         self._sources = np.r_[

@@ -253,8 +253,9 @@ def _in_words(limit: Any) -> str:
 def _facts(graph: nx.Graph, traffic: Traffic, keywords: dict[str, Any]) -> list[tuple[str, str]]:
     ways = "one-way" if graph.is_directed() else "two-way"
     size = f"{len(graph):,} nodes, {graph.number_of_edges():,} {ways} links"
-    wanted = [value for value in traffic.values.values() if value > 0]
-    demands = f"{len(wanted):,}, {number(sum(wanted))} in all"
+    first = next(iter(traffic.growth.values()), {})
+    wanted = [value * first.get(key, 1) for key, value in traffic.values.items() if value > 0]
+    demands = f"{len(wanted):,}, {number(sum(wanted))} in all" + " at first" * bool(first)
     if traffic.is_matrix:
         demands += f", between pairs of nodes, with {keywords['routing']} routing"
     elif traffic.source is not None:

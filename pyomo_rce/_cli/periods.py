@@ -91,7 +91,14 @@ def print_later(planned: PlannedNetwork) -> None:
     for period in network.horizon.periods[1:]:
         own = [step for step in steps if step.period == period]
         rows = [
-            [f"To expand in {period}", "At forecast", "Least", "Most", "Modules", "Triggered by"]
+            [
+                f"To expand in {period}",
+                "At forecast",
+                "Least",
+                "Most",
+                "Modules",
+                "For each unit over forecast of",
+            ]
         ]
         for step in own[:_MOST_ROWS]:
             ends = (number(end) * (step.least < step.most) for end in (step.least, step.most))

@@ -54,6 +54,9 @@ def run(arguments: Namespace) -> int:
         played = replace(played, intact_flows=intact.flows)
         at, share = survivor.number(tuple(failed)), survivor.protection.share
         cut_off = survivor.cut_off().get(survivor.failure(at), [])
+        cut_off = [
+            key for key in cut_off if not whole.network.horizon or key[0] == arguments.period
+        ]
         facts = [("Failed", survivor.protection.parts.in_words(tuple(failed)))]
         facts += [("To carry", f"{100 * share:g}% of each demand")] * (share < 1)
         facts += [("Cut off", listing(map(survivor.demand_name, cut_off), 8))] * bool(cut_off)

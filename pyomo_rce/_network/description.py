@@ -123,6 +123,14 @@ class Network(Part):
         return (own.worst, own.intact.limit) if own and own.intact.limit >= 0 else None
 
     @property
+    def postponed(self) -> tuple[list[int], list[float]]:
+        """A unit weighs as many periods as it serves. A discount postpones what has a price."""
+        if not (horizon := self.horizon) or len(horizon.periods) == 1:
+            return [], []
+        links = [link for link in self.links if link.modules or not horizon.discount]
+        return [k.expansion for k in links], [len(horizon.periods) - len(k.earlier) for k in links]
+
+    @property
     def bound_by_rule(self) -> Sequence[int]:
         return [link.expansion for link in self.links] if self.horizon else ()
 

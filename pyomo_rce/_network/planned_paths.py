@@ -7,7 +7,7 @@ from pyomo.core.base.component_namer import index_repr
 
 from pyomo_rce._errors import ModelError, nearest
 from pyomo_rce._network.data import Arc
-from pyomo_rce._network.horizon import index_of, public
+from pyomo_rce._network.horizon import index_of, period_of, public
 from pyomo_rce._network.splits.enumeration import Flow
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._tolerances import ZERO
@@ -36,7 +36,11 @@ def paths_of(
         found = dict(zip(network.paths.take(own).listed(), shares, strict=True))
     else:
         names = (f"{network.name}.share{index_repr(index_of((*pair, *arc)))}" for arc in arcs)
-        columns = [problem.column_of.get(name) for name in names]
+        is_then = (period_of(arc) == period_of(pair) for arc in arcs)
+        columns = [
+            problem.column_of.get(k) if then else None
+            for k, then in zip(names, is_then, strict=True)
+        ]
         amounts = np.array([0.0 if at is None else values[at] for at in columns])
         number = {node: at for at, node in enumerate(network.nodes)}
         tails, heads = ([number[arc[end]] for arc in arcs] for end in (0, 1))

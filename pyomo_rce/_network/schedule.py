@@ -70,7 +70,7 @@ def ranges_of(plan: Plan, amounts: Forms) -> np.ndarray:
 
 def triggers_in_words(step: Step, network: Network) -> str:
     return ", ".join(
-        f"{'+' * (slope > 0)}{number(float(f'{slope:.2g}'))} x {network.demand_name(key)}"
+        f"{network.demand_name(key)} ({'+' * (slope > 0)}{number(float(f'{slope:.2g}'))})"
         for key, slope in step.triggers.items()
     )
 

@@ -118,6 +118,11 @@ class Part(ABC):
         """Columns that are never re-optimised, as that would let them see the future."""
         return ()
 
+    @property
+    def postponed(self) -> tuple[list[int], list[float]]:
+        """Columns to keep small where that is free, and weights that favour the later."""
+        return [], []
+
     def facts(self, plan: Any) -> list[tuple[str, str]]:
         """What a summary says beside the decisions."""
         return []

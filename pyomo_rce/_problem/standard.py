@@ -129,7 +129,10 @@ def standardise(problem: Problem, scaling: Scaling | None = None) -> Standard:
     is_marked = problem.kept_small.any()
     kept_small = problem.kept_small if is_marked else in_advance & (variables.lower >= 0)
     free = objective.at(region.inside)[1].toarray()[0] == 0
-    weights = (kept_small & free & (variables.lower < variables.upper)) * units
+    weights = 1.0 * (kept_small & free)
+    for columns, own in (part.postponed for part in problem.parts):
+        weights[columns] = own
+    weights *= (variables.lower < variables.upper) * units
     return Standard(
         variables=Variables(
             lower=np.r_[variables.lower / units, -np.inf],

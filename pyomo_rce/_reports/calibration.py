@@ -12,7 +12,7 @@ from pyomo_rce._studies.calibration.trials import RULE_OF_THUMB
 if TYPE_CHECKING:
     import pandas as pd
 
-COLOURS = ("#2b74b3", "#12805c", "#e08a00", "#8a5cb8")
+COLOURS = ("#2b74b3", "#12805c", "#e08a00", "#8a5cb8", "#d1352b")
 RULE_COLOUR = "#7b8794"
 
 

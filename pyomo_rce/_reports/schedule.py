@@ -64,8 +64,8 @@ def schedule_part(planned: PlannedNetwork) -> SchedulePart | None:
     if waits:
         sentences.append(
             "Later amounts wait for the demands of the periods before. Each is its amount at the "
-            "forecast, plus so much for each unit by which a demand is above its forecast. The "
-            "table names the strongest of those triggers, and the saved plan has them all."
+            "forecast, plus the number in brackets for each unit by which a demand is above "
+            "its forecast. The table names the strongest of those triggers."
         )
     if horizon.discount:
         sentences.append(f"Costs are discounted to {periods[0]}, at {100 * horizon.discount:g}%.")
@@ -88,7 +88,7 @@ def schedule_part(planned: PlannedNetwork) -> SchedulePart | None:
             [in_arrows(step.link.lasting_name), *cells, in_arrows(sized_by.get(step.link, ""))]
         )
     header, *rows = without_empty_columns(rows)
-    notes = [in_arrows(triggers_in_words(step, network)).replace(" x ", " × ") for step in steps]
+    notes = [in_arrows(triggers_in_words(step, network)) for step in steps]
     table = Table(header, list(map(Row, rows, notes)), shown=max(count, 20))
     return SchedulePart(
         list(map(str, periods)), sentences, float(totals[0, 0]), lanes, table, waits

@@ -85,9 +85,12 @@ def add_commodities(
     unserved: Mapping[Any, Any],
 ) -> list[dict[Arc, Any]]:
     """Each commodity is a key, which starts with its origin, and what each node must receive."""
-    arcs, closed = network.working_arcs, network.closed
+    arcs, closed = defaultdict(list), network.closed
+    for arc in network.working_arcs:
+        arcs[period_of(arc)].append(arc)
     usable = [
-        [arc for arc in arcs if arc[0] == key[0] or arc[0] not in closed] for key, _ in commodities
+        [arc for arc in arcs[period_of(key)] if arc[0] == key[0] or arc[0] not in closed]
+        for key, _ in commodities
     ]
     keys = [(*key, *arc) for (key, _), own in zip(commodities, usable, strict=True) for arc in own]
     variables = iter(add_variables(block, name, keys, pyo.NonNegativeReals))

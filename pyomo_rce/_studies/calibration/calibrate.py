@@ -73,7 +73,7 @@ def calibrate(
     blocks, (places, values) = blocks_of(history.index, carry), _demands(block, history)
     demands, network = list(block.demand.values()), block._network
     weights = unit_costs(network)
-    factors = trend_factors(values.clip(0) @ weights, blocks)
+    factors = trend_factors(values.clip(0) @ weights, history.index, blocks)
     values[:, places] *= np.where(values[:, places] > 0, factors[:, None], 1.0)
 
     observed = values[:, places]
@@ -179,7 +179,11 @@ def _plan(
     )
     rule = Rule.constant(values, points.shape[1])
     corners = np.r_[points[np.unique(fit.deciding[:, 1])], [points.mean(axis=0)]]
-    form = hull_form(corners) if planner.has_recourse else _carried_set(problem, values, points)
+    form = (
+        hull_form(corners)
+        if planner.has_recourse
+        else _carried_set(problem, values, points, fit.spare)
+    )
     problem = replace(problem, uncertainty=form, set_description=text)
     plan = Plan(problem, scaling, Method.RC, rule, math.inf, corners[0])
     if planner.has_recourse:
@@ -199,14 +203,14 @@ def _plan(
     return plan
 
 
-def _carried_set(problem: Problem, values: np.ndarray, points: np.ndarray) -> SetForm:
+def _carried_set(problem: Problem, values: np.ndarray, points: np.ndarray, spare: int) -> SetForm:
     """All the demands that ask no more of any row than the points do: far more than those."""
     slopes = sparse.vstack(
         [-problem.rows.given(values)[1], problem.objective.given(values)[1]], "csr"
     )
     slopes.eliminate_zeros()
     slopes = slopes[np.diff(slopes.indptr) > 0]
-    most, top = (slopes @ points.T).max(axis=1), points.max(axis=0)
+    most, top = np.sort(slopes @ points.T)[:, -1 - spare], points.max(axis=0)
     lower = points.min(axis=0).clip(max=0)
     form = SetForm.box(lower, top + (top - lower) + top.max().clip(0)).limited(slopes, most)
     return replace(form, inside=points.mean(axis=0))

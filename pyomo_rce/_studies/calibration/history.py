@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import linregress
+from scipy.stats import t as student
 
 from pyomo_rce._errors import RCEWarning, SetError
 from pyomo_rce._tolerances import SAME
 
 _BLOCKS, _FEWEST_BLOCKS = 7, 3
-# A rise of so many standard errors is a trend. A week that begins with its weekend shows 2.9.
-_SIGNIFICANT = 3.5
+# A rise is a trend if it is this sure. A week that begins with its weekend reaches 0.98.
+_SURE, _SURE_BY_WEEKDAY = 0.99, 0.9
 
 
 def allowed_misses(count: int, carry: float) -> float:
@@ -32,7 +32,7 @@ def blocks_of(times: pd.Index, carry: float) -> np.ndarray:
         )
     units = np.arange(count)
     if isinstance(times, pd.DatetimeIndex):
-        days = np.asarray((times.tz_localize(None) - times[0].tz_localize(None)).days)
+        days = _days(times)
         whole = (
             k for k in (days // 7, days) if len(np.unique(k)) >= _FEWEST_BLOCKS + (k is not days)
         )
@@ -47,18 +47,42 @@ def blocks_of(times: pd.Index, carry: float) -> np.ndarray:
     return rank * min(_BLOCKS, rank[-1] + 1) // (rank[-1] + 1)
 
 
-def trend_factors(totals: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+def trend_factors(totals: np.ndarray, times: pd.Index, blocks: np.ndarray) -> np.ndarray:
     """What brings each observation to the level of a coming stretch as long as the history.
 
-    A block that is left out lies among the others, so it cannot show a steady rise.
+    A block that is left out lies among the others, so it cannot show a steady rise. Where the
+    times allow, each day is set against the same day of other weeks.
     """
-    times, sizes = np.linspace(0, 1, len(totals)), np.bincount(blocks)
-    middles, means = (np.bincount(blocks, values) / sizes for values in (times, totals))
-    if np.ptp(means) > SAME * abs(means).max():
-        line = linregress(middles, means)
-        if line.slope > _SIGNIFICANT * line.stderr and line.intercept > 0:
-            return (line.intercept + 1.5 * line.slope) / (line.intercept + times * line.slope)
-    return np.ones(len(totals))
+    sure = _SURE
+    # Bursts would blur the trend.
+    table = pd.DataFrame(
+        {
+            "total": totals.clip(max=np.quantile(totals, 0.98)),
+            "place": np.linspace(0, 1, len(totals)),
+            "kind": 0,
+        }
+    )
+    if isinstance(times, pd.DatetimeIndex) and (days := _days(times))[-1] >= 9:
+        table["kind"], blocks, sure = days % 7, days, _SURE_BY_WEEKDAY
+    levels = table.groupby(blocks).mean()
+    place, total = (levels - levels.groupby("kind").transform("mean"))[
+        ["place", "total"]
+    ].T.to_numpy()
+    freedom = len(levels) - levels["kind"].nunique() - 1
+    if freedom < 1 or not place.any():
+        return np.ones(len(totals))
+    slope = place @ total / (place @ place)
+    error = np.linalg.norm(total - slope * place) / np.sqrt(freedom * (place @ place))
+    start = levels["total"].mean() - slope / 2
+    if not (start > 0 and slope > max(student.ppf(sure, freedom) * error, SAME * start)):
+        return np.ones(len(totals))
+    return (start + 1.5 * slope) / (start + table["place"].to_numpy() * slope)
+
+
+def _days(times: pd.DatetimeIndex) -> np.ndarray:
+    """Whole days since the first, by the clock on the wall."""
+    local = times.tz_localize(None)
+    return np.asarray((local - local[0]).days).clip(0)
 
 
 @dataclass(frozen=True)
@@ -70,36 +94,43 @@ class Sample:
     carry: float
 
     @property
-    def usual(self) -> np.ndarray:
-        """The positions of all but the dearest, which a plan for `carry` of the time may let go."""
-        kept = len(self.values) - int((1 - self.carry) * len(self.values) + SAME)
-        return np.sort(np.argsort(self.values @ self.weights, kind="stable")[:kept])
-
-    def with_spread(self, points: np.ndarray, headroom: float) -> np.ndarray:
-        """The headroom goes to each demand in step with its standard deviation."""
-        spread, top = self.values.std(axis=0), (points @ self.weights).max()
-        moved = points + headroom * top / (spread @ self.weights or 1.0) * spread
-        return np.maximum(moved, np.minimum(points, 0))
+    def spare(self) -> int:
+        """How many a plan for `carry` of the time may let go."""
+        return int((1 - self.carry) * len(self.values) + SAME)
 
 
-def _scaled(points: np.ndarray, headroom: float) -> np.ndarray:
-    return points + headroom * points.clip(0)
+@dataclass(frozen=True)
+class Kind:
+    """How a set is made of a sample. What a plan may let go is `trimmed` in one of three ways.
+
+    It is the dearest observations; or each link's highest loads; or each demand's highest values.
+    Headroom goes to each demand in step with its size or, `by_spread`, with its standard deviation.
+    """
+
+    trimmed: str
+    by_spread: bool
+
+    def points(self, sample: Sample, headroom: float) -> tuple[np.ndarray, np.ndarray]:
+        """The positions of the observations that the points come from, and the points."""
+        values, weights = sample.values, sample.weights
+        usual = np.argsort(values @ weights, kind="stable")[: len(values) - sample.spare]
+        own = {"times": np.sort(usual), "links": np.arange(len(values))}.get(self.trimmed)
+        points = np.quantile(values, [sample.carry], axis=0) if own is None else values[own]
+        more, spread = points.clip(0), values.std(axis=0)
+        if self.by_spread:
+            more = spread * (values[usual[-1]] @ weights) / (spread @ weights or 1.0)
+        moved = np.maximum(points + headroom * more, np.minimum(points, 0))
+        return np.zeros(1, int) if own is None else own, moved
+
+    def spare(self, sample: Sample) -> int:
+        """How many of the points each row may miss."""
+        return sample.spare * (self.trimmed == "links")
 
 
-# From a sample and a headroom: the observations that the points come from, and the points.
-Kind = Callable[[Sample, float], tuple[np.ndarray, np.ndarray]]
-KINDS: dict[str, Kind] = {
-    "usual times, headroom by spread": lambda sample, size: (
-        sample.usual,
-        sample.with_spread(sample.values[sample.usual], size),
-    ),
-    "usual times, even headroom": lambda sample, size: (
-        sample.usual,
-        _scaled(sample.values[sample.usual], size),
-    ),
-    "all times": lambda sample, size: (np.arange(len(sample.values)), _scaled(sample.values, size)),
-    "each demand's percentile": lambda sample, size: (
-        np.zeros(1, int),
-        _scaled(np.quantile(sample.values, [sample.carry], axis=0), size),
-    ),
+KINDS = {
+    "usual times, headroom by spread": Kind("times", True),
+    "usual times, even headroom": Kind("times", False),
+    "usual loads, headroom by spread": Kind("links", True),
+    "usual loads, even headroom": Kind("links", False),
+    "usual demands, even headroom": Kind("demands", False),
 }

@@ -24,11 +24,15 @@ WHOLE = -1
 
 @dataclass(frozen=True)
 class Fit:
-    """`values` are scaled, and end in the worst cost. `deciding` pairs a row with a scenario."""
+    """`values` are scaled, and end in the worst cost. `deciding` pairs a row with a scenario.
+
+    Each row may miss `spare` of the scenarios.
+    """
 
     values: np.ndarray
     bound: float
     deciding: np.ndarray
+    spare: int
 
 
 class Planner:
@@ -51,9 +55,16 @@ class Planner:
         return len(self._recourse_rows) > 0
 
     def fit(
-        self, points: np.ndarray, seeds: np.ndarray, whole: tuple[Clock, float] | None = None
+        self,
+        points: np.ndarray,
+        seeds: np.ndarray,
+        spare: int,
+        whole: tuple[Clock, float] | None = None,
     ) -> Fit | None:
-        """`None` if no plan serves them. Integers count only with a clock and a gap for them."""
+        """`None` if no plan serves them. Integers count only with a clock and a gap for them.
+
+        With some to `spare`, a row takes in its worst but for those, which may not be the best choice.
+        """
         variables = self.standard.variables.restricted(self._in_advance)
         builder, count = ProgramBuilder(), len(variables)
         is_cost = np.arange(count) == count - 1
@@ -66,7 +77,9 @@ class Planner:
         builder.block(added, np.arange(count), rows.linear)
         # Without a scenario for every row, the cost might have no floor.
         first = np.r_[np.arange(len(self.fixed_rows)), [WHOLE] * self.has_recourse].astype(int)
-        pairs = np.r_[np.c_[first, np.full(len(first), points.sum(axis=1).argmax())], seeds]
+        pairs = np.r_[
+            np.c_[first, np.full(len(first), np.argsort(points.sum(axis=1))[-1 - spare])], seeds
+        ]
         pairs = np.unique(pairs, axis=0)
         sources = [np.full((builder.row_count, 2), -2), self._add(builder, pairs, points)]
         program = builder.build()
@@ -78,7 +91,7 @@ class Planner:
                 return None
             values = np.zeros(len(self._in_advance))
             values[self._in_advance] = solution.values[:count]
-            new = self._unserved(values, points)
+            new = self._unserved(values, points, spare)
             new = new[~(new[:, None] == pairs).all(axis=2).any(axis=1)]
             if not len(new) and (is_whole or not (whole and variables.integer.any())):
                 break
@@ -88,7 +101,7 @@ class Planner:
             model.extend(extension)
         if solution.duals is not None:
             pairs = np.unique(np.vstack(sources)[np.abs(solution.duals) > SOLVER], axis=0)
-        return Fit(values, solution.bound, pairs[pairs[:, 1] >= 0])
+        return Fit(values, solution.bound, pairs[pairs[:, 1] >= 0], spare)
 
     def carries(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Marks the scenarios that the plan can serve, at whatever cost."""
@@ -110,10 +123,10 @@ class Planner:
         constant, slopes = self.fixed_rows.given(values[self._in_advance])
         return constant[:, None] + slopes @ points.T
 
-    def _unserved(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def _unserved(self, values: np.ndarray, points: np.ndarray, spare: int) -> np.ndarray:
         slacks = self._slacks(values, points)
-        rows = np.flatnonzero(slacks.min(axis=1) < -NOISE)
-        pairs = np.c_[rows, slacks[rows].argmin(axis=1)]
+        rows = np.flatnonzero((slacks < -NOISE).sum(axis=1) > spare)
+        pairs = np.c_[rows, np.argpartition(slacks[rows], spare)[:, spare]]
         if not self.has_recourse:
             return pairs
         excess = self.costs(values, points) - values[-1]

@@ -13,9 +13,9 @@ from pyomo_rce._studies.calibration.rule_of_thumb import RuleOfThumb
 from pyomo_rce._threads import side_by_side
 
 RULE_OF_THUMB = "rule of thumb"
-_HEADROOMS = (-0.6, -0.4, -0.2, -0.1, 0.0, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4)
+_HEADROOMS = (-0.6, -0.4, -0.2, -0.1, 0.0, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4, 12.8, 25.6, 51.2)
 # The search for a size ends within this share of the traffic.
-_FINENESS = 0.015
+_FINENESS = 0.01
 _DRAWS = 2_000
 # A plan that is only tried serves so many of its dearest scenarios, where each takes an LP.
 _DEAREST = 40
@@ -38,13 +38,16 @@ class Trials:
         self._planner, self._sample, self._blocks, self._rule = planner, sample, blocks, rule
         self._sizes = np.bincount(blocks)
         self._seeds: dict[tuple[str, int], np.ndarray] = {}
+        # Where flows are chosen anew at each time, a link has no load of its own.
+        unsuited = "links" if planner.has_recourse else "demands"
+        self._kinds = [name for name, kind in KINDS.items() if kind.trimmed != unsuited]
         self.tried: list[Trial] = []
         self.allowed = allowed_misses(len(blocks), sample.carry)
 
     def best(self, clock: Clock) -> Trial | None:
         """The cheapest of many that pass has had some luck, so it must pass by that much."""
         for is_first in (True, False):
-            for kind in KINDS:
+            for kind in self._kinds:
                 self._search(kind, self._by_set, clock)
             self.allowed = max(self.allowed - self._luck(), 0.0) if is_first else self.allowed
         if self._rule:
@@ -95,7 +98,7 @@ class Trials:
         """Also returns the points. It starts from those that decided the last such fit."""
         times = np.flatnonzero(self._blocks != left_out)
         sample = replace(self._sample, values=self._sample.values[times])
-        own, points = KINDS[kind](sample, headroom)
+        (own, points), spare = KINDS[kind].points(sample, headroom), KINDS[kind].spare(sample)
         none = np.empty((0, 2), int)
         seeds = np.r_[self._seeds.get((kind, -1), none), self._seeds.get((kind, left_out), none)]
         times = times[own]
@@ -104,8 +107,11 @@ class Trials:
             seen = np.flatnonzero(np.isin(times, seeds[:, 1]))
             kept = np.unique(np.r_[dearest, points.argmax(axis=0), seen])
             times, points = times[kept], points[kept]
-        seeds = seeds[np.isin(seeds[:, 1], times)]
-        fit = self._planner.fit(points, np.c_[seeds[:, 0], times.searchsorted(seeds[:, 1])], whole)
+        # Which scenarios a row may miss depends on the routing, so such a fit starts afresh.
+        seeds = seeds[np.isin(seeds[:, 1], times) & (not spare)]
+        fit = self._planner.fit(
+            points, np.c_[seeds[:, 0], times.searchsorted(seeds[:, 1])], spare, whole
+        )
         if fit:
             self._seeds[kind, left_out] = np.c_[fit.deciding[:, 0], times[fit.deciding[:, 1]]]
         return fit, points
