@@ -79,7 +79,8 @@ def run_pyros(
         )
     scenarios = () if solver.master is None else solver.master.scenarios.values()
     finding.points = [[z.value for z in scenario.uncertain_params] for scenario in scenarios]
-    if ended == "robust_optimal":
+    # PyROS never says "optimal" of a nominal cost, yet a robust optimum of its master is that.
+    if ended in ("robust_optimal", "robust_feasible"):
         finding.status = "optimal"
     elif ended == "robust_infeasible":
         finding.status, finding.bound = "infeasible", math.inf

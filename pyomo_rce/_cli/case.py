@@ -89,8 +89,8 @@ class Case:
         if history is None or given != MEAN:
             text = {"encoding": arguments.encoding, "decimal": arguments.decimal}
             history = read_observations(given, nodes=self.graph, **text)
-        is_kept = history.any() | [key in self.uncertain for key in history.columns]
-        return options | {"objective": history.loc[:, is_kept.to_numpy()]}
+        is_kept = history.any().to_numpy() | [key in self.uncertain for key in history.columns]
+        return options | {"objective": history.loc[:, is_kept]}
 
     def model(self, for_known_demands: bool = False) -> Any:
         keywords = self.keywords

@@ -91,12 +91,11 @@ def _is_within(component: Any, known: set[int]) -> bool:
 
 
 def _with_targets(problem: Problem, is_targeted: np.ndarray) -> Problem:
-    rows, nominal = problem.rows, problem.parameters.nominal
+    rows = problem.rows
     is_nominal = ~is_targeted & (rows.uncertain | rows.holds(problem.variables.adjustable))
     if not is_nominal.any():
         return problem
     return problem.changed(
-        rows=rows.frozen(is_nominal, nominal),
         nominal_rows=np.flatnonzero(is_nominal),
         set_description=f"{problem.set_description}; for the targets only",
     )

@@ -129,6 +129,14 @@ class Problem:
         return marked(len(self.variables), columns, lambda role: role.is_operating)
 
     @property
+    def imposed_rows(self) -> Forms:
+        """The rows, with the data of the `nominal_rows` at their nominal values."""
+        if self.nominal_rows is None:
+            return self.rows
+        is_nominal = np.isin(np.arange(len(self.rows)), self.nominal_rows)
+        return self.rows.frozen(is_nominal, self.parameters.nominal)
+
+    @property
     def usual_rebates(self) -> list[tuple[int, float]]:
         """Each row whose slack, times a weight, is the worst case's cost less the usual one's."""
         listed = (found for part in self.parts if (found := part.worst_of_cases))

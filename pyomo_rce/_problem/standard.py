@@ -119,7 +119,7 @@ class Standard:
 
 def standardise(problem: Problem, scaling: Scaling | None = None) -> Standard:
     region, variables = problem.region, problem.variables
-    rows = problem.rows.substituted(region.offset, region.lift)
+    rows = problem.imposed_rows.substituted(region.offset, region.lift)
     objective = problem.objective.substituted(region.offset, region.lift)
     scaling = scaling or choose_scaling(rows, objective, variables)
     units = scaling.columns[:-1]
@@ -174,7 +174,7 @@ def _aimed(problem: Problem, scaling: Scaling) -> dict[str, Any]:
 
 def scaled_rows(problem: Problem, scaling: Scaling) -> Forms:
     """The rows of the standard form, but in the user's parameters."""
-    return _with_epigraph(problem.rows, problem.objective, scaling)
+    return _with_epigraph(problem.imposed_rows, problem.objective, scaling)
 
 
 def _with_epigraph(rows: Forms, objective: Forms, scaling: Scaling) -> Forms:

@@ -121,7 +121,7 @@ def test_scenarios_outside_the_set():
         ({"objective": []}, "no scenarios"),
         ({"objective": 3}, "Give a DataFrame or a list"),
         ({"objective_focus": "mean"}, "'worst_case' or 'nominal'"),
-        ({"objective_focus": "nominal", "objective": "worst"}, "disagree"),
+        ({"objective_focus": "worst_case", "objective": "nominal"}, "disagree"),
     ],
 )
 def test_bad_objectives_are_refused(given, words):

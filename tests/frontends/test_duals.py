@@ -77,10 +77,14 @@ def test_signs_are_those_of_pyomo_s_duals(sense):
     assert len(m.dual) >= 5 and result.price("cap") == -3 * int(sense)
 
 
+def short_of_budget(more, within=None):
+    return worked_example(within, capacity=800, budget=100 + more, unserved_cost=900)
+
+
 ROUTES = {
-    "generation": (lambda more: worked_example(budget=700 + more), {}),
-    "re-optimised": (lambda more: worked_example(budget=700 + more), {"method": "arc"}),
-    "cone": (lambda more: worked_example(rce.Ellipsoid(deviation=0.05), budget=700 + more), {}),
+    "generation": (short_of_budget, {}),
+    "re-optimised": (short_of_budget, {"method": "arc"}),
+    "cone": (lambda more: short_of_budget(more, rce.Ellipsoid(deviation=0.2)), {}),
     "paths": (lambda more: kite("paths", budget=40 + more, unserved_cost=20), {}),
     "cuts": (lambda more: kite("static", budget=40 + more, unserved_cost=20), {}),
     "failures": (

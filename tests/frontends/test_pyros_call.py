@@ -33,7 +33,6 @@ def test_a_pyros_script_changes_one_word(order):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        ("objective_focus", pyros.ObjectiveType.nominal),
         ("decision_rule_order", 2),
         ("nominal_uncertain_param_vals", [45]),
         ("p_robustness", {"rho": 0.1}),

@@ -122,9 +122,9 @@ def test_the_schedule():
 @pytest.mark.parametrize("module", [None, 5])
 def test_without_a_discount_nothing_is_built_early(module):
     periods = rce.Periods({1: 1, 2: 1.5, 3: 2})
-    schedule = rce.solve(three_periods(periods=periods, module=module)).policy.schedule()
-    assert [*schedule["period"].unique()] == [2, 3] or module
-    assert 3 in {*schedule["period"]}
+    schedule = rce.solve(three_periods(periods=periods, module=module, weight=0)).policy.schedule()
+    built = schedule.groupby("period")["at_forecast"].sum().to_dict()
+    assert built == pytest.approx({2: 20, 3: 20} if module else {2: 17.5, 3: 22.5})
 
 
 def test_too_many_paths_to_list_still_wait(monkeypatch):
@@ -165,9 +165,9 @@ def test_one_period_of_a_plan_is_replayed_and_drawn():
 
 
 def test_a_limit_on_modules_covers_all_periods():
-    m = three_periods(rce.Growth(0.1), module=10, module_limit=2)
+    m = three_periods(rce.Growth(0.1), module=10, module_limit=3)
     rce.solve(m)
-    assert sum(m.net.expansion[:, "s", "a"].value) == 20 < sum(m.net.expansion[:, :, :].value)
+    assert sum(m.net.expansion[:, "s", "a"].value) == 30 < sum(m.net.expansion[:, :, :].value)
 
 
 def test_a_period_s_budget_that_is_too_small():

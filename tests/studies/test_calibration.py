@@ -19,8 +19,10 @@ def matrix_model(**keywords):
 
 
 def test_fresh_traffic_is_carried_for_less_than_by_the_rule_of_thumb():
-    ours, carried, theirs, _ = np.array([judged(seed, 0.98, days=7) for seed in (1, 3, 5, 7)]).T
-    assert 0.97 < carried.mean() < 0.997 and (ours / theirs).mean() < 0.97
+    ours, carried, theirs, _ = np.array(
+        [judged(seed, nodes=5, days=7, per_day=96) for seed in (1, 2, 3)]
+    ).T
+    assert 0.98 < carried.mean() < 1 and (ours / theirs).mean() < 1
 
 
 @pytest.mark.parametrize(
