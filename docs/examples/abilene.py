@@ -64,6 +64,14 @@ def plan(graph, demands, within, routing):
     return rce.solve(model).policy
 
 
+def calibrated(graph, known):
+    """The cheapest plan that carries 99% of the matrices of days that it has not seen."""
+    model = pyo.ConcreteModel()
+    model.net = rce.NetworkFlow(graph=graph, demands=known.mean().to_dict(), routing="paths")
+    model.cost = pyo.Objective(expr=model.net.total_cost)
+    return rce.calibrate(model, known, carry=0.99)
+
+
 def carried(policy, matrices, can_reroute):
     """The shares of the matrices that the plan's rule carries, and that any routing does."""
     scenarios = matrices.to_dict("records")
@@ -92,6 +100,10 @@ def main():
         shares = (policy.objective / peak_capacity, *carried(policy, unseen, routing == "origin"))
         cells = (f"{policy.objective:,.0f}", *(f"{share:.1%}" for share in shares))
         print(row(name, routing, *cells), flush=True)
+    result = calibrated(graph, known)
+    shares = (result.objective / peak_capacity, *carried(result.policy, unseen, False))
+    cells = (f"{result.objective:,.0f}", *(f"{share:.1%}" for share in shares))
+    print(row("calibrated to 99%", "paths", *cells))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import pyomo_rce as rce
-from pyomo_rce._cli import solve as solve_command
+from pyomo_rce._cli import other_plans
 from tests.networks import EXPECTED, INSTANCES, SHARED_DATA
 
 NORWAY = "solve topohub:sndlib/norway"
@@ -35,7 +35,7 @@ def test_a_failed_side_solve_leaves_the_plan_standing(cli, monkeypatch):
     def fail(*_, **__):
         raise rce.SizeError("too large")
 
-    monkeypatch.setattr(solve_command, "solved_by", fail)
+    monkeypatch.setattr(other_plans, "solved_by", fail)
     run = cli("solve example.json")
     assert (run.status, run.fact("Guaranteed cost")) == (0, "206,456")
     assert "not found" in run.fact("Saving on RC")

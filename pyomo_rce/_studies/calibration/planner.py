@@ -63,7 +63,7 @@ class Planner:
     ) -> Fit | None:
         """`None` if no plan serves them. Integers count only with a clock and a gap for them.
 
-        With some to `spare`, a row takes in its worst but for those, which may not be the best choice.
+        With some to `spare`, a row lets its worst few go, which may not be the best choice.
         """
         variables = self.standard.variables.restricted(self._in_advance)
         builder, count = ProgramBuilder(), len(variables)
