@@ -8,6 +8,7 @@ nav:
   - How to:
       - Model a network: networks.md
       - Plan for failures: failures.md
+      - Say when to build: periods.md
       - Use the command line: command-line.md
       - Read your files: files.md
       - Plan from measured traffic: history.md

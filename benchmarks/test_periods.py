@@ -6,12 +6,11 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
-from tests.conftest import SHARED_DATA
 
 import pyomo_rce as rce
 from benchmarks.baselines import rsome_periods
 from benchmarks.measuring import in_fresh_process, timed
-from tests.networks import load_graph, network_model
+from tests.networks import SHARED_DATA, load_graph, network_model
 
 DEVIATION, GAMMA = 0.1, 3
 # RSOME is stopped once it has taken so many times as long.

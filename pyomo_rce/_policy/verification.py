@@ -34,6 +34,7 @@ def _in_problem(plan: Plan, is_searched: bool, clock: Clock | None) -> Violation
     found = worst_violation(problem, needs.without(problem.variables.adjustable), plan.rule)
     if not np.isfinite(found.relative):
         return found
+    is_searched |= not problem.region.size
     for point in [plan.worst_point, *([] if is_searched else [_hardest(plan, clock or Clock())])]:
         values = plan.best_values_at(point)
         relative = needs.relative_violations(values, point)

@@ -1,7 +1,7 @@
 """What a calibration tried: cost against the share that was carried."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -58,17 +58,22 @@ def calibration_part(table: "pd.DataFrame | None") -> CalibrationPart | None:
     if table is None or table.empty:
         return None
     carry, count = table.attrs["carry"], table.attrs["observations"]
-    right, top = (
-        max(nines(1.0, count), nines(carry, count)),
-        1.05 * table["cost"].abs().max() or 1.0,
-    )
+    right, top = float(nines(1.0, count)), 1.02 * table["cost"].abs().max() or 1.0
+    left = int(nines(min(carry, table["carried"].min()), count))
+    step = float(f"{(top - 0.98 * table['cost'].abs().min()) / 4:.1g}")
+    bottom = 0.98 * table["cost"].abs().min() // step * step
+
+    def across(level: Any) -> Any:
+        return 100 * (level - left) / (right - left)
+
+    def up(cost: Any) -> Any:
+        return 100 * (abs(cost) - bottom) / (top - bottom)
 
     def placed(own: "pd.DataFrame") -> list[list[float]]:
-        across = 100 * nines(own["carried"].to_numpy(), count) / right
-        return np.c_[across, 100 * own["cost"].abs() / top].round(1).tolist()
+        levels = nines(own["carried"].to_numpy(), count)
+        return np.c_[across(levels), up(own["cost"])].round(1).tolist()
 
     header, *rows = calibration_rows(table)
-    step = float(f"{top / 4:.1g}")
     return CalibrationPart(
         f"Each plan was fitted with one block of the history left out, and judged on that block, "
         f"for each block in turn: {count:,} observations in all. It had to carry {100 * carry:g}%. "
@@ -77,7 +82,7 @@ def calibration_part(table: "pd.DataFrame | None") -> CalibrationPart | None:
         Table(header, [Row(cells, marked=cells[-1] == "chosen") for cells in rows]),
         [(name, colour, placed(own)) for name, colour, own in curves(table)],
         placed(table[table["chosen"]]),
-        float(100 * nines(carry, count) / right),
-        [(100 * at / right, f"{100 - 100 / 10**at:g}%") for at in range(int(right) + 1)],
-        [(100 * cost / top, amount(cost)) for cost in np.arange(0, top, step).tolist()],
+        float(across(nines(carry, count))),
+        [(across(at), f"{100 - 100 / 10**at:g}%") for at in range(left, int(right) + 1)],
+        [(up(cost), amount(cost)) for cost in np.arange(bottom, top, step).tolist()],
     )

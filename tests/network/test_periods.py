@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -148,6 +149,17 @@ def test_a_saved_plan_keeps_its_periods(routing, failures, tmp_path):
     pd.testing.assert_frame_equal(loaded.schedule(), policy.schedule())
     assert loaded.verify().ok and str(loaded) == str(policy) == str(pickled(policy))
     assert loaded.sized_by == policy.sized_by
+
+
+def test_plans_of_format_5_open():
+    folder = Path(__file__).parents[1] / "released"
+    plans = [rce.load_policy(folder / f"version-5-{k}.json") for k in ("rules", "paths", "targets")]
+    rules, paths, targets = plans
+    assert all(each.verify().ok for each in plans)
+    assert (rules.focus_value, rules.objective) == pytest.approx((551.8058, 743.8589))
+    assert rules.schedule()["most"].max() == pytest.approx(20.25)
+    assert paths.evaluate(failed=[("a", "c")])["net.flow[2030,a,c]"] == 0
+    assert targets.focus == "mean" and not targets.evaluate({"p": 3}).feasible
 
 
 def test_one_period_of_a_plan_is_replayed_and_drawn():

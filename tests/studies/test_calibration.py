@@ -55,6 +55,15 @@ def test_one_source_is_rerouted_at_each_time():
         assert carried[time] == (nx.maximum_flow_value(built, 0, "end") > row.sum() - 1e-6)
 
 
+@pytest.mark.parametrize("spread", [0, 1])
+def test_a_plan_that_one_point_decides(spread):
+    history = pd.DataFrame(5 + spread * np.random.default_rng(0).random((30, 2)), columns=[1, 2])
+    given = {"capacity": 0, "weight": 1, "expansion_cost": 1, "demand": history.mean().to_dict()}
+    result = rce.calibrate(network_model(nx.path_graph(3), source=0, **given), history, 0.8)
+    assert result.policy.verify().ok and result.policy.evaluate().feasible
+    assert result.objective == pytest.approx(30, abs=6 * spread + 1e-6)
+
+
 def test_a_budget_that_allows_no_such_plan():
     result = rce.calibrate(matrix_model(budget=5), traffic(0, PAIRS, 7, 12)[0], 0.9)
     assert result.status == "infeasible" and "Raise the limits" in result.explanation

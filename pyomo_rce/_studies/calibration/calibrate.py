@@ -37,7 +37,7 @@ from pyomo_rce._studies.calibration.rule_of_thumb import RuleOfThumb, unit_costs
 from pyomo_rce._studies.calibration.trials import RULE_OF_THUMB, Trial, Trials
 from pyomo_rce._studies.fitting import complete_rows
 from pyomo_rce._text.numbers import number
-from pyomo_rce._tolerances import DUST, THIN, TOLERANCE
+from pyomo_rce._tolerances import DUST, NOISE, THIN, TOLERANCE
 
 
 def calibrate(
@@ -95,7 +95,7 @@ def calibrate(
     if best is None or fit is None or points is None:
         return _without_plan(table, carry, clock)
 
-    plan = _plan(extraction, planner, fit, points, _described(best, table, carry))
+    plan = _plan(extraction, planner, fit, points, observed, _described(best, table, carry))
     bound = fit.bound * plan.scaling.columns[-1] if has_all_paths else -math.inf
     is_best = plan.value - bound <= (gap + TOLERANCE) * abs(plan.value)
     result = planned_result(Result("optimal" if is_best else "feasible"), plan, bound, extraction)
@@ -169,7 +169,12 @@ def _planner(problem: Problem) -> Planner:
 
 
 def _plan(
-    extraction: Extraction, planner: Planner, fit: Fit, points: np.ndarray, text: str
+    extraction: Extraction,
+    planner: Planner,
+    fit: Fit,
+    points: np.ndarray,
+    observed: np.ndarray,
+    text: str,
 ) -> Plan:
     problem, scaling = extraction.problem, planner.standard.scaling
     variables = problem.variables
@@ -179,11 +184,14 @@ def _plan(
     )
     rule = Rule.constant(values, points.shape[1])
     corners = np.r_[points[np.unique(fit.deciding[:, 1])], [points.mean(axis=0)]]
-    form = (
-        hull_form(corners)
-        if planner.has_recourse
-        else _carried_set(problem, values, points, fit.spare)
-    )
+    if planner.has_recourse:
+        # The points that decide are all high, and the set should hold an ordinary day too.
+        usual = np.array([observed.mean(axis=0), observed.min(axis=0)])
+        is_cheaper = planner.costs(fit.values, usual) <= fit.values[-1] + NOISE
+        corners = np.r_[corners, usual[is_cheaper & planner.carries(fit.values, usual)]]
+        form = hull_form(corners)
+    else:
+        form = _carried_set(problem, values, points, fit.spare)
     problem = replace(problem, uncertainty=form, set_description=text)
     plan = Plan(problem, scaling, Method.RC, rule, math.inf, corners[0])
     if planner.has_recourse:
