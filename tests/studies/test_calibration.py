@@ -1,15 +1,26 @@
+from itertools import permutations
+
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 
 import pyomo_rce as rce
+from pyomo_rce._policy.policy import plan_of
 from pyomo_rce._studies.calibration.history import blocks_of, trend_factors
 from pyomo_rce._studies.calibration.rule_of_thumb import RuleOfThumb
 from tests.networks import network_model, three_periods
 from tests.random_histories import backbone, judged, traffic
 
 PAIRS = [(0, 2), (1, 3), (3, 0), (2, 5)]
+
+
+class Stated(rce.UncertaintySet):
+    def __init__(self, given):
+        self.given = given
+
+    def form(self, parameters):
+        return self.given
 
 
 def matrix_model(**keywords):
@@ -40,6 +51,18 @@ def test_the_plan_is_checked_and_holds_what_it_carries(keywords, tmp_path):
     times = rce.replay(policy := rce.load_policy(tmp_path / "plan.json"), known)
     assert policy.verify().ok and "calibrated to carry 90%" in str(policy)
     assert times["in_set"].mean() > 0.7 and times["carried"][times["in_set"]].all()
+
+
+def test_shortest_paths_are_kept_where_they_do_better():
+    known, _ = traffic(19, list(permutations(range(6), 2)), days=7)
+    given = {"demands": known.mean().to_dict(), "routing": "static"}
+    result = rce.calibrate(network_model(backbone(19), **given), known)
+    table = result.calibration.query("enough").set_index("kind")
+    assert table.loc["usual loads on shortest paths", "chosen"]
+    assert result.objective == pytest.approx(table.loc["rule of thumb", "cost"], rel=0.03)
+    within = Stated(plan_of(result.policy).problem.uncertainty)
+    best = rce.solve(network_model(backbone(19), within, **given)).objective
+    assert result.bound <= best * (1 + 1e-6) <= result.objective * (1 + 2e-6)
 
 
 def test_one_source_is_rerouted_at_each_time():

@@ -17,6 +17,7 @@ from pyomo_rce._frontends.solve import Request, load, planned_result
 from pyomo_rce._model.declarations import declared_in
 from pyomo_rce._model.extraction import Extraction, extract, part_blocks
 from pyomo_rce._model.uncertainty import Keywords
+from pyomo_rce._network.description import networks_in
 from pyomo_rce._network.routing.paths import add_candidates
 from pyomo_rce._network.search import MOST_PATHS
 from pyomo_rce._network.splits.enumeration import every_path
@@ -28,10 +29,11 @@ from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._sets.box import Box
 from pyomo_rce._sets.form import SetForm
+from pyomo_rce._sets.membership import contains
 from pyomo_rce._sets.parameters import flattened
 from pyomo_rce._sets.scenarios import hull_form
 from pyomo_rce._solvers.clock import Clock
-from pyomo_rce._studies.calibration.history import Sample, blocks_of, trend_factors
+from pyomo_rce._studies.calibration.history import KINDS, Sample, blocks_of, trend_factors
 from pyomo_rce._studies.calibration.planner import Fit, Planner
 from pyomo_rce._studies.calibration.rule_of_thumb import RuleOfThumb, unit_costs
 from pyomo_rce._studies.calibration.trials import RULE_OF_THUMB, Trial, Trials
@@ -64,7 +66,8 @@ def calibrate(
         time_limit: Seconds, of which half go to trying sizes. The last solve may take longer.
 
     Returns:
-        A result whose `calibration` has a row for each plan that was tried.
+        A result whose `calibration` has a row for each plan that was tried. It is `"optimal"` if
+        the last fit was solved to `gap`; its `bound` is on any plan for the same set.
     """
     Request(allowed_gap=gap, time_limit=time_limit)
     if not isinstance(carry, Real) or not 0 < float(carry) < 1:
@@ -84,7 +87,13 @@ def calibrate(
     extraction = extract(model, Keywords([demands[at] for at in places], within))
     planner = _planner(extraction.problem)
     rule = None if block._protection else RuleOfThumb.of(network, values, carry)
-    trials = Trials(planner, Sample(observed, weights[places], carry), blocks, rule)
+    shortest = None
+    if rule and not planner.has_recourse:
+        arcs = [at for link in networks_in(extraction.problem)[0].links for at in link.flows]
+        shortest = planner.with_splits(
+            extraction.problem.quantities.take(arcs), rule.splits[places]
+        )
+    trials = Trials(planner, Sample(observed, weights[places], carry), blocks, rule, shortest)
     with clock.stopped_by_ctrl_c():
         best = trials.best(clock.within(clock.remaining / 2))
     table = _table(trials, best, len(blocks), extraction.problem.sense)
@@ -98,6 +107,10 @@ def calibrate(
     plan = _plan(extraction, planner, fit, points, observed, _described(best, table, carry))
     bound = fit.bound * plan.scaling.columns[-1] if has_all_paths else -math.inf
     is_best = plan.value - bound <= (gap + TOLERANCE) * abs(plan.value)
+    if has_all_paths and KINDS[best.kind].trimmed == "links":
+        # That fit saw points beyond the plan's set, or kept to some paths, so it proves nothing.
+        covered = planner.fit(points[contains(plan.problem.region, points)], fit.deciding[:0], 0)
+        bound = covered.bound * plan.scaling.columns[-1] if covered else -math.inf
     result = planned_result(Result("optimal" if is_best else "feasible"), plan, bound, extraction)
     load(plan, extraction)
     table.loc[table["chosen"], "cost"] = result.objective

@@ -108,6 +108,7 @@ class Kind:
 
     trimmed: str
     by_spread: bool
+    keeps_shortest_paths: bool = False
 
     def points(self, sample: Sample, headroom: float) -> tuple[np.ndarray, np.ndarray]:
         """The positions of the observations that the points come from, and the points."""
@@ -131,5 +132,6 @@ KINDS = {
     "usual times, even headroom": Kind("times", False),
     "usual loads, headroom by spread": Kind("links", True),
     "usual loads, even headroom": Kind("links", False),
+    "usual loads on shortest paths": Kind("links", False, True),
     "usual demands, even headroom": Kind("demands", False),
 }

@@ -1,8 +1,10 @@
 """The best plan for a long list of scenarios, of which an LP needs only those that decide it."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from pyomo_rce._algorithms.pointwise import impose
 from pyomo_rce._algorithms.recourse import Recourse
@@ -47,12 +49,24 @@ class Planner:
         self.fixed_rows = Forms.stack(sides).restricted(self._in_advance)
         self._recourse_rows = np.flatnonzero(standard.recourse_rows)
         self._certain_rows = np.flatnonzero(~standard.uncertain_rows)
+        self._pins = sparse.csr_array((0, int(self._in_advance.sum()))), np.empty(0)
         found = (part.worst_of_cases for part in problem.parts)
         self._cost_columns = [-1, *(each[0] for each in found if each)]
 
     @property
     def has_recourse(self) -> bool:
         return len(self._recourse_rows) > 0
+
+    def with_splits(self, flows: Forms, splits: sparse.csr_array) -> "Planner":
+        """With each parameter's share of each of the flows as given."""
+        flow, column, parameter, value = flows.product_entries()
+        shape = (np.prod(splits.shape), len(self._in_advance))
+        sizes = value * self.standard.scaling.columns[column]
+        shares = sparse.csr_array((sizes, (parameter * len(flows) + flow, column)), shape)
+        wanted, used = splits.toarray().ravel(), np.flatnonzero(np.diff(shares.indptr))
+        pinned = copy(self)
+        pinned._pins = shares[used][:, self._in_advance], wanted[used]
+        return pinned
 
     def fit(
         self,
@@ -65,6 +79,8 @@ class Planner:
 
         With some to `spare`, a row lets its worst few go, which may not be the best choice.
         """
+        if not len(points):
+            return None
         variables = self.standard.variables.restricted(self._in_advance)
         builder, count = ProgramBuilder(), len(variables)
         is_cost = np.arange(count) == count - 1
@@ -75,6 +91,8 @@ class Planner:
             len(rows), -rows.constant, np.where(is_equality, -rows.constant, np.inf)
         )
         builder.block(added, np.arange(count), rows.linear)
+        shares, wanted = self._pins
+        builder.block(builder.rows(len(wanted), wanted, wanted), np.arange(count), shares)
         # Without a scenario for every row, the cost might have no floor.
         first = np.r_[np.arange(len(self.fixed_rows)), [WHOLE] * self.has_recourse].astype(int)
         pairs = np.r_[

@@ -68,9 +68,13 @@ def _equal_splits(graph: PairGraph, lengths: np.ndarray) -> sparse.csr_array:
 
 @dataclass(frozen=True)
 class RuleOfThumb:
-    """`loads` has a row for each observation and a column for each link."""
+    """`loads` has a row for each observation and a column for each link.
+
+    `splits` has a row for each demand and a column for each arc.
+    """
 
     links: list[LinkData]
+    splits: sparse.csr_array
     loads: np.ndarray
     routing_costs: np.ndarray
     carry: float
@@ -80,10 +84,10 @@ class RuleOfThumb:
         if (graph := _pairs(network)) is None:
             return None
         weights = [link.weight for link in network.links for _ in link.arcs]
-        flows = demands @ _equal_splits(graph, _positive(weights))
+        flows = demands @ (splits := _equal_splits(graph, _positive(weights)))
         starts = np.cumsum([0, *(len(link.arcs) for link in network.links)])[:-1]
         loads = (np.add if network.shared else np.maximum).reduceat(flows, starts, axis=1)
-        return cls(network.links, loads, flows @ weights, carry)
+        return cls(network.links, splits, loads, flows @ weights, carry)
 
     def plan(self, times: np.ndarray, headroom: float) -> tuple[float, np.ndarray]:
         """The cost and the capacities, on the evidence of the marked times."""

@@ -33,21 +33,32 @@ class Trial:
 
 class Trials:
     def __init__(
-        self, planner: Planner, sample: Sample, blocks: np.ndarray, rule: RuleOfThumb | None
+        self,
+        planner: Planner,
+        sample: Sample,
+        blocks: np.ndarray,
+        rule: RuleOfThumb | None,
+        shortest: Planner | None,
     ) -> None:
+        """`shortest` plans with the rule's splits, where the routing has any."""
         self._planner, self._sample, self._blocks, self._rule = planner, sample, blocks, rule
         self._sizes = np.bincount(blocks)
         self._seeds: dict[tuple[str, int], np.ndarray] = {}
         # Where flows are chosen anew at each time, a link has no load of its own.
         unsuited = "links" if planner.has_recourse else "demands"
-        self._kinds = [name for name, kind in KINDS.items() if kind.trimmed != unsuited]
+        self._planners = {
+            name: own
+            for name, kind in KINDS.items()
+            if kind.trimmed != unsuited
+            and (own := shortest if kind.keeps_shortest_paths else planner)
+        }
         self.tried: list[Trial] = []
         self.allowed = allowed_misses(len(blocks), sample.carry)
 
     def best(self, clock: Clock) -> Trial | None:
         """The cheapest of many that pass has had some luck, so it must pass by that much."""
         for is_first in (True, False):
-            for kind in self._kinds:
+            for kind in self._planners:
                 self._search(kind, self._by_set, clock)
             self.allowed = max(self.allowed - self._luck(), 0.0) if is_first else self.allowed
         if self._rule:
@@ -109,7 +120,7 @@ class Trials:
             times, points = times[kept], points[kept]
         # Which scenarios a row may miss depends on the routing, so such a fit starts afresh.
         seeds = seeds[np.isin(seeds[:, 1], times) & (not spare)]
-        fit = self._planner.fit(
+        fit = self._planners[kind].fit(
             points, np.c_[seeds[:, 0], times.searchsorted(seeds[:, 1])], spare, whole
         )
         if fit:
