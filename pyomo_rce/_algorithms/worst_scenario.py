@@ -25,7 +25,7 @@ def check_searchable(problem: Standard) -> None:
     if not problem.full_information:
         raise ModelError(
             "method='arc' re-optimises the recourse with every parameter known, but some "
-            "variables may see only a part (on=, depends_on= or routing='origin'). Use "
+            "variables may see only a part (periods=, on=, depends_on= or routing='origin'). Use "
             "method='aarc', whose bound also covers the exact optimum, or lift the restriction."
         )
     if not problem.region.is_polytope:

@@ -57,6 +57,8 @@ def run(arguments: Namespace) -> int:
         print(f"and {len(links) - _MOST_LINKS - 1} more; --json lists them all")
     print()
     output.print_facts([(name, text) for name, text in _METHODS.items() if name in results])
+    if "periods" in case.keywords:
+        print("Added is the most that all periods add. Each link's amount is at the forecast.")
     if case.has_fixed_splits:
         print("With static routing the splits are fixed, so rc, aarc and arc are the same plan.")
     if not best:

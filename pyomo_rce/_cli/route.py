@@ -41,6 +41,7 @@ def run(arguments: Namespace) -> int:
     observations = pd.DataFrame([dict(network.demands)])
     if arguments.demands is not None:
         text = {"encoding": arguments.encoding, "decimal": arguments.decimal}
+        text["year"] = arguments.period
         observations = read_observations(arguments.demands, nodes=network.nodes, **text)
     played = play(planned, observations, reroute=bool(arguments.reroute))
     is_history, facts, extra = len(observations) > 1, [], {}

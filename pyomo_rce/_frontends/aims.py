@@ -20,14 +20,19 @@ from pyomo_rce._sets.membership import contains
 _TARGETS = (pyo.Block, Disjunct, pyo.Constraint, pyo.Var, pyo.Objective)
 
 
-def read_model(model: Any, keywords: Keywords, *settings: Any, **more: Any) -> Extraction:
+def read_model(
+    model: Any, keywords: Keywords, at_peak: bool = False, *settings: Any, **more: Any
+) -> Extraction:
     """Takes what `extract` does."""
-    extraction = extract(model, keywords, *settings, **more)
+    extraction = extract(model, keywords, at_peak, *settings, **more)
     problem = extraction.problem
     if keywords.targets is not None:
         problem = _with_targets(problem, _is_targeted(model, keywords.targets, extraction.sources))
     if not (isinstance(keywords.objective, str) and keywords.objective == WORST):
-        problem = problem.changed(aim=_aim(problem, keywords.objective))
+        if at_peak:
+            problem = problem.aimed_at(problem.region.offset)
+        else:
+            problem = problem.changed(aim=_aim(problem, keywords.objective))
     return replace(extraction, problem=problem)
 
 

@@ -119,7 +119,6 @@ def answer(
     backend = backend_for(request.solver)
     refuse_transformed(model, "given to rce.solve")
     keywords = Keywords.parse(request.declaration)
-    keywords.objective = WORST if at_peak else keywords.objective
     if keywords.targets is not None:
         raise ModelError(
             "targets= is an option of the transformations, as rce.solve makes every constraint "

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_rce import _former as former
-from pyomo_rce._problem.aims import Aim
+from pyomo_rce._problem.aims import NOMINAL, Aim
 from pyomo_rce._problem.forms import Forms
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.parts import Part, Restriction, marked
@@ -163,7 +163,14 @@ class Problem:
         return problem
 
     def faced_by(self, method: Method) -> "Problem":
-        return self if method.is_robust else self.at(self.parameters.nominal)
+        if method.is_robust:
+            return self
+        known = self.at(self.parameters.nominal)
+        return known.aimed_at(self.parameters.nominal) if self.aim else known
+
+    def aimed_at(self, point: np.ndarray) -> "Problem":
+        """In a set of one point, an aim differs from the worst cost only if something can fail."""
+        return self.changed(aim=Aim(NOMINAL, point[None])) if self.usual_rebates else self
 
     def changed(self, **parts: Any) -> "Problem":
         """With other rows, variables or objective, and the same set."""

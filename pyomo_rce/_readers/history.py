@@ -26,6 +26,7 @@ from pyomo_rce._readers.sndlib import parse_sndlib
 from pyomo_rce._readers.source import MAX_CELLS, MAX_FILES, FilePath, Place, Source, open_source
 from pyomo_rce._readers.tables import no_header_error, warn_of_unused_sheets
 from pyomo_rce._readers.times import parse_times
+from pyomo_rce._readers.yearly import in_year
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,8 +72,12 @@ def read_observations(
     nodes: Iterable[Hashable] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    year: float | None = None,
 ) -> "pd.DataFrame":
-    """Read a history as `read_history` does, or one set of demands as a single row."""
+    """Read a history as `read_history` does, or one set of demands as a single row.
+
+    Of a table with a column for each year, it takes this `year`.
+    """
     if os.path.isdir(path):
         return read_history(path, nodes=nodes, encoding=encoding)
     index = NodeIndex(nodes)
@@ -85,7 +90,7 @@ def read_observations(
     else:
         found = demand_entries(source, index)
     source, entries = found
-    series = series_from_entries(source, [(None, "0", entries)], index)
+    series = series_from_entries(source, [(None, "0", in_year(source, entries, year))], index)
     return _frame(series, zeros_are_missing=False)
 
 

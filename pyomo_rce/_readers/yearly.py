@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable
 from typing import Any
 
+from pyomo_rce._errors import listing
 from pyomo_rce._readers.entries import Demands, Entry, sum_entries
 from pyomo_rce._readers.names import loosely
 from pyomo_rce._readers.sheets import Sheet
@@ -64,15 +65,23 @@ def yearly_entries(sheet: Sheet, header: int) -> list[Entry]:
     return entries
 
 
+def in_year(source: Source, entries: list[Entry], year: Any) -> list[Entry]:
+    """Entries without years serve for any."""
+    rows = [(entry, entry.value.by_year) for entry in entries if isinstance(entry.value, Yearly)]
+    if rows and year not in rows[0][1]:
+        wanted = "one set of demands" if year is None else f"a column for {year}"
+        raise source.error(
+            None, f"expected {wanted}, found the years {listing(rows[0][1])}; keep one column"
+        )
+    return [entry._replace(value=own[year]) for entry, own in rows] or entries
+
+
 def forecast_of(source: Source, matched: list[Entry]) -> tuple[Demands, Growth]:
     """Each demand's first value that is not 0, and each year's factors on those."""
     rows = [(entry, entry.value.by_year) for entry in matched if isinstance(entry.value, Yearly)]
     if not rows:
         return sum_entries(source, matched), {}
-    by_year = {
-        year: sum_entries(source, [entry._replace(value=own[year]) for entry, own in rows])
-        for year in rows[0][1]
-    }
+    by_year = {year: sum_entries(source, in_year(source, matched, year)) for year in rows[0][1]}
     keys: list[Hashable] = list(next(iter(by_year.values())))
     base = {key: next(filter(None, (own[key] for own in by_year.values())), 0.0) for key in keys}
     return base, {

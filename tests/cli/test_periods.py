@@ -53,6 +53,18 @@ def test_a_table_with_a_column_for_each_year(cli):
     assert cli(f"compare {NETWORK} --demands years.csv --deviation 0.1 --json").json["scheduled"]
 
 
+def test_route_takes_the_column_of_its_period(cli):
+    cli(f"solve {EXAMPLE} --save p.json")
+    for year in (2027, 2030, 2033):
+        line = f"--period {year} --json"
+        assert cli(f"route p.json years.csv {line}").json == cli(f"route p.json {line}").json
+    Path("short.csv").write_text("node,2027,2030\na,1,2\nb,1,2\n")
+    assert "a column for 2033" in cli("route p.json short.csv --period 2033").err
+    assert (
+        "one set of demands" in cli(f"solve {NETWORK} --demands two.csv --objective years.csv").err
+    )
+
+
 def test_limits_that_bind_have_their_prices(cli):
     line = f"solve {EXAMPLE} --scheduled --unserved-cost 40 --period-budget 2027=0 --period-budget"
     run, more = (

@@ -70,6 +70,16 @@ def test_with_failures_the_forecast_is_the_intact_network_s(routing):
     assert result.objective < 808 <= result.policy.objective + 1e-6
 
 
+@pytest.mark.parametrize("routing", ["paths", "affine"])
+def test_every_row_of_a_comparison_counts_the_same_cost(routing):
+    m = kite(routing, failures=rce.Failures(links=True))
+    table = rce.compare(m, ["nominal", "peak", "aarc"], objective="nominal")
+    nominal, peak, _ = (result.policy for result in table["result"])
+    assert table["objective"]["nominal"] == pytest.approx(nominal.evaluate().objective)
+    assert table["objective"]["peak"] == pytest.approx(peak.evaluate(peak.worst_case).objective)
+    assert nominal.objective > table["objective"]["nominal"] < table["objective"]["aarc"]
+
+
 def test_a_saved_plan_keeps_its_objective(tmp_path):
     history = pd.DataFrame({1: [650, 700], 4: [850, 860]})
     result = rce.solve(worked_example(), objective=history)

@@ -273,8 +273,8 @@ def _without_plan(table: pd.DataFrame, carry: float, clock: Clock) -> Result:
     if len(ours):
         best = ours.loc[ours["carried"].idxmax()]
         text += f" The most is {best['carried']:.2%}, at a cost of {number(best['cost'])}."
-    remedy = "Allow more time." if is_stopped else "Raise the limits on expansion, or ask for less."
-    explanation = Explanation(f"{text} {remedy}")
+    remedy = "Raise the limits on expansion, supply or flow, or ask for less."
+    explanation = Explanation(f"{text} {'Allow more time.' if is_stopped else remedy}")
     explanation.scenarios, explanation.constraints = [], []
     status = "time_limit" if is_stopped else "infeasible"
     return Result(status, explanation=explanation, seconds=clock.elapsed, calibration=table)
