@@ -122,8 +122,10 @@ class Program:
             constraints=rows,
             integrality=self.is_whole,
             bounds=Bounds(-np.inf),
-            options={"mip_rel_gap": 0},
+            options={"mip_rel_gap": 0, "time_limit": 20},
         )
+        if found.status == 1:
+            raise TimeoutError("the model of every vertex was not solved")
         return found.fun + blocks[-1][-1] if found.status == 0 else None
 
 
