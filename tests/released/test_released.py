@@ -13,6 +13,7 @@ from tests.released import record
 from tests.test_docs import PAGES, run_examples
 
 RELEASES = sorted(folder for folder in Path(__file__).parent.iterdir() if folder.name.isdigit())
+FIGURE = re.compile(r"\d[\d,]*(?:\.\d+)?%?|Guaranteed\.|Not guaranteed")
 releases = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -28,6 +29,13 @@ def each(name):
         if item[1]
     ]
     return pytest.mark.parametrize(("release", "name", "content"), cases)
+
+
+def assert_answers(now, then, slack):
+    """A page may gain sections and change its words, but keeps each figure, in order."""
+    figures = iter(FIGURE.findall(now.pop("report")))
+    assert all(figure in figures for figure in FIGURE.findall(then["report"]))
+    assert now == pytest.approx({k: v for k, v in then.items() if k != "report"}, abs=slack)
 
 
 @releases
@@ -49,7 +57,7 @@ def test_names_arguments_and_flags(release):
 def test_a_plan_opens_whole(release, name, content, tmp_path):
     path = release / "plans" / f"{name}.json"
     policy = rce.load_policy(path)
-    assert record.answers(policy, tmp_path) == pytest.approx(content, abs=1e-5)
+    assert_answers(record.answers(policy, tmp_path), content, 1e-5)
     policy.save(tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
 
@@ -62,7 +70,7 @@ def test_pickled_models_and_results(release, tmp_path):
     pyo.SolverFactory("highs").solve(robust)
     assert rce.policy(robust).objective == pytest.approx(answers["transformed"]["cost"])
     for name, (model, result) in objects.items():
-        assert record.answers(result.policy, tmp_path) == pytest.approx(answers[name], abs=1e-6)
+        assert_answers(record.answers(result.policy, tmp_path), answers[name], 1e-6)
         again = rce.solve(model.clone())
         assert again.objective == pytest.approx(result.objective)
         assert len({*re.findall("No .* beats? ", f"{again}\n{result}")}) == 1
