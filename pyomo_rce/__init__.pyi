@@ -14,6 +14,7 @@ from ._model.as_pyros import to_pyros as to_pyros
 from ._model.declarations import Adjustable as Adjustable
 from ._model.declarations import Uncertainty as Uncertainty
 from ._model.polyhedron import Polyhedron as Polyhedron
+from ._model.polyhedron import norm as norm
 from ._network.block import NetworkFlow as NetworkFlow
 from ._network.failures import Failures as Failures
 from ._network.growth import Growth as Growth

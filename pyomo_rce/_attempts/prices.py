@@ -10,7 +10,9 @@ from pyomo_rce._attempts.attempt import Job
 from pyomo_rce._attempts.search import conclude
 from pyomo_rce._errors import ModelError, SolverError
 from pyomo_rce._policy.from_run import prices_from
+from pyomo_rce._policy.listed import ListedPlan
 from pyomo_rce._policy.plan import Plan
+from pyomo_rce._problem.extensive import aim_weights, extensive
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.standard import standardise
 from pyomo_rce._solvers.clock import Clock, OutOfTime
@@ -23,6 +25,8 @@ def row_prices(plan: Plan, seconds: float = math.inf) -> np.ndarray:
     """
     if plan.prices is not None:
         return plan.prices
+    if isinstance(plan, ListedPlan):
+        return _over_scenarios(plan, seconds)
     if not all(part.is_written for part in plan.problem.parts):
         raise ModelError(
             "This plan has no prices, as its failures are not among its constraints, and no "
@@ -40,3 +44,10 @@ def row_prices(plan: Plan, seconds: float = math.inf) -> np.ndarray:
     if (prices := prices_from(run)) is None:
         raise SolverError("No prices were found for this plan", "Solve again with a limit changed.")
     return prices
+
+
+def _over_scenarios(plan: ListedPlan, seconds: float) -> np.ndarray:
+    """A row is worth what all its copies are."""
+    whole = extensive(plan.problem, plan.points, aim_weights(plan.problem, plan.points))
+    prices, count = row_prices(plan.within(whole), seconds), len(plan.problem.rows)
+    return np.bincount(whole.sources, prices, count + 1)[:count]

@@ -13,10 +13,11 @@ from scipy.linalg import orth
 from pyomo_rce._certificate.requirements import Requirements, source_name
 from pyomo_rce._entries import entries_of, least_terms
 from pyomo_rce._problem.forms import Rule, rescaled
-from pyomo_rce._problem.problem import Problem, are_coordinates
+from pyomo_rce._problem.problem import Problem
+from pyomo_rce._problem.views import signals_in
 from pyomo_rce._sets.floors import floors
 from pyomo_rce._sets.search import batches
-from pyomo_rce._tolerances import CANCELLED, PRODUCTS, TINY, TOLERANCE
+from pyomo_rce._tolerances import CANCELLED, PRODUCTS, TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -57,16 +58,20 @@ def _peeking(problem: Problem, rule: Rule) -> Iterator[int]:
     slopes = rule.slopes @ lift
     moving = abs(slopes).sum(axis=1) > 0
     yield from np.flatnonzero(moving & ~variables.adjustable).tolist()
-    for view in np.unique(variables.view[moving & variables.adjustable]):
-        columns = np.flatnonzero(moving & (variables.view == view))
-        own, signals = slopes[columns], variables.views[view] @ lift
-        if are_coordinates(variables.views[view], signals):
-            unseen = abs(own) @ (abs(signals).sum(axis=0) == 0)
-        else:
-            rows = signals.toarray()
-            basis = orth((rows / np.abs(rows).max(axis=1, keepdims=True).clip(TINY)).T)
-            unseen = np.abs(own.toarray() - (own @ basis) @ basis.T).sum(axis=1)
-        yield from columns[unseen > TOLERANCE * abs(own).sum(axis=1)]
+    columns = np.flatnonzero(moving & variables.adjustable)
+    if not len(columns):
+        return
+    (signals, are_coordinates), view = signals_in(variables.views, lift), variables.view[columns]
+    own = abs(slopes[columns])
+    row, at, slope = entries_of(own)
+    unseen = np.bincount(row, slope * (signals.touched[view[row], at] == 0), len(columns))
+    for each in np.unique(view[~are_coordinates[view]]):
+        rows = signals.rows[signals.owner == each]
+        seen = np.unique(rows.indices)
+        rows, used = rows[:, seen].toarray(), slopes[columns[view == each]][:, seen].toarray()
+        basis = orth((rows / np.abs(rows).max(axis=1, keepdims=True)).T)
+        unseen[view == each] += np.abs(used - (used @ basis) @ basis.T).sum(axis=1)
+    yield from columns[unseen > TOLERANCE * own.sum(axis=1)]
 
 
 def _worst_miss(problem: Problem, needs: Requirements, rule: Rule) -> Violation:

@@ -12,9 +12,11 @@ from pyomo_rce._checks.subject import Subject
 from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._frontends.record import as_written, generated_block
 from pyomo_rce._frontends.refusals import check_fixed_recourse
-from pyomo_rce._model.extraction import check_is_model, extract, part_blocks
+from pyomo_rce._model.extraction import extract, part_blocks
+from pyomo_rce._model.kinds import check_is_model
 from pyomo_rce._model.part_block import Interior
 from pyomo_rce._model.uncertainty import Keywords
+from pyomo_rce._policy.listed import ListedPlan
 from pyomo_rce._policy.policy import Policy, plan_of
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._solvers.clock import Clock
@@ -52,7 +54,7 @@ def cross_check(
     subject = _subject(model, policy, declaration)
     later = second_stage(subject) if mode == "solve" else None
     if subject.plan.method.adapts or (later is not None and later.any()):
-        check_fixed_recourse(subject.problem, Method.AARC)
+        check_fixed_recourse(subject.extraction, Method.AARC)
     evidence = Evidence()
     with clock.stopped_by_ctrl_c():
         check_stages(subject, evidence)
@@ -86,6 +88,11 @@ def _check_arguments(policy: Any, mode: str, time_limit: Any) -> None:
         raise ModelError(
             f"policy is a {type(policy).__name__}, not a Policy. Give result.policy of a solve "
             "that found one, or what rce.policy or rce.load_policy returns."
+        )
+    if isinstance(plan_of(policy), ListedPlan):
+        raise ModelError(
+            "PyROS cannot check a recourse that is whole numbers, or that has uncertain "
+            "coefficients and no rule. policy.verify() checks each listed scenario."
         )
     if mode not in ("verify", "solve"):
         raise ModelError(f"mode is {mode!r}. Use 'verify' or 'solve'.")

@@ -10,7 +10,7 @@ from pyomo.core.expr import replace_expressions
 from pyomo.repn import generate_standard_repn
 
 from pyomo_rce._model.as_pyros import ConvertedSet, add_unique, empty_statement, extent
-from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._model.extracted import Extraction
 from pyomo_rce._model.uncertainty import LiveParameters, plain_parameters
 from pyomo_rce._sets.base import describe
 from pyomo_rce._sets.membership import contains

@@ -21,7 +21,7 @@ from scipy import sparse
 from pyomo_rce._certificate.requirements import requirements
 from pyomo_rce._checks.scaled_set import ScaledSet
 from pyomo_rce._errors import ModelError, listing
-from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._model.extracted import Extraction
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._problem.forms import Rule
 

@@ -4,14 +4,15 @@ import math
 import os
 import warnings
 from argparse import Namespace
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import networkx as nx
 import pyomo.environ as pyo
 
 from pyomo_rce._cli import failures, periods, routing
-from pyomo_rce._cli.flags import is_given, refuse, solve_options
+from pyomo_rce._cli.flags import is_given, reading_files, refuse, solve_options, text_options
 from pyomo_rce._cli.topohub import complete_topohub
 from pyomo_rce._cli.traffic import Traffic, read_traffic
 from pyomo_rce._cli.uncertainty import check_set_flags, uncertainty_set
@@ -19,6 +20,9 @@ from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._model.declarations import Uncertainty
 from pyomo_rce._network.block import NetworkFlow
 from pyomo_rce._network.routing.choice import routing_named
+from pyomo_rce._policy.policy import Policy, plan_of
+from pyomo_rce._policy.remarks import Remarks
+from pyomo_rce._policy.result import Result
 from pyomo_rce._problem.aims import MEAN, NOMINAL, WORST
 from pyomo_rce._readers.history import read_observations
 from pyomo_rce._readers.network import read_network
@@ -60,15 +64,18 @@ class Case:
             | periods.settings_record(self.keywords)
         )
 
-    @property
-    def report_notes(self) -> list[str]:
-        """A plan holds neither what was assumed, nor these limits."""
+    def with_remarks(self, result: Result, warned: Iterable[str]) -> Result:
+        """Its plan keeps all that the terminal has said, for the page and the file."""
         shown = [
             f"{label}: {text}."
             for label, text in self.facts
             if label in ("Paths", "Periods", "Expansion", "Failures", "Unserved demand")
         ]
-        return [*(shown if self.limits else []), *self.notes]
+        if result.policy is None:
+            return result
+        notes = (*(shown if self.limits else []), *map(str, self.notes))
+        plan = plan_of(result.policy).changed(remarks=Remarks(result.status, notes, (*warned,)))
+        return replace(result, policy=Policy(plan))
 
     @property
     def is_smaller_when_known(self) -> bool:
@@ -87,8 +94,7 @@ class Case:
         if given != MEAN and not os.path.exists(given):
             raise ModelError(f"--objective is {given!r}. Give worst, nominal, mean, or a file.")
         if history is None or given != MEAN:
-            text = {"encoding": arguments.encoding, "decimal": arguments.decimal}
-            history = read_observations(given, nodes=self.graph, **text)
+            history = read_observations(given, nodes=self.graph, **text_options(arguments))
         is_kept = history.any().to_numpy() | [key in self.uncertain for key in history.columns]
         return options | {"objective": history.loc[:, is_kept]}
 
@@ -108,12 +114,23 @@ class Case:
 
 def load_case(arguments: Namespace, planned: dict[str, Any] | None = None) -> Case:
     """`planned` has the keywords of a saved plan, for those that no flag gives."""
+    with reading_files(arguments):
+        return _loaded(arguments, planned)
+
+
+def _loaded(arguments: Namespace, planned: dict[str, Any] | None) -> Case:
     check_set_flags(arguments)
     posed = routing.settle_flags(arguments)
     is_topohub = arguments.network.startswith(TOPOHUB_PREFIX)
     if not is_topohub:
         refuse(arguments, "--seed", "nothing is generated for a network read from a file")
-    elif not (arguments.demands or arguments.history or arguments.ranges or arguments.groups):
+    elif not (
+        arguments.demands
+        or arguments.history
+        or arguments.ranges
+        or arguments.groups
+        or arguments.nodes
+    ):
         refuse(arguments, "--encoding --decimal", "no file is read")
     graph = _read_graph(arguments)
     notes: list[str] = []
@@ -132,12 +149,7 @@ def load_case(arguments: Namespace, planned: dict[str, Any] | None = None) -> Ca
     else:
         keywords = _demand_keywords(arguments, graph, traffic)
     keywords |= _link_keywords(arguments, graph) | (planned or {}) | survival | timing
-    priced = any(cost for *_, cost in graph.edges(data="expansion_cost"))
-    if arguments.module is not None and arguments.expansion_cost is None and priced:
-        notes.append(
-            f"The file's expansion cost is taken as that of a whole module of "
-            f"{number(arguments.module)}, not of a unit; --expansion-cost changes that."
-        )
+    _settle_expansion_costs(arguments, graph, keywords, notes)
     within, uncertain, described = uncertainty_set(arguments, graph, traffic, notes, bool(timing))
     facts = [
         *_facts(graph, traffic, keywords),
@@ -145,7 +157,7 @@ def load_case(arguments: Namespace, planned: dict[str, Any] | None = None) -> Ca
         *periods.facts_of(keywords),
         *failures.facts_of(keywords),
     ]
-    notes = [*_assumptions(arguments, graph), *notes]
+    notes = [*_assumptions(arguments, graph), *arguments.columns.notes, *notes]
     return Case(graph, traffic, keywords, within, uncertain, facts, notes)
 
 
@@ -162,8 +174,8 @@ def _read_graph(arguments: Namespace) -> nx.Graph:
                 demands=arguments.demands,
                 directed=False if arguments.undirected else arguments.directed,
                 capacity=arguments.capacity,
-                encoding=arguments.encoding,
-                decimal=arguments.decimal,
+                nodes=arguments.nodes,
+                **text_options(arguments),
             )
         except UnusedCapacity:
             refuse(arguments, "--capacity", "the file gives every link's capacity")
@@ -244,6 +256,34 @@ def _set_costs(arguments: Namespace, graph: nx.Graph) -> None:
         link.update({name: link[c] if isinstance(c, str) else c for name, c in costs.items()})
 
 
+def _settle_expansion_costs(
+    arguments: Namespace, graph: nx.Graph, keywords: dict[str, Any], notes: list[str]
+) -> None:
+    growing = [
+        (u, v, k) for u, v, k in graph.edges(data=True) if "capacity" in k and "modules" not in k
+    ]
+    free = [(u, v) for u, v, k in growing if not (k.get("expansion_cost") or k.get("fixed_cost"))]
+    if arguments.expansion_cost is not None or keywords["budget"] == 0:
+        return
+    if free:
+        named = "any link" if len(free) == len(growing) else listing(f"{u} - {v}" for u, v in free)
+        notes.append(
+            f"Adding capacity costs nothing on {named}, so the plan builds there as it likes; a "
+            "column named upgrade cost, or --expansion-cost, changes that."
+        )
+    if arguments.module is None or not any(k.get("expansion_cost") for *_, k in growing):
+        return
+    if "expansion_cost" in graph.graph.get("units", ()):
+        for *_, link in growing:
+            link["expansion_cost"] = link.get("expansion_cost", 0) * arguments.module
+        notes.append(f"A module costs {number(arguments.module)} times the file's cost of a unit.")
+    else:
+        notes.append(
+            f"The file's expansion cost is taken as that of a whole module of "
+            f"{number(arguments.module)}, not of a unit; --expansion-cost changes that."
+        )
+
+
 def _in_words(limit: Any) -> str:
     if isinstance(limit, dict):
         return " and ".join(f"{number(most)} in {period}" for period, most in limit.items())
@@ -253,9 +293,10 @@ def _in_words(limit: Any) -> str:
 def _facts(graph: nx.Graph, traffic: Traffic, keywords: dict[str, Any]) -> list[tuple[str, str]]:
     ways = "one-way" if graph.is_directed() else "two-way"
     size = f"{len(graph):,} nodes, {graph.number_of_edges():,} {ways} links"
+    unit = f" {units['flow']}" if "flow" in (units := graph.graph.get("units", {})) else ""
     first = next(iter(traffic.growth.values()), {})
     wanted = [value * first.get(key, 1) for key, value in traffic.values.items() if value > 0]
-    demands = f"{len(wanted):,}, {number(sum(wanted))} in all" + " at first" * bool(first)
+    demands = f"{len(wanted):,}, {number(sum(wanted))}{unit} in all" + " at first" * bool(first)
     if traffic.is_matrix:
         demands += f", between pairs of nodes, with {keywords['routing']} routing"
     elif traffic.source is not None:

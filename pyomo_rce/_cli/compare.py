@@ -46,7 +46,9 @@ def run(arguments: Namespace) -> int:
         from pyomo_rce._reports.page import write_report
 
         others = {name: result for name, result in planned.items() if name != best}
-        write_report(results[best], arguments.report, compare=others, notes=case.report_notes)
+        write_report(
+            case.with_remarks(results[best], arguments.warned), arguments.report, compare=others
+        )
     if arguments.json:
         output.print_json({name: output.result_record(result) for name, result in results.items()})
         return 0 if best else 1

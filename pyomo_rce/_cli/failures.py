@@ -6,7 +6,7 @@ from typing import Any
 
 import networkx as nx
 
-from pyomo_rce._cli.flags import refuse
+from pyomo_rce._cli.flags import refuse, text_options
 from pyomo_rce._cli.traffic import Traffic
 from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._network.failures import Failures, edges_of
@@ -30,8 +30,7 @@ def keywords_of(
     """`NetworkFlow`'s `failures` and `unserved_cost`, where the flags ask for them."""
     keywords: dict[str, Any] = {}
     if isinstance(price := arguments.unserved_cost, str):
-        text = {"encoding": arguments.encoding, "decimal": arguments.decimal}
-        prices = read_unserved_costs(price, nodes=graph, **text)
+        prices = read_unserved_costs(price, nodes=graph, **text_options(arguments))
         if not (price := {key: each for key, each in prices.items() if key in traffic.values}):
             raise ModelError(f"{arguments.unserved_cost} has no price for any demand. Fill it in.")
     if price is not None:
@@ -40,7 +39,7 @@ def keywords_of(
     groups = _groups_in(graph)
     if arguments.groups is not None:
         for name, edges in read_groups(
-            arguments.groups, graph, encoding=arguments.encoding
+            arguments.groups, graph, encoding=arguments.encoding, columns=arguments.columns
         ).items():
             groups.setdefault(name, []).extend(edges)
     if "groups" in kinds and not groups:

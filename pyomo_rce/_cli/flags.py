@@ -2,7 +2,8 @@
 
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pyomo_rce._errors import ModelError
@@ -127,6 +128,7 @@ def _add_failures(add: Callable[..., Any]) -> None:
 
 
 def _add_network(add: Callable[..., Any]) -> None:
+    add("--nodes", metavar="FILE", help="where the nodes are: columns node, x and y, or GeoJSON")
     add("--directed", **_SWITCH, help="links are one-way, where the file does not say")
     add("--undirected", **_SWITCH, help="links are two-way, where the file does not say")
     add(
@@ -193,6 +195,39 @@ def _add_text_options(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("reading files").add_argument
     add("--encoding", metavar="NAME", help="of text that is not UTF-8, as in cp1252")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add(
+        "--column",
+        action="append",
+        type=_role,
+        metavar="ROLE=HEADING",
+        help="what a column holds, as in capacity=s_nom or ignore=notes; repeatable",
+    )
+
+
+@contextmanager
+def reading_files(arguments: Namespace) -> Iterator[None]:
+    """One `--column` serves every file, and must suit one of them."""
+    from pyomo_rce._readers.columns import mapped
+
+    roles: dict[str, list[str]] = {}
+    for role, heading in arguments.column or ():
+        roles.setdefault(role, []).append(heading)
+    with mapped(roles) as arguments.columns:
+        yield
+
+
+def text_options(arguments: Namespace) -> dict[str, Any]:
+    """The keywords of the readers that the flags give."""
+    return {name: getattr(arguments, name) for name in ("encoding", "decimal", "columns")}
+
+
+def _role(text: str) -> tuple[str, str]:
+    role, _, heading = text.partition("=")
+    if not (role and heading):
+        raise ArgumentTypeError(
+            f"expected a role and a heading, as in capacity=s_nom, found {text!r}"
+        )
+    return role, heading
 
 
 def _add_solving(parser: ArgumentParser, with_method: bool, seconds: str) -> None:

@@ -40,9 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = _parser(words[:1]).parse_args(words)
     except SystemExit as stop:
         return int(stop.code or 0)
-    arguments.clock = clock
+    arguments.clock, arguments.warned = clock, {}
     try:
-        with _plain_output():
+        with _plain_output(arguments.warned):
             # A command's module is imported only now, so that --help need not wait for SciPy.
             status = importlib.import_module(f"pyomo_rce._cli.{arguments.command}").run(arguments)
             sys.stdout.flush()
@@ -92,12 +92,12 @@ def _parser(first_word: list[str]) -> argparse.ArgumentParser:
 
 
 @contextmanager
-def _plain_output() -> Iterator[None]:
-    said: set[str] = set()
+def _plain_output(said: dict[str, None]) -> Iterator[None]:
+    """`said` gets each warning."""
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in said:
-            said.add(str(message))
+            said[str(message)] = None
             _say("warning", message)
 
     if isinstance(sys.stdout, io.TextIOWrapper):

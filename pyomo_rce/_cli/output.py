@@ -12,6 +12,7 @@ from typing import Any
 
 from pyomo_rce._cli import failures, periods
 from pyomo_rce._errors import FileError
+from pyomo_rce._network.costs import cost_parts
 from pyomo_rce._network.description import Link
 from pyomo_rce._network.horizon import public
 from pyomo_rce._network.planned import PlannedNetwork
@@ -22,6 +23,7 @@ from pyomo_rce._text.tables import Summary, printable
 
 _INPUTS = (
     "network",
+    "nodes",
     "plan",
     "demands",
     "history",
@@ -119,6 +121,9 @@ def result_record(result: Result) -> dict[str, Any]:
         ]
         if plan.problem.aim:
             record |= {"focus": result.policy.focus, "guarantee": result.policy.objective}
+        costs = cost_parts(plan.at_worst, planned.network)
+        record["costs"] = {label.split()[2]: cost for label, cost in costs.items()}
+        record |= {"units": planned.network.units} if planned.network.units else {}
         record |= failures.plan_record(planned)
     if result.calibration is not None:
         record["calibration"] = result.calibration.to_dict("records")

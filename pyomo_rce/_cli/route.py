@@ -7,16 +7,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
 from pyomo_rce._cli import failures, output
-from pyomo_rce._cli.flags import refuse
+from pyomo_rce._cli.flags import reading_files, refuse, text_options
 from pyomo_rce._errors import listing
 from pyomo_rce._network.description import ends_label
 from pyomo_rce._network.loading import load_policy
 from pyomo_rce._network.one_period import in_period
 from pyomo_rce._policy.policy import plan_of
+from pyomo_rce._policy.summary import remark_facts
 from pyomo_rce._readers.csv_output import write_csv
 from pyomo_rce._readers.history import read_observations
 from pyomo_rce._studies.replay import Replay, only_network, play
@@ -40,9 +42,11 @@ def run(arguments: Namespace) -> int:
         refuse(arguments, "--reroute", "an arc plan always reroutes")
     observations = pd.DataFrame([dict(network.demands)])
     if arguments.demands is not None:
-        text = {"encoding": arguments.encoding, "decimal": arguments.decimal}
-        text["year"] = arguments.period
-        observations = read_observations(arguments.demands, nodes=network.nodes, **text)
+        graph = nx.Graph(units=network.units)
+        graph.add_nodes_from(network.nodes)
+        with reading_files(arguments):
+            text = text_options(arguments) | {"year": arguments.period}
+            observations = read_observations(arguments.demands, nodes=graph, **text)
     played = play(planned, observations, reroute=bool(arguments.reroute))
     is_history, facts, extra = len(observations) > 1, [], {}
     if failed and (survivor := whole.survivor):
@@ -71,7 +75,10 @@ def run(arguments: Namespace) -> int:
         output.print_json(_document(played, is_history) | extra)
     else:
         title = f"{network.title}, " if network.title else ""
-        facts = [("Plan", title + plan.heading), *facts]
+        said = [fact for fact in remark_facts(whole.plan) if fact[0] != "Assumed"]
+        said += [("Units", units)] if (units := whole.network.units_in_words) else []
+        said += [("Assumed", note) for note in arguments.columns.notes] if arguments.demands else []
+        facts = [("Plan", title + plan.heading), *said, *facts]
         (_print_history if is_history else _print_flows)(played, facts)
     return 0 if played.times["carried"].all() else 1
 

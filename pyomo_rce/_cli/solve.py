@@ -13,6 +13,7 @@ from pyomo_rce._cli.case import Case, load_case
 from pyomo_rce._cli.flags import refuse
 from pyomo_rce._frontends.progress import Progress
 from pyomo_rce._frontends.solve import solve
+from pyomo_rce._network.costs import cost_parts
 from pyomo_rce._network.failure_blocks import can_fail
 from pyomo_rce._network.horizon import period_of, undated
 from pyomo_rce._network.investment import can_wait
@@ -59,6 +60,7 @@ def run(arguments: Namespace) -> int:
             if arguments.carry
             else solve(model, method, **options)
         )
+    result = case.with_remarks(result, arguments.warned)
     policy = result.policy
     if policy and arguments.save is not None:
         policy.save(arguments.save)
@@ -80,7 +82,9 @@ def run(arguments: Namespace) -> int:
         from pyomo_rce._reports.page import write_report
 
         found = {name: other for name, other in others.items() if other and other.policy}
-        write_report(result, arguments.report, compare=found or None, notes=case.report_notes)
+        write_report(
+            case.with_remarks(result, arguments.warned), arguments.report, compare=found or None
+        )
     if arguments.json:
         output.print_json(
             output.result_record(result)
@@ -135,6 +139,7 @@ def _print_result(result: Result, others: dict[str, Result | None]) -> None:
         return
     planned = output.planned_in(result.policy)
     plan, cost, horizon = planned.plan, result.policy.objective, planned.network.horizon
+    network = planned.network
     now = horizon.periods[0] if horizon else None
     grown = [(link, added) for link, added in planned.expansions if period_of(link.ends) == now]
     survivor, sized_by = planned.survivor, planned.sized_by
@@ -150,7 +155,7 @@ def _print_result(result: Result, others: dict[str, Result | None]) -> None:
         ]
         header = [
             f"To expand now, for {now}" if horizon else "Link to expand",
-            "Capacity",
+            "Capacity" + network.unit("flow", " ({})"),
             "Added",
             "Total",
             "Modules",
@@ -171,9 +176,16 @@ def _print_result(result: Result, others: dict[str, Result | None]) -> None:
         ("Status", status),
         (
             "Capacity added" + " now" * bool(horizon),
-            number(sum(added for _, added in grown)) if grown else "none",
+            number(sum(added for _, added in grown)) + network.unit("flow") if grown else "none",
         ),
-        ("Guaranteed cost" if plan.method.is_robust else "Nominal cost", number(cost)),
+        (
+            "Guaranteed cost" if plan.method.is_robust else "Nominal cost",
+            number(cost) + network.unit("money"),
+        ),
+        *(
+            (label, number(part) + network.unit("money"))
+            for label, part in cost_parts(plan.at_worst, network).items()
+        ),
     ]
     facts += [*aim_facts(plan), *bound_facts(result), *planned.network.facts(plan)]
     facts += other_plans.facts(result, others)
@@ -198,11 +210,13 @@ def _write_links(policy: Policy, path: str) -> None:
     columns: tuple[str, ...] = ("capacity", "added", "worst_load", "utilisation")
     columns += ("intact_load", "sized_by") * bool(planned.survivor)
     columns += ("least", "most", "triggers") * bool(horizon)
+    unit = {"unit": network.units["flow"]} if network.units and "flow" in network.units else {}
+    columns += (*unit,)
     steps = {step.link: step for step in steps_of(planned.plan, network)} if horizon else {}
     rows = []
     for link in network.links:
         period, ends = period_of(link.ends), undated(link.ends)
-        cells = graphs[period].edges[ends]
+        cells = graphs[period].edges[ends] | unit
         if horizon:
             step = steps.get(link, Step(link, 0.0, 0.0, 0.0, {}))
             cells = (

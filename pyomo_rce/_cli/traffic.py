@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
-from pyomo_rce._cli.flags import refuse
+from pyomo_rce._cli.flags import refuse, text_options
 from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._readers.history import read_history
 from pyomo_rce._readers.names import NodeIndex
@@ -107,9 +107,7 @@ def _without_source(values: dict[Any, float], source: Any, notes: list[str]) -> 
 def _measured(
     arguments: Namespace, graph: nx.Graph, source: Any, by_node: dict[Any, float], notes: list[str]
 ) -> Traffic:
-    history = read_history(
-        arguments.history, nodes=graph, encoding=arguments.encoding, decimal=arguments.decimal
-    )
+    history = read_history(arguments.history, nodes=graph, **text_options(arguments))
     notes.append(f"The nominal demands are the means of {len(history):,} observations.")
     if history.columns.nlevels == 2:
         refuse(arguments, "--source", "the history's matrices name their own origins")

@@ -6,7 +6,7 @@ from typing import Any
 
 import networkx as nx
 
-from pyomo_rce._cli.flags import is_given, refuse
+from pyomo_rce._cli.flags import is_given, refuse, text_options
 from pyomo_rce._cli.traffic import Traffic, find_node
 from pyomo_rce._errors import ModelError, RCEWarning, listing
 from pyomo_rce._network.growth import Growth
@@ -103,9 +103,7 @@ def uncertainty_set(
 def _ranges(arguments: Namespace, graph: nx.Graph, traffic: Traffic) -> Ranges | None:
     if arguments.ranges is None:
         return None
-    ranges = read_ranges(
-        arguments.ranges, nodes=graph, encoding=arguments.encoding, decimal=arguments.decimal
-    )
+    ranges = read_ranges(arguments.ranges, nodes=graph, **text_options(arguments))
     for key, (low, high) in ranges.items():
         if key not in traffic.values and (low or high):
             raise ModelError(

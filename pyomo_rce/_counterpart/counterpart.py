@@ -91,7 +91,7 @@ def build_counterpart(
         ).astype(bool)
         fold_signed_cells(cells, region, builder.build().lower >= 0, ~equality, lone)
     folded, folded_points = fold_constant_components(cells, region, ~equality)
-    dualised = Dualisation(region)
+    dualised = Dualisation(region, at_once=True)
     dualised.add(builder, cells, equality)
     program = _without_unbounded_rows(builder.build())
     offset = 0.0

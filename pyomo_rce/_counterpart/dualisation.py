@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_rce._counterpart.cells import Cells
 from pyomo_rce._entries import entries_of, from_sorted
-from pyomo_rce._sets.region import EQUALITY, INEQUALITY, Region
+from pyomo_rce._sets.region import EQUALITY, INEQUALITY, Region, pattern
 from pyomo_rce._solvers.program import ProgramBuilder
 
 ABSENT = -1
@@ -56,10 +56,14 @@ class Dualisation:
     The program has a row for each `a₀`, in `heads`; a row for each `aₖ` that can matter, in
     `cells`; and a column for each `λ` that those need, in `multipliers`. `shift` has the part of
     each `aₖ` that is a plain number.
+
+    A cone cannot grow, so only if the rows come `at_once` does a ball's cone leave out the
+    coordinates that its row lacks.
     """
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: Region, at_once: bool = False) -> None:
         self._region = region
+        self._in_ball = at_once * region.is_ball[region.component]
         self._equality = np.empty(0, bool)
         self.heads = np.empty(0, int)
         self.shift = Table(region.size, float)
@@ -95,7 +99,10 @@ class Dualisation:
         keys = np.sort(np.concatenate([missing, cells.keys[is_changed[cells.rows]]]))
         shape = (len(self.heads), region.size)
         touched = from_sorted(*np.divmod(keys, region.size), np.ones(len(keys)), shape)
-        coordinates, limits = region.support(touched)
+        in_balls = pattern(touched * self._in_ball) if self._in_ball.any() else None
+        coordinates, limits = region.support(touched if in_balls is None else touched - in_balls)
+        if in_balls is not None:
+            coordinates, limits = coordinates + in_balls, limits + region.ball_support(in_balls)
 
         keys = cells.key(*entries_of(coordinates)[:2])
         keys = keys[cells.get(keys) == ABSENT]
@@ -115,7 +122,9 @@ class Dualisation:
         multipliers.add(keys[is_new], added)
         builder.entries(self.heads[row[is_new]], added, -region.levels[limit[is_new]])
         for cone in region.cones:
-            builder.cones += list(added[np.isin(limit[is_new], cone)].reshape(-1, len(cone)))
+            is_own = np.isin(limit[is_new], cone)
+            heads = np.flatnonzero(limit[is_new][is_own] == cone[0])
+            builder.cones += np.split(added[is_own], heads)[1:]
 
         # From the cells, as a limit may have far more coordinates than a row has cells.
         own = np.flatnonzero(is_changed[cells.rows])

@@ -11,12 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from pyomo_rce._entries import entries_of
 from pyomo_rce._problem.far_limits import FAR
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.scaling import TYPICAL
-from pyomo_rce._problem.standard import Standard, is_selection
+from pyomo_rce._problem.standard import Standard
+from pyomo_rce._problem.views import Stacked
 from pyomo_rce._sets.form import homogeneous
-from pyomo_rce._sets.region import INEQUALITY, Region, pattern
+from pyomo_rce._sets.region import INEQUALITY, Region
 from pyomo_rce._solvers.program import ProgramBuilder
 
 
@@ -62,15 +64,18 @@ class Rules:
 def families(problem: Standard) -> list[Family]:
     variables, region = problem.variables, problem.region
     bounded = is_anchor(variables.lower, problem) | is_anchor(-variables.upper, problem)
-    found = []
-    for number in np.unique(variables.view[variables.adjustable]):
-        view, members = variables.views[number], variables.view == number
-        generators = farkas_generators(view, region)
-        if generators is not None:
-            found.append(Family(np.flatnonzero(members & bounded), generators, True))
-            members &= ~bounded
-        found.append(Family(np.flatnonzero(members), _with_one(0 * view.sum(axis=1), view), False))
-    return found
+    columns = np.flatnonzero(variables.adjustable)
+    used, view = np.unique(variables.view[columns], return_inverse=True)
+    views = Stacked.of([variables.views[number] for number in used], region.size)
+    generators, has_them = _generators(views, region)
+    free = _with_ones(views, np.zeros(len(views.owner))).split()
+    kind = 2 * view + ~(bounded[columns] & has_them[view])
+    order = np.argsort(kind, kind="stable")
+    kinds, starts = np.unique(kind[order], return_index=True)
+    return [
+        Family(members, (free if each % 2 else generators)[each // 2], not each % 2)
+        for each, members in zip(kinds.tolist(), np.split(columns[order], starts[1:]), strict=False)
+    ]
 
 
 def is_anchor(floors: np.ndarray, problem: Standard) -> np.ndarray:
@@ -80,22 +85,40 @@ def is_anchor(floors: np.ndarray, problem: Standard) -> np.ndarray:
 
 def farkas_generators(view: sparse.csr_array, region: Region) -> sparse.csr_array | None:
     """1 and the inequalities of the set's projection on a view, where those are at hand."""
-    if not is_selection(view):
-        return None
-    coordinates, limits = region.support(pattern(view.sum(axis=0)[None, :]))
-    if coordinates.nnz > view.shape[0] or region.curved[region.component[view.indices]].any():
-        return None
-    limits = limits.indices[region.kind[limits.indices] == INEQUALITY]
-    floors = view[region.floored[view.indices]]
-    return _with_one(
-        np.r_[np.zeros(floors.shape[0]), region.levels[limits]],
-        sparse.vstack([floors, region.limits[limits] @ (view.T @ view)]),
+    generators, has_them = _generators(Stacked.of([view], region.size), region)
+    return generators[0] if has_them[0] else None
+
+
+def _generators(views: Stacked, region: Region) -> tuple[list[sparse.csr_array], np.ndarray]:
+    """Those of each view, and which views have them: those that see all that describes them."""
+    view, component, count = entries_of(views.touched @ region.members.T)
+    is_partly = ~region.down_closed[component] & (count < np.diff(region.members.indptr)[component])
+    lacks = np.bincount(view, is_partly | region.curved[component], views.count) > 0
+    has_them = ~lacks & ~views.any(views.lengths != 1)
+    views = views.only(has_them[views.owner])
+    view, limit, _ = entries_of(region.support(views.touched)[1])
+    view, limit = (each[region.kind[limit] == INEQUALITY] for each in (view, limit))
+    # From the coordinates, as a limit may have far more of them than a view has.
+    seer, at, _ = entries_of(views.touched)
+    entry, used, usage = entries_of(region.usage, at)
+    keys, wanted = (
+        a.astype(np.int64) * len(region.levels) + b for a, b in ((view, limit), (seer[entry], used))
     )
+    is_kept = np.isin(wanted, keys)
+    places = np.searchsorted(keys, wanted[is_kept]), at[entry[is_kept]]
+    limits = sparse.csr_array((-usage[is_kept], places), shape=(len(keys), region.size))
+    floors = views.only(region.floored[views.rows.indices])
+    both = Stacked(sparse.vstack([floors.rows, limits]), np.r_[floors.owner, view], views.count)
+    constants = np.r_[np.zeros(len(floors.owner)), region.levels[limit]]
+    return _with_ones(both, constants).split(), has_them
 
 
-def _with_one(constants: np.ndarray, slopes: sparse.sparray) -> sparse.csr_array:
-    one = sparse.csr_array((1, slopes.shape[1]))
-    return homogeneous(np.r_[1.0, constants], sparse.vstack([one, slopes]))
+def _with_ones(slopes: Stacked, constants: np.ndarray) -> Stacked:
+    """Functions of `(1, z)`, with the constant 1 as the first of each view."""
+    count = slopes.count
+    rows = sparse.vstack([sparse.csr_array((count, slopes.rows.shape[1])), slopes.rows])
+    functions = homogeneous(np.r_[np.ones(count), constants], rows)
+    return Stacked(functions, np.r_[np.arange(count), slopes.owner], count)
 
 
 def add_rules(builder: ProgramBuilder, problem: Standard, groups: list[Family]) -> Rules:
@@ -108,22 +131,23 @@ def add_rules(builder: ProgramBuilder, problem: Standard, groups: list[Family]) 
     parts = [(in_advance, np.zeros(len(in_advance), int), own, np.ones(len(in_advance)))]
     base = np.zeros(len(variables))
     floored, capped = ~variables.adjustable, ~variables.adjustable
+    is_floored = is_anchor(variables.lower, problem)
     for family in groups:
         members, count = family.members, family.functions.shape[0]
         weights = builder.columns(len(members) * count, 0.0 if family.non_negative else -np.inf)
         sign = np.ones(len(members))
         if family.non_negative:
-            rises = is_anchor(variables.lower[members], problem)
+            rises = is_floored[members]
             floored[members], capped[members] = rises, ~rises
             base[members] = np.where(rises, variables.lower[members], variables.upper[members])
             sign[~rises] = -1.0
-        entries = family.functions.tocoo()
+        function, term, value = entries_of(family.functions)
         parts.append(
             (
-                np.repeat(members, entries.nnz),
-                np.tile(entries.col, len(members)),
-                weights.reshape(-1, count)[:, entries.row].ravel(),
-                np.outer(sign, entries.data).ravel(),
+                np.repeat(members, len(term)),
+                np.tile(term, len(members)),
+                weights.reshape(-1, count)[:, function].ravel(),
+                np.outer(sign, value).ravel(),
             )
         )
     owner, term, weight, value = (np.concatenate(part) for part in zip(*parts, strict=True))

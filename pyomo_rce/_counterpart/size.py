@@ -6,6 +6,7 @@ from scipy import sparse
 from pyomo_rce._counterpart.rules import Family
 from pyomo_rce._errors import SizeError
 from pyomo_rce._problem.standard import Standard
+from pyomo_rce._problem.views import Stacked
 from pyomo_rce._sets.region import pattern
 from pyomo_rce._sets.two_sided import unfolded
 
@@ -40,17 +41,20 @@ def _multiplier_entries(problem: Standard, groups: list[Family]) -> int:
     sizes = np.diff(region.members.indptr).clip(1)
     limit_entries = region.member_limits @ (np.diff(region.limits.indptr) + 1)
     per_coordinate = (limit_entries / sizes)[region.component]
-    whole = np.where(region.down_closed, 0, limit_entries)
+    is_partial = region.down_closed | region.is_ball
+    whole = np.where(is_partial, 0, limit_entries)
 
     def cost(touched: sparse.csr_array) -> np.ndarray:
         touched = pattern(touched @ abs(opened.steps) if opened else touched)
-        partly = touched @ (per_coordinate * region.down_closed[region.component])
+        partly = touched @ (per_coordinate * is_partial[region.component])
         return partly + pattern(touched @ region.members.T) @ whole
 
     row, _, coordinate, _ = rows.product_entries()
     total = cost(sparse.csr_array((np.ones(len(row)), (row, coordinate)), shape=rows.shift.shape))
-    for family in groups:
-        reached = pattern(abs(family.functions).sum(axis=0)[None, 1:])
-        uses = np.diff(rows.linear[:, family.members].indptr) > 0
-        total += uses * cost(reached)[0]
+    reached = Stacked.of([family.functions for family in groups], 1 + region.size).touched[:, 1:]
+    family_of = np.full(len(problem.variables), len(groups))
+    for at, family in enumerate(groups):
+        family_of[family.members] = at
+    membership = sparse.eye_array(len(groups) + 1, len(groups), format="csr")[family_of]
+    total += pattern(pattern(rows.linear) @ membership) @ cost(reached)
     return int(np.minimum(total, limit_entries.sum())[~problem.equality].sum())

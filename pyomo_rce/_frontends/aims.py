@@ -9,7 +9,8 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct
 
 from pyomo_rce._errors import ModelError, RCEWarning
-from pyomo_rce._model.extraction import Extraction, extract
+from pyomo_rce._model.extracted import Extraction
+from pyomo_rce._model.extraction import extract
 from pyomo_rce._model.listing import members
 from pyomo_rce._model.uncertainty import Keywords, check_ownership
 from pyomo_rce._policy.scenario import scenario_table

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.autoslots import AutoSlots
 
-from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._model.extracted import Extraction
 from pyomo_rce._model.holdings import held
 from pyomo_rce._sets.form import SetForm
 

@@ -17,11 +17,15 @@ from pyomo_rce._policy.plan import Plan, rounded
 class Duals:
     """`caps` are the rows that stand for an upper side. They are found when first asked for."""
 
-    def __init__(self, plan: Plan, caps: list[int]) -> None:
-        self._plan, self._caps = plan, caps
+    _is_linear = True
+
+    def __init__(self, plan: Plan, caps: list[int], is_linear: bool = True) -> None:
+        self._plan, self._caps, self._is_linear = plan, caps, is_linear
 
     @cached_property
     def _by_name(self) -> dict[str, float]:
+        if not self._is_linear:
+            raise ModelError("A model with nonlinear terms or SOS has no prices. Make it linear.")
         problem, found = self._plan.problem, defaultdict[str, float](float)
         slopes = problem.sense * row_prices(self._plan)
         slopes[np.array(self._caps, int)] *= -1

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.units_container import UnitsError
 from pyomo.core.expr import (
     EqualityExpression,
     InequalityExpression,
@@ -19,7 +20,9 @@ from pyomo.core.expr import (
 from scipy import sparse
 
 from pyomo_rce._counterpart.counterpart import Counterpart
-from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._entries import entries_of
+from pyomo_rce._model.extracted import Extraction
+from pyomo_rce._model.holdings import nodes_of
 
 
 class Emission:
@@ -34,18 +37,25 @@ class Emission:
         self._counterpart = counterpart
         self._names = list(extraction.problem.column_of)
         self._row_keys = self._keys_of_rows()
+        self._terms: dict[int, Any] = {}
         self.columns = self._add_columns()
-        self._add_rows(emitted)
+        self._units = {
+            at: unit for at, k in enumerate(self.columns) if (unit := k.get_units()) is not None
+        }
+        matrix, outside = self._without_nonlinear_costs()
+        self._add_rows(matrix, emitted)
         self._add_cones()
         self._add_values()
         unit = extraction.problem.sense * counterpart.problem.scaling.columns[-1]
-        cost = self.block.worst_case
+        cost = (
+            self.block.worst_case + self._sums(outside)[0] if outside.nnz else self.block.worst_case
+        )
         if counterpart.problem.aim:
             cost = (
                 self._sums(sparse.csr_array(counterpart.program.cost[None]))[0] + counterpart.offset
             )
         self.block.objective = pyo.Objective(
-            expr=float(unit) * cost,
+            expr=_times(float(unit) * cost, _units_of(extraction.objective)),
             sense=pyo.minimize if unit > 0 else pyo.maximize,
         )
 
@@ -70,7 +80,12 @@ class Emission:
         units = counterpart.problem.scaling.columns
         self.block.worst_case = pyo.Var(doc="The worst value of the minimised objective")
         own = [variables[at] for at in in_advance]
-        twins = [place for place, at in enumerate(in_advance) if units[at] != 1]
+        for each in self._extraction.nonlinear.stand_ins:
+            term, unit = each.term / float(units[each.column]), _units_of(each.term)
+            place = int(np.searchsorted(in_advance, each.column))
+            self._terms[place] = term if unit is None else term / unit
+            own[place].set_value(None)
+        twins = [k for k, at in enumerate(in_advance) if units[at] != 1 and k not in self._terms]
         keys: list[Any] = [self._names[in_advance[place]] for place in twins]
         for place, twin in zip(twins, self._variables("scaled", keys, twins), strict=True):
             own[place] = twin
@@ -99,9 +114,18 @@ class Emission:
             variable._ub = upper if upper < math.inf else None
         return variables
 
-    def _add_rows(self, emitted: np.ndarray) -> None:
+    def _without_nonlinear_costs(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The rows, and the costs taken out of them. Many solvers take such terms only as costs."""
+        matrix, row = self._counterpart.program.matrix, len(self._extraction.problem.rows)
+        costs = -matrix[[row]] @ sparse.diags_array(
+            1.0 * np.isin(range(len(self.columns)), [*self._terms])
+        )
+        costs.eliminate_zeros()
+        return (matrix + sparse.eye_array(matrix.shape[0], 1, k=-row) @ costs).tocsr(), costs
+
+    def _add_rows(self, matrix: sparse.csr_array, emitted: np.ndarray) -> None:
         program, cells = self._counterpart.program, self._counterpart.dualised.cells
-        bodies = self._sums(program.matrix)
+        bodies = self._sums(matrix)
         lower, upper = program.row_lower.tolist(), program.row_upper.tolist()
 
         def relation(row: int) -> Any:
@@ -134,26 +158,54 @@ class Emission:
         problem = counterpart.problem
         units = problem.scaling.columns[:-1]
         tied = np.flatnonzero(problem.variables.adjustable[:-1] | (units != 1))
+        tied = np.setdiff1d(tied, np.array(self._extraction.nonlinear.columns, int))
         nominal = problem.region.from_parameters(self._extraction.problem.parameters.nominal)
         sums = self._sums(counterpart.rules.at(nominal, len(self.columns))[tied])
         values = {
             self._names[at]: variables[at]
-            == float(units[at]) * (float(counterpart.rules.base[at]) + body)
+            == _times(
+                float(units[at]) * (float(counterpart.rules.base[at]) + body),
+                variables[at].get_units(),
+            )
             for at, body in zip(tied, sums, strict=True)
             if not variables[at].fixed
         }
         self._constraints("value_at_nominal", values)
 
     def _sums(self, matrix: sparse.csr_array) -> list[Any]:
+        """Each is a plain number: a variable that has units is divided by them."""
         matrix.eliminate_zeros()
-        columns = self.columns
-        pairs = zip(matrix.data.tolist(), matrix.indices.tolist(), strict=True)
-        terms = [MonomialTermExpression((value, columns[at])) for value, at in pairs]
-        ends = matrix.indptr.tolist()
+        row, column, value = entries_of(matrix)
+        is_term = np.isin(column, [*self._terms])
+        columns, units = self.columns, self._units
+        pairs = zip(value[~is_term].tolist(), column[~is_term].tolist(), strict=True)
+        terms = [
+            MonomialTermExpression((factor / units[at] if at in units else factor, columns[at]))
+            for factor, at in pairs
+        ]
+        ends = np.searchsorted(row[~is_term], np.arange(matrix.shape[0] + 1)).tolist()
         # Some solver interfaces stop at a row without a variable, and do not report it infeasible.
         nothing = [MonomialTermExpression((0.0, self.block.worst_case))]
-        return [LinearExpression(terms[a:b] or nothing) for a, b in pairwise(ends)]
+        sums = [LinearExpression(terms[a:b] or nothing) for a, b in pairwise(ends)]
+        for at in np.flatnonzero(is_term).tolist():
+            sums[row[at]] += float(value[at]) * self._terms[column[at]]
+        return sums
 
     def _constraints(self, name: str, relations: dict[Any, Any]) -> None:
         if relations:
             self.block.add_component(name, pyo.Constraint(list(relations), rule=relations))
+
+
+def _units_of(expression: Any) -> Any | None:
+    """Pyomo needs pint to tell, so it is asked only if something here has units."""
+    leaves = (leaf for leaf in nodes_of(expression) if hasattr(leaf, "get_units"))
+    if all(leaf.get_units() is None for leaf in leaves):
+        return None
+    try:
+        return pyo.units.get_units(expression)
+    except UnitsError:
+        return None
+
+
+def _times(expression: Any, units: Any | None) -> Any:
+    return expression if units is None else expression * units

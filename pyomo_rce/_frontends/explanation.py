@@ -75,7 +75,9 @@ def _stage_causes(problem: Problem, rows: np.ndarray) -> list[str]:
     causes = []
     if not variables.adjustable.any() and not problem.parts:
         causes.append("No variable is an rce.Adjustable, so all are fixed in advance.")
-    balances = rows[problem.equality[rows] & problem.rows.uncertain[rows]]
+    # An equality passes the data on to whatever it ties an adjustable variable to.
+    follows = problem.rows.uncertain | problem.rows.holds(variables.adjustable)
+    balances = rows[problem.equality[rows] & follows[rows]]
     columns = np.unique(problem.rows.linear[balances].indices)
     could_wait = ~variables.adjustable & ~variables.integer & (variables.lower < variables.upper)
     if names := [problem.column_names[at] for at in columns[could_wait[columns]].tolist()]:

@@ -6,7 +6,8 @@ from typing import Any
 
 from pyomo_rce._attempts.attempt import Job
 from pyomo_rce._attempts.search import Conclusion
-from pyomo_rce._model.extraction import Extraction, part_blocks
+from pyomo_rce._model.extracted import Extraction
+from pyomo_rce._model.extraction import part_blocks
 
 
 class OwnSearch(ABC):

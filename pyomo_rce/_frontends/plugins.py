@@ -1,14 +1,17 @@
 """Register with Pyomo's factories. The work is imported on first use, to keep start-up short."""
 
+import contextlib
 import functools
 import sys
 from typing import Any
 
 from pyomo.core import Transformation, TransformationFactory
 from pyomo.core.base.block import BlockData
-from pyomo.opt import SolverFactory
+from pyomo.opt import SolverFactory, guess_format
 
 from pyomo_rce._problem.methods import Method
+
+_QUADRATIC_FORMATS = {"lp", "lp_v1", "lp_v2", "cpxlp", "cpxlp_v1", "cpxlp_v2", "mps"}
 
 
 def _watch(method: str) -> None:
@@ -35,12 +38,30 @@ def _watch(method: str) -> None:
 
 _watch("apply_to")
 _watch("create_using")
+_plain_write = BlockData.write
+
+
+@functools.wraps(_plain_write)
+def _write(self: Any, filename: Any = None, format: Any = None, *rest: Any, **options: Any) -> Any:
+    """Nor has it one around a writer, and two of the formats need cones in another form."""
+    write = functools.partial(_plain_write, self, filename, format, *rest, **options)
+    if "pyomo_rce._frontends.record" not in sys.modules:
+        return write()
+    from pyomo_rce._frontends.squares import cones_squared
+
+    kind = format or (guess_format(str(filename)) if filename else "lp")
+    with cones_squared(self) if str(kind) in _QUADRATIC_FORMATS else contextlib.nullcontext():
+        return write()
+
+
+BlockData.write = _write
 
 
 class _Counterpart(Transformation):
     """Takes `rce.solve`'s declaring keywords, `objective` and `size_limit`.
 
     `targets` lists the blocks or constraints to make robust. The rest hold at the nominal data.
+    `cones="squares"` writes each cone as a quadratic row, and not as a `"norm"`.
     """
 
     method: Method

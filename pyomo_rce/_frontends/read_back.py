@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from pyomo_rce._frontends.record import (
     as_written,
     generated_block,
 )
-from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._frontends.refusals import check_fixed_recourse
+from pyomo_rce._model.extracted import Extraction
 from pyomo_rce._policy.plan import Plan, valued
 from pyomo_rce._policy.policy import Policy
 from pyomo_rce._policy.verification import plan_violation
@@ -37,7 +39,7 @@ def policy(model: Any) -> Policy:
     block = _solved_block(model)
     record = block._rce_record
     with as_written(block):
-        extraction = read_model(block.parent_block(), record.keywords)
+        extraction = read_model(block.parent_block(), record.keywords, passes_through=True)
         _check_parameters(record, extraction.problem)
         replaced = [*record.deactivated, *record.bounds]
         changes = record.snapshot.changes(extraction, replaced) if record.snapshot else []
@@ -45,7 +47,9 @@ def policy(model: Any) -> Policy:
     rule = _solved_rule(record, extraction)
     standard = standardise(problem)
     _check_values(rule, extraction, standard.scaling)
-    method = Method(record.method)
+    method, nonlinear = Method(record.method), extraction.nonlinear
+    check_fixed_recourse(extraction, method)
+    nonlinear.check_values(rule.intercept, TYPICAL * standard.scaling.columns[:-1])
     plan = valued(Plan(problem, standard.scaling, method, rule, math.inf, np.empty(0)))
     found = plan_violation(plan)
     stale = (
@@ -68,7 +72,8 @@ def policy(model: Any) -> Policy:
         warnings.warn(
             f"The policy holds, but may not be the best. {stale}", RCEWarning, stacklevel=2
         )
-    Duals(plan, extraction.caps).fill_suffixes(model)
+    plan = replace(plan, problem=nonlinear.frozen(problem, rule.intercept))
+    Duals(plan, extraction.caps, plan.problem is problem).fill_suffixes(model)
     return Policy(plan, extraction.uncertain.components)
 
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from pyomo_rce._counterpart.counterpart import Counterpart, build_counterpart
 from pyomo_rce._errors import ModelError, RCEWarning, SetError, listing
-from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._model.extracted import Extraction
 from pyomo_rce._model.gdp import gdp_slips
-from pyomo_rce._model.listing import members
+from pyomo_rce._model.listing import members, variables_in
 from pyomo_rce._model.lost import lost_declarations
 from pyomo_rce._model.other_transformations import transformation_slips
 from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._problem.methods import Method
-from pyomo_rce._problem.problem import Problem
+from pyomo_rce._problem.problem import FIRST_STAGE, Problem
 from pyomo_rce._problem.standard import standardise
 from pyomo_rce._solvers.choice import solve_program
 
@@ -38,7 +38,7 @@ def _state_variables(extraction: Extraction, keywords: Keywords) -> Iterator[str
         return
     problem, variables = extraction.problem, extraction.problem.variables
     named = [*keywords.first_stage_variables, *(keywords.depends_on or ())]
-    listed = {id(variable) for variable in members(named)}
+    listed = {id(variable) for variable in variables_in(members(named))}
     is_free = problem.columns_in_use & ~variables.adjustable & (variables.lower < variables.upper)
     others = [
         at for at in np.flatnonzero(is_free).tolist() if id(extraction.variables[at]) not in listed
@@ -51,19 +51,29 @@ def _state_variables(extraction: Extraction, keywords: Keywords) -> Iterator[str
         )
 
 
-def check_fixed_recourse(problem: Problem, method: Method) -> None:
-    """A rule times an uncertain coefficient is quadratic in the parameters."""
+def check_fixed_recourse(extraction: Extraction, method: Method) -> None:
+    """A rule takes fractions, and times an uncertain coefficient it is not affine."""
     if not method.adapts:
         return
+    extraction.nonlinear.check_in_advance(extraction.problem)
+    for cause in unfixed_recourse(extraction):
+        raise ModelError(
+            f"{cause}, for which {method} has no exact counterpart. Make the variable first-stage, "
+            "or use rc. Over a list of Scenarios, rce.solve(model, 'arc') takes it as it is."
+        )
+
+
+def unfixed_recourse(extraction: Extraction) -> Iterator[str]:
+    problem, is_adjustable = extraction.problem, extraction.views != FIRST_STAGE
+    for column in np.flatnonzero(is_adjustable & problem.variables.integer).tolist():
+        yield f"{problem.column_names[column]} is adjustable and not continuous"
     for forms in (problem.rows, problem.objective):
         rows, columns, parameters, _ = forms.product_entries()
-        for at in np.flatnonzero(problem.variables.adjustable[columns]):
+        for at in np.flatnonzero(is_adjustable[columns]):
             where = problem.row_names[rows[at]] if forms is problem.rows else problem.objective_name
-            raise ModelError(
+            yield (
                 f"In {where}, the adjustable variable {problem.column_names[columns[at]]} has the "
-                f"uncertain coefficient {problem.parameters.names[parameters[at]]}, for which "
-                f"{method} has no exact counterpart. Make the variable first-stage, use rc, or "
-                "make the coefficient certain."
+                f"uncertain coefficient {problem.parameters.names[parameters[at]]}"
             )
 
 

@@ -12,7 +12,7 @@ from pyomo_rce._errors import ModelError
 from pyomo_rce._frontends import pyros_call
 from pyomo_rce._frontends.pyomo_solver import ENDINGS, FILE_KEYWORDS, PyomoSolver
 from pyomo_rce._frontends.solve import solve
-from pyomo_rce._model.extraction import check_is_model
+from pyomo_rce._model.kinds import check_is_model
 from pyomo_rce._policy.result import Result
 
 

@@ -8,38 +8,45 @@ from itertools import compress
 from numbers import Real
 from typing import Any
 
+import numpy as np
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_rce._algorithms.conflict import Conflict, find_conflict
 from pyomo_rce._algorithms.run import proven_gap
 from pyomo_rce._attempts.attempt import Attempt, Job
 from pyomo_rce._attempts.cases import conclude_by_cases
+from pyomo_rce._attempts.listed import conclude_on_list
 from pyomo_rce._attempts.search import Conclusion
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._counterpart.size import SIZE_LIMIT
 from pyomo_rce._errors import ModelError, RCEWarning
 from pyomo_rce._frontends.aims import check_aim, read_model
 from pyomo_rce._frontends.duals import Duals
+from pyomo_rce._frontends.enough import how_much_would_do
 from pyomo_rce._frontends.explanation import explain
-from pyomo_rce._frontends.own_search import read_for_solving
+from pyomo_rce._frontends.own_search import OwnSearch, read_for_solving
 from pyomo_rce._frontends.progress import Progress
 from pyomo_rce._frontends.pyomo_backend import backend_for
 from pyomo_rce._frontends.record import refuse_transformed
 from pyomo_rce._frontends.refusals import (
     check_fixed_recourse,
     check_set_leaves_an_answer,
+    unfixed_recourse,
     warn_of_slips,
 )
-from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._model.extracted import Extraction
 from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._policy.plan import Plan, rounded
 from pyomo_rce._policy.policy import Policy, plan_of
+from pyomo_rce._policy.remarks import Remarks
 from pyomo_rce._policy.result import Result
 from pyomo_rce._problem.aims import WORST
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._solvers.clock import Clock, OutOfTime
 from pyomo_rce._tolerances import CANCELLED, TOLERANCE
+
+_LEAST_SECONDS_FOR_ADVICE = 20.0
 
 
 @dataclass(frozen=True)
@@ -108,6 +115,15 @@ def solve(
     if result.policy and extraction:
         load(plan_of(result.policy), extraction)
         result._duals.fill_suffixes(model)
+    if why := result.explanation:
+        left = (time_limit or math.inf) - result.seconds
+        stages = {k: v for k, v in declaration.items() if not k.startswith("objective")}
+        seconds = max(min(left, max(_LEAST_SECONDS_FOR_ADVICE, 3 * result.seconds)), 0)
+        again = replace(request, time_limit=seconds, refine=False, tee=False, declaration=stages)
+        advice = how_much_would_do(
+            model, why.constraints, lambda: answer(model, Method.named(method), again)[0]
+        )
+        result = replace(result, explanation=why._followed_by(advice))
     return result
 
 
@@ -132,14 +148,45 @@ def answer(
             return Result("time_limit", seconds=clock.elapsed), None
         problem, progress.sense = extraction.problem, extraction.problem.sense
         warn_of_slips(model, extraction, keywords, stacklevel=4)
-        check_fixed_recourse(problem, method)
+        points = _listed_points(extraction, search) if method.reoptimises else None
+        if points is None:
+            check_fixed_recourse(extraction, method)
+        else:
+            extraction, search = _for_list(read() if search else extraction), None
+            problem = extraction.problem
         check_aim(problem.faced_by(method), method.reoptimises)
         settings = (request.refine, clock, request.allowed_gap, backend, request.size_limit)
         job = Job(problem.faced_by(method), method, *settings, progress.watching)
         with clock.stopped_by_ctrl_c():
-            conclusion = search.conclude(job) if search else conclude_by_cases(job)
+            if points is not None:
+                conclusion = conclude_on_list(job, points)
+            else:
+                conclusion = search.conclude(job) if search else conclude_by_cases(job)
         extraction = search.extraction if search else extraction
         return _concluded(conclusion, extraction, request.time_limit is not None), extraction
+
+
+def _listed_points(extraction: Extraction, search: OwnSearch | None) -> np.ndarray | None:
+    """The scenarios, where a plan can be for those alone and not for all between them."""
+    if (cause := next(unfixed_recourse(extraction), None)) is None:
+        return None
+    points, parts = extraction.uncertain.listed(), extraction.problem.parts
+    is_special = any(k.cases[1:] or k.bound_by_rule or not k.is_written for k in parts)
+    if points is not None and (is_special or (search and search.is_needed)):
+        raise ModelError(
+            f"{cause}. A network with failures, adaptive periods or routing='paths' cannot be "
+            "solved beside it. Make the variable first-stage."
+        )
+    return points
+
+
+def _for_list(extraction: Extraction) -> Extraction:
+    problem = extraction.problem
+    staged = problem.changed(
+        variables=replace(problem.variables, view=extraction.views),
+        set_description=f"{problem.set_description}; at the listed points only",
+    )
+    return replace(extraction, problem=staged)
 
 
 def _concluded(conclusion: Conclusion, extraction: Extraction, has_time_limit: bool) -> Result:
@@ -183,7 +230,9 @@ def _result(conclusion: Conclusion, job: Job, extraction: Extraction) -> Result:
 def planned_result(result: Result, plan: Plan, bound: float, extraction: Extraction) -> Result:
     """With a plan that has passed the certificate, and a bound that it does not refute."""
     has_met = plan.value - bound < CANCELLED * plan.value_size
-    plan = plan.changed(bound=plan.value if has_met else rounded(bound))
+    plan = plan.changed(
+        bound=plan.value if has_met else rounded(bound), remarks=Remarks(result.status)
+    )
     if not plan.method.is_robust:
         plan = replace(plan, problem=plan.problem.with_set_of(extraction.problem))
     policy = Policy(plan, extraction.uncertain.components)

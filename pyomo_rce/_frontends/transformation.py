@@ -1,5 +1,6 @@
 """Replace a model's uncertain constraints by their counterpart."""
 
+import sys
 import warnings
 from numbers import Real
 from typing import Any
@@ -26,7 +27,9 @@ from pyomo_rce._frontends.refusals import (
     check_set_leaves_an_answer,
     warn_of_slips,
 )
-from pyomo_rce._model.extraction import Extraction, check_is_model
+from pyomo_rce._frontends.squares import square_cones
+from pyomo_rce._model.extracted import Extraction
+from pyomo_rce._model.kinds import check_is_model
 from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._problem.extremes import number_range
 from pyomo_rce._problem.implied import implied_bounds
@@ -41,20 +44,25 @@ _PLAIN_SIZES = (0.01, 1e8)
 _PLAIN_COSTS = (0.001, 1e7)
 # How far apart the coefficients of the rows may be, and those of the objective.
 _PLAIN_SPREAD, _PLAIN_COST_SPREAD = 1e6, 1e8
+_DEEPEST = 10_000_000
 
 
 def transformed_copy(model: Any, method: Method, options: dict[str, Any]) -> Any:
-    limit = {"size_limit": options.pop("size_limit", SIZE_LIMIT)}
+    own = {name: options.pop(name) for name in ("size_limit", "cones") if name in options}
     keywords = Keywords.parse(options)
     check_is_model(model)
     refuse_transformed(model, "transformed again")
     # Cloned with the model, the keywords come to hold the copy's components.
     model._rce_keywords = keywords
+    # A sum of Params nests as deep as it is long. At the limit, Pyomo tries again for hours.
+    limit = sys.getrecursionlimit()
     try:
+        sys.setrecursionlimit(max(limit, _DEEPEST))
         copy = model.clone()
     finally:
+        sys.setrecursionlimit(limit)
         del model._rce_keywords
-    transform(copy, method, vars(vars(copy).pop("_rce_keywords")) | limit)
+    transform(copy, method, vars(vars(copy).pop("_rce_keywords")) | own)
     return copy
 
 
@@ -62,12 +70,14 @@ def transform(model: Any, method: Method, options: dict[str, Any]) -> None:
     size_limit = options.pop("size_limit", SIZE_LIMIT)
     if not isinstance(size_limit, Real) or not float(size_limit) >= 0:
         raise ModelError(f"size_limit is {size_limit!r}. Give a number that is not negative.")
+    if (cones := options.pop("cones", "norm")) not in ("norm", "squares"):
+        raise ModelError(f"cones is {cones!r}. Use 'norm' or 'squares'.")
     keywords = Keywords.parse(options)
     refuse_transformed(model, "transformed again")
-    extraction = read_model(model, keywords)
+    extraction = read_model(model, keywords, passes_through=True)
     problem = extraction.problem
     warn_of_slips(model, extraction, keywords)
-    check_fixed_recourse(problem, method)
+    check_fixed_recourse(extraction, method)
     check_aim(problem)
     tight, scaled = _with_tight_big_ms(problem)
     standard, is_scaled = _standard_for_any_solver(tight, scaled)
@@ -80,11 +90,16 @@ def transform(model: Any, method: Method, options: dict[str, Any]) -> None:
     counterpart = build_counterpart(standard, float(size_limit))
     check_set_leaves_an_answer(problem, counterpart, float(size_limit))
 
+    is_linear = ~problem.rows.holds(
+        np.isin(range(len(problem.variables)), extraction.nonlinear.columns)
+    )
     # A ranged constraint goes as a whole, even if only one of its sides is uncertain.
     replaced = {
         id(source): source
-        for source, flag in zip(extraction.sources, uncertain, strict=True)
-        if flag or is_scaled or source.ctype is pyo.Var
+        for source, flag in zip(
+            extraction.sources, uncertain | (is_scaled & is_linear), strict=True
+        )
+        if flag or source.ctype is pyo.Var
     }
     emitted = np.array([id(source) in replaced for source in extraction.sources] + [True])
     with PauseGC():
@@ -92,6 +107,8 @@ def transform(model: Any, method: Method, options: dict[str, Any]) -> None:
     record = _change(extraction, counterpart, list(replaced.values()), method, keywords, emission)
     record.snapshot = Snapshot.of(extraction, is_all_used=is_scaled or tight is not problem)
     emission.block._rce_record = record
+    if cones == "squares":
+        square_cones(emission.block)
     model.add_component(unique_component_name(model, "rce"), emission.block)
 
 

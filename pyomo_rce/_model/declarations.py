@@ -72,11 +72,12 @@ class Adjustable(_Declaration):
     """Declares that `variables` are decided after the uncertain parameters are known.
 
     Args:
-        variables: Continuous Vars: one, an indexed one, a slice, or a list.
+        variables: Vars or Blocks: one, an indexed one, a slice, or a list. A Block stands for
+            every Var on it and below it.
         on: The uncertain parameters, or linear expressions of them, that the variables may
             depend on. The default is all of them. To give each variable its own, pass a function
             of its index, as in `lambda p, t: [m.demand[p, s] for s in range(t)]`, or a mapping
-            from its index.
+            from its index. For an indexed Block, that is the Block's index.
     """
 
     def __init__(self, variables: Any, on: Any = None) -> None:

@@ -1,19 +1,29 @@
 """Read a Pyomo model, once and without changing its meaning, into a `Problem`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core.base.block import BlockData
 
 from pyomo_rce._errors import ModelError
+from pyomo_rce._model.extracted import Extraction
+from pyomo_rce._model.holdings import nodes_of
+from pyomo_rce._model.kinds import check_components, check_is_model
+from pyomo_rce._model.ordered_sets import with_switches
 from pyomo_rce._model.part_block import Interior, PartBlock, Places
 from pyomo_rce._model.stages import gather_stages
-from pyomo_rce._model.terms import TermReader, Terms, Unreadable, difference, total_of
+from pyomo_rce._model.stand_ins import (
+    NonlinearParts,
+    OrderedSet,
+    StandIn,
+    loose_variable,
+    value_now,
+)
+from pyomo_rce._model.terms import TermReader, Terms, Unreadable, brief, difference, total_of
 from pyomo_rce._model.uncertainty import (
     Keywords,
     Uncertain,
@@ -33,52 +43,6 @@ from pyomo_rce._tolerances import CANCELLED, LEFTOVER, ROUNDING, SAME, SOLVER
 
 # The terms that are read between two looks at the clock.
 _STRIDE = 20_000
-_READ = {pyo.Block, pyo.Var, pyo.Param, pyo.Constraint, pyo.Objective, pyo.Expression}
-_WITHOUT_EFFECT = {
-    *("Set", "SetOf", "RangeSet", "ContinuousSet", "Suffix", "BuildAction", "BuildCheck"),
-    *("ExternalFunction", "Port", "BooleanVar"),
-}
-
-
-@dataclass(frozen=True)
-class Extraction:
-    """The problem, and the components behind it.
-
-    `sources` has the constraint of each row, or the variable if the row is a bound. `ceilings`
-    are the big-M expressions of blocks, with the values that the set gives them.
-    `uncertain_bounds` holds a variable's `id`, with 0 for its lower bound or 1 for its upper.
-    `staged` has the `id` of each variable that was given a stage, and `data` each component that
-    was read as a number, with that number. Where an `interior` was left out, `outputs` are the
-    columns of its outputs. `caps` are the rows that are a constraint's upper side.
-    """
-
-    problem: Problem
-    variables: list[Any]
-    sources: list[Any]
-    objective: Any | None
-    uncertain: Uncertain
-    ceilings: list[tuple[Any, float]]
-    uncertain_bounds: set[tuple[int, int]]
-    staged: set[int]
-    data: dict[int, tuple[Any, Any]]
-    expressions: list[Any]
-    blocks: list[Any]
-    interior: Interior
-    outputs: np.ndarray
-    caps: list[int]
-
-    @property
-    def is_inner(self) -> np.ndarray:
-        """Marks the columns of the interior's variables that were met all the same."""
-        inner = {*map(id, self.interior.components)}
-        return np.array([id(each.parent_component()) in inner for each in self.variables], bool)
-
-    @property
-    def is_outside(self) -> np.ndarray:
-        """Marks the columns that are neither the interior's nor its outputs."""
-        marked = ~self.is_inner
-        marked[self.outputs] = False
-        return marked
 
 
 def extract(
@@ -88,52 +52,31 @@ def extract(
     clock: Clock | None = None,
     interior: Interior | None = None,
     like: Extraction | None = None,
+    passes_through: bool = False,
 ) -> Extraction:
     """With `at_peak`, the set is the one point at which each parameter is highest.
 
-    `like` is an earlier reading of the model, whose set is kept. Raises `OutOfTime`.
+    `like` is an earlier reading of the model, whose set is kept. With `passes_through`, what is
+    certain and not linear is left to the user's solver. Raises `OutOfTime`.
     """
     interior = interior or Interior()
     for block in part_blocks(model):
         block._prepare(interior)
-    _check_components(model)
+    check_components(model)
     with PauseGC():
         uncertain = like.uncertain if like else gather_uncertainty(model, keywords)
         uncertain = uncertain.at_peak() if at_peak and not like else uncertain
         reading = _Reading(model, uncertain, interior, clock or Clock())
-        return reading.finish(keywords, like.problem.region if like else None)
-
-
-def check_is_model(model: Any) -> None:
-    if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
-        raise ModelError(
-            f"A {type(model).__name__} cannot be made robust. Give a ConcreteModel, or what "
-            "create_instance() makes of an AbstractModel."
-        )
+        reading.reader.stand_in = reading.stand_in
+        reading.passes_through = passes_through
+        found = reading.finish(keywords, like.problem.region if like else None)
+    return found if passes_through else with_switches(found)
 
 
 def part_blocks(model: Any) -> list[Any]:
     check_is_model(model)
     blocks = model.block_data_objects(active=True)
     return [block for block in blocks if isinstance(block, PartBlock)]
-
-
-def _check_components(model: Any) -> None:
-    for component in model.component_objects(active=True):
-        kind = component.ctype
-        if kind is pyo.Suffix and component.local_name == "sosno" and len(component):
-            kind = pyo.SOSConstraint
-        elif (
-            kind in _READ
-            or kind.__name__ in _WITHOUT_EFFECT
-            or not any(data.active for data in component.values())
-        ):
-            continue
-        raise ModelError(
-            f"{component.name} is an active {kind.__name__}, which has no robust counterpart here. "
-            "Turn it into linear constraints first (for GDP, apply 'gdp.bigm' with an M that "
-            "holds over the whole set), or deactivate it."
-        )
 
 
 class _Reading:
@@ -153,6 +96,8 @@ class _Reading:
         self.uncertain_bounds: set[tuple[int, int]] = set()
         self.staged: set[int] = set()
         self.residues: dict[int, float] = {}
+        self.nonlinear, self.passes_through = NonlinearParts([], []), False
+        self._owner: Any = None
         self.reader = TermReader(uncertain.components, self.column_of)
         data = {id(parameter) for parameter in uncertain.components}
         for component in model.component_objects(pyo.Var, active=True):
@@ -166,8 +111,7 @@ class _Reading:
             self.outputs.append(self.columns.get(id(output), len(self.variables)))
             if id(output) not in self.columns:
                 self.reader.read_as_column(output, len(self.variables))
-                self.variables.append(pyo.Var(name=output.name))
-                self.variables[-1].construct()
+                self.variables.append(loose_variable(output.name))
 
     def column_of(self, variable: Any) -> int:
         column = self.columns.get(id(variable))
@@ -176,6 +120,20 @@ class _Reading:
             column = self.columns[id(variable)] = len(self.variables)
             self.variables.append(variable)
         return column
+
+    def stand_in(self, term: Any) -> int:
+        what = f"{_called(self._owner)} has the nonlinear term {brief(term)}"
+        if not self.passes_through:
+            raise ModelError(
+                f"{what}. Make it linear; or, if its variables are first-stage, apply rce.rc or "
+                "rce.aarc and use a solver that takes such terms; or use PyROS."
+            )
+        variables = [leaf for leaf in nodes_of(term) if leaf.is_variable_type()]
+        held, listed = [*map(self.column_of, variables)], self.nonlinear.stand_ins
+        name = f"nonlinear term {len(listed) + 1} (in {self._owner.name})"
+        listed.append(StandIn(len(self.variables), term, held, what))
+        self.variables.append(loose_variable(name, value_now(term)))
+        return listed[-1].column
 
     def finish(self, keywords: Keywords, region: Region | None) -> Extraction:
         parameters = plain_parameters(self.uncertain.components)
@@ -189,6 +147,10 @@ class _Reading:
         sense = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
         cost = {} if objective is None else self._read(objective, objective)
         self._keep_residue(-1, cost, [sense * value for value in self.reader.constants])
+        self.reader.stand_in = None
+        for each in self.model.component_data_objects(pyo.SOSConstraint, active=True):
+            held = [self.column_of(x) for x, _ in sorted(each.get_items(), key=lambda k: k[1])]
+            self.nonlinear.ordered_sets.append(OrderedSet(each, each.level, held))
         expressions, expression_terms = self._expressions()
         variables = self._variables(keywords)
         listed = (self.sources, self.variables, expressions, self.uncertain.components)
@@ -198,7 +160,9 @@ class _Reading:
         residue = np.zeros(len(self.rows) + 1)
         residue[list(self.residues)] = list(self.residues.values())
         problem = Problem(
-            variables=variables,
+            variables=replace(
+                variables, view=np.where(variables.integer, FIRST_STAGE, variables.view)
+            ),
             rows=self._forms(self.rows, self.sources),
             equality=np.array(self.equality, bool),
             objective=self._forms([cost], [objective]).scaled(np.array([sense])),
@@ -232,6 +196,8 @@ class _Reading:
             self.interior,
             np.array(self.outputs, int),
             self.caps,
+            self.nonlinear,
+            variables.view,
         )
 
     def _ceilings(self, blocks: list[Any], region: Region) -> list[tuple[Any, float]]:
@@ -252,6 +218,7 @@ class _Reading:
         return Variables(lower, upper, integer != 0, view, views)
 
     def _read(self, expression: Any, owner: Any) -> Terms:
+        self._owner = owner
         try:
             return self.reader.read(expression)
         except Unreadable as error:

@@ -1,4 +1,4 @@
-"""Which Params and variables a constraint, an objective or a variable's bounds hold."""
+"""Which Params and variables an expression, a constraint or a variable's bounds hold."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 
-def leaves(source: Any) -> Iterator[Any]:
-    """The mutable Params and the variables in it."""
-    stack = [source._lb, source._ub] if source.ctype is pyo.Var else [source.expr]
+def nodes_of(*expressions: Any) -> Iterator[Any]:
+    """Each leaf that is no plain number, once. No depth is too great."""
+    stack = [*expressions]
     visited: set[int] = set()
     while stack:
         node = stack.pop()
@@ -17,8 +17,14 @@ def leaves(source: Any) -> Iterator[Any]:
         visited.add(id(node))
         if node.is_expression_type():
             stack += node.args
-        elif hasattr(node, "parent_component"):
+        else:
             yield node
+
+
+def leaves(source: Any) -> Iterator[Any]:
+    """The mutable Params and the variables in it."""
+    parts = [source._lb, source._ub] if source.ctype is pyo.Var else [source.expr]
+    return (node for node in nodes_of(*parts) if hasattr(node, "parent_component"))
 
 
 def held(source: Any, wanted: dict[int, Any]) -> dict[int, Any]:

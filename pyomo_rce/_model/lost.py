@@ -9,8 +9,8 @@ from pyomo.core.base.piecewise import PiecewiseData
 
 from pyomo_rce._errors import RCEError, listing
 from pyomo_rce._model.declarations import Declared, all_declared
-from pyomo_rce._model.extraction import Extraction
-from pyomo_rce._model.listing import members
+from pyomo_rce._model.extracted import Extraction
+from pyomo_rce._model.listing import members, variables_in
 
 _EFFECTS = {"Uncertainty": "is taken as certain", "Adjustable": "is decided in advance"}
 
@@ -25,7 +25,9 @@ def lost_declarations(model: Any, extraction: Extraction) -> Iterator[str]:
     for declared, listed, cause in _doubtful(model):
         try:
             left = [
-                item for item in members(listed) if id(item) in in_use and id(item) not in covered
+                item
+                for item in variables_in(members(listed))
+                if id(item) in in_use and id(item) not in covered
             ]
         except RCEError:
             continue  # What could never have been declared is not lost.
@@ -51,7 +53,7 @@ def _doubtful(model: Any) -> Iterator[tuple[Declared, list[Any], str]]:
                 "component or a slice, or declare it later"
             )
             yield declared, list(declared.complete), cause
-    for component in model.component_objects((pyo.Param, pyo.Var)):
+    for component in model.component_objects((pyo.Param, pyo.Var, pyo.Block)):
         for declared in vars(component).get("_rce_declared", ()):
             if not declared.is_attached and id(declared) not in seen:
                 seen.add(id(declared))

@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 from pyomo_rce._errors import ModelError, RCEError, RCEWarning, listing
 from pyomo_rce._model.declarations import blocks_of, declared_in, is_transformed_disjunct
 from pyomo_rce._model.holdings import held, leaves
-from pyomo_rce._model.listing import members
+from pyomo_rce._model.listing import members, variables_in
 
 _REMEDY = "Leave that transformation out, or apply it after rce.rc or rce.aarc."
 
@@ -94,7 +94,9 @@ def _sources(model: Any) -> Iterator[Any]:
 
 
 def _declared(model: Any, kind: str) -> dict[int, Any]:
-    listed = (item for entry in declared_in(model, kind) for item in members(entry.members))
+    listed = (
+        item for entry in declared_in(model, kind) for item in variables_in(members(entry.members))
+    )
     return {id(item): item for item in listed if hasattr(item, "parent_component")}
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,6 +72,10 @@ class PartBlock:
     def _ceilings(self, uncertain: Sequence[Any], region: Region) -> list[tuple[Any, float]]:
         """Each big-M Expression that follows the uncertain data, with a value for the whole set."""
         raise NotImplementedError
+
+    def _limits(self) -> AbstractContextManager[list[tuple[str, Any]]]:
+        """The name and the constraint of each limit, which for a moment nothing else relies on."""
+        return nullcontext([])
 
     def _search(self) -> Any:
         """An `OwnSearch`, if the block has one."""

@@ -1,6 +1,5 @@
 """PyROS's sets in our form."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from pyomo.contrib.pyros import uncertainty_sets as pyros
 from scipy import sparse
 
 from pyomo_rce._errors import SetError, listing
-from pyomo_rce._model.polyhedron import linear_form
+from pyomo_rce._model.polyhedron import convex_form
 from pyomo_rce._sets.budget import budget_form
 from pyomo_rce._sets.ellipsoid import aligned_form, ellipsoid_form
 from pyomo_rce._sets.form import SetForm, intersection, product
@@ -97,7 +96,8 @@ def _from_constraints(described: Any) -> SetForm:
     coordinates = [*values, *{id(v): v for v in extra if id(v) not in own and not v.fixed}.values()]
     if not all(variable.is_continuous() for variable in coordinates):
         raise SetError("It has integer variables. Describe its convex hull, or list its points.")
-    form = linear_form([row.expr for row in stated.uncertainty_cons], coordinates, described.dim)
+    form = convex_form([row.expr for row in stated.uncertainty_cons], coordinates, described.dim)
     lower = np.array([-np.inf if v.lb is None else v.lb for v in coordinates], float)
     upper = np.array([np.inf if v.ub is None else v.ub for v in coordinates], float)
-    return replace(form, lower=lower, upper=upper)
+    form.lower[: len(lower)], form.upper[: len(upper)] = lower, upper
+    return form

@@ -3,17 +3,19 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
 from pyomo_rce._errors import ModelError
 from pyomo_rce._model.declarations import Declared, declared_in
 from pyomo_rce._model.gdp import hull_copies
-from pyomo_rce._model.listing import members
+from pyomo_rce._model.listing import members, variables_in
 from pyomo_rce._model.sight import Sight
 from pyomo_rce._model.terms import TermReader, Unreadable
 from pyomo_rce._model.uncertainty import Keywords, check_ownership
 from pyomo_rce._problem.problem import FIRST_STAGE
+from pyomo_rce._problem.views import Stacked
 
 
 def gather_stages(
@@ -23,7 +25,8 @@ def gather_stages(
 
     The user's word overrides a block's default, and a stated view overrides "everything".
     """
-    views = [sparse.eye_array(reader.stride - 1, format="csr")]
+    listed: list[dict[int, float]] = []
+    owners: list[int] = []
     known: dict[tuple[Any, ...], int] = {}
     default: dict[int, int] = {}
     stated: dict[int, int] = {}
@@ -32,17 +35,14 @@ def gather_stages(
         if entry.detail is not None:
             signals = _signals(entry, reader, model.model())
             content = tuple(tuple(sorted(terms.items())) for terms in signals)
-            view = known.setdefault(content, len(views)) if any(content) else FIRST_STAGE
-            if view == len(views):
-                views.append(reader.forms(signals, 0).shift)
+            fresh = len(known) + 1
+            view = known.setdefault(content, fresh) if any(content) else FIRST_STAGE
+            if view == fresh:
+                listed += signals
+                owners += [view - 1] * len(signals)
         for variable in _variables(entry.members):
             if variable.fixed:
                 continue
-            if view != FIRST_STAGE and not variable.is_continuous():
-                raise ModelError(
-                    f"{variable.name} is adjustable and not continuous, and a rule cannot keep "
-                    "it whole. Make it first-stage, or make it continuous."
-                )
             column = column_of(variable)
             if entry.overridable:
                 default[column] = view
@@ -64,7 +64,8 @@ def gather_stages(
     for copy, original in hull_copies(model):
         if not (copy.fixed or original.fixed) and column_of(original) in found:
             found.setdefault(column_of(copy), found[column_of(original)])
-    return found, views
+    views = Stacked(reader.forms(listed, 0).shift, np.array(owners, int), len(known)).split()
+    return found, [sparse.eye_array(reader.stride - 1, format="csr"), *views]
 
 
 def _declared(model: Any, keywords: Keywords) -> Iterator[Declared]:
@@ -80,11 +81,11 @@ def _declared(model: Any, keywords: Keywords) -> Iterator[Declared]:
 
 
 def _variables(given: list[Any]) -> Iterator[Any]:
-    for variable in members(given):
+    for variable in variables_in(members(given)):
         if getattr(variable, "ctype", None) is not pyo.Var:
             raise ModelError(
                 f"{getattr(variable, 'name', variable)} is given a stage, but is not a Var. List "
-                "variables only."
+                "variables or blocks only."
             )
         yield variable
 

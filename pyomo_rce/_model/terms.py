@@ -8,6 +8,8 @@ from pyomo.common.numeric_types import native_numeric_types, native_types
 from pyomo.core.expr import numeric_expr
 from scipy import sparse
 
+from pyomo_rce._model.holdings import nodes_of
+from pyomo_rce._model.listing import flat
 from pyomo_rce._problem.forms import Forms, exact_sum
 from pyomo_rce._tolerances import ROUNDING
 
@@ -36,6 +38,8 @@ class TermReader:
         self._named_constants: dict[int, tuple[float, float]] = {}
         # The numbers that were summed to the constant of the last expression read.
         self.constants: list[float] = []
+        # If it is set, it gives a column for a nonlinear term that holds no uncertain parameter.
+        self.stand_in: Callable[[Any], int] | None = None
 
     def override(self, expression: Any, value: float) -> None:
         self._named[id(expression)] = {0: value}
@@ -65,7 +69,7 @@ class TermReader:
             ):
                 stack.append((node.args[1], factor * node.args[0]))
             else:
-                part = self._expand(node, factor, stack) or {}
+                part = self._expand_or_stand_in(node, factor, stack) or {}
                 for key, value in part.items():
                     terms[key] = terms.get(key, 0.0) + factor * value
                 if 0 in part:
@@ -75,6 +79,15 @@ class TermReader:
             terms[0] = constants[0] if len(constants) == 1 else total_of(constants, ROUNDING)
         self.constants = constants
         return terms
+
+    def _expand_or_stand_in(self, node: Any, factor: float, stack: list[Any]) -> Terms | None:
+        try:
+            return self._expand(node, factor, stack)
+        except NotLinear:
+            keys = (self._keys.get(id(leaf), self.stride) for leaf in nodes_of(node))
+            if self.stand_in is None or any(key < self.stride for key in keys):
+                raise
+            return {self.key_of_column(self.stand_in(node)): 1.0}
 
     def _expand(self, node: Any, factor: float, stack: list[tuple[Any, float]]) -> Terms | None:
         """The terms of a node; or nothing, if its arguments went on the stack."""
@@ -99,7 +112,7 @@ class TermReader:
         elif isinstance(node, numeric_expr.DivisionExpression):
             divisor = self._constant(node.args[1], node)
             if divisor == 0:
-                raise Unreadable(f"divides by zero in {_brief(node)}. Correct the data")
+                raise Unreadable(f"divides by zero in {brief(node)}. Correct the data")
             stack.append((node.args[0], factor / divisor))
         elif isinstance(node, numeric_expr.Expr_ifExpression):
             stack.append((node.args[1 if self._constant(node.args[0], node) else 2], factor))
@@ -142,14 +155,19 @@ class TermReader:
                     raise _nonlinear(node)
                 if key % self.stride and other % self.stride:
                     raise NotLinear(
-                        f"multiplies uncertain parameters in {_brief(node)}. Make their product "
+                        f"multiplies uncertain parameters in {brief(node)}. Make their product "
                         "an uncertain parameter of its own"
                     )
                 product[key + other] = product.get(key + other, 0.0) + value * multiple
         return product
 
     def _constant(self, argument: Any, within: Any) -> float:
-        terms = self.read(argument)
+        # It is the term around it that needs a stand-in.
+        stand_in, self.stand_in = self.stand_in, None
+        try:
+            terms = self.read(argument)
+        finally:
+            self.stand_in = stand_in
         if any(key and value for key, value in terms.items()):
             raise _nonlinear(within)
         return terms.get(0, 0.0)
@@ -159,7 +177,7 @@ class TermReader:
         try:
             return _number(node._apply_operation(arguments))
         except (ArithmeticError, ValueError) as error:
-            raise Unreadable(f"cannot evaluate {_brief(node)}: {error}. Correct the data") from None
+            raise Unreadable(f"cannot evaluate {brief(node)}: {error}. Correct the data") from None
 
     def forms(self, rows: Sequence[Terms], column_count: int) -> Forms:
         lengths = [len(terms) for terms in rows]
@@ -212,11 +230,11 @@ def _number(value: Any) -> float:
 
 def _nonlinear(node: Any) -> Unreadable:
     return NotLinear(
-        f"has the nonlinear term {_brief(node)}. Make it linear in the variables and in the "
+        f"has the nonlinear term {brief(node)}. Make it linear in the variables and in the "
         "uncertain parameters, or use PyROS, which takes nonlinear models"
     )
 
 
-def _brief(node: Any) -> str:
-    text = str(node)
+def brief(node: Any) -> str:
+    text = str(flat(node))
     return text if len(text) <= 80 else text[:77] + "..."

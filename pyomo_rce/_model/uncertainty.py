@@ -1,5 +1,6 @@
 """Gather what is uncertain, from the model's declarations and from PyROS's keywords."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
@@ -11,17 +12,20 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from scipy import sparse
 
-from pyomo_rce._errors import ModelError, SetError
+from pyomo_rce._errors import ModelError, SetError, SizeError
 from pyomo_rce._model.declarations import Declared, declared_in
 from pyomo_rce._model.listing import as_list, members
+from pyomo_rce._model.sizes import with_numbers
 from pyomo_rce._names import Names
 from pyomo_rce._problem.aims import NOMINAL, WORST
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.base import UncertaintySet, describe
 from pyomo_rce._sets.form import SetForm, product
 from pyomo_rce._sets.parameters import Parameters
+from pyomo_rce._sets.scenarios import Scenarios
 from pyomo_rce._sets.search import highest
 
+_MOST_LISTED = 100_000
 _REMEDIES = {
     **dict.fromkeys(
         ("options", "solver_options"),
@@ -104,7 +108,7 @@ class LiveParameters(Parameters):
 
     def form_of(self, described: Any) -> SetForm:
         if isinstance(described, UncertaintySet):
-            return super().form_of(described)
+            return super().form_of(with_numbers(described, self.components, self.foreign))
         # PyROS takes a while to import, and most models do not need it.
         from pyomo_rce._model.pyros_sets import pyros_form
 
@@ -119,6 +123,28 @@ class Uncertain:
     declarations: list[tuple[list[Any], Any]]
     form: SetForm
     description: str
+
+    def listed(self) -> np.ndarray | None:
+        """Each scenario, if every set is a list of them or a single point."""
+        lower, upper = (end[: self.form.dimension] for end in (self.form.lower, self.form.upper))
+        lists, start = [], 0
+        for group, described in self.declarations:
+            own = slice(start, start := start + len(group))
+            if (lower[own] == upper[own]).all():
+                lists.append(lower[None, own])
+            elif isinstance(described, Scenarios):
+                lists.append(described._listed(LiveParameters(group)))
+            elif getattr(getattr(described, "geometry", 0), "name", 0) == "DISCRETE_SCENARIOS":
+                lists.append(np.array(described.scenarios, float))
+            else:
+                return None
+        if (count := math.prod(map(len, lists))) > _MOST_LISTED:
+            raise SizeError(
+                f"The lists of scenarios make {count:,} combinations, and the limit is "
+                f"{_MOST_LISTED:,}. Give one shorter list for all the parameters."
+            )
+        points = (tuple(np.concatenate([[], *parts])) for parts in itertools.product(*lists))
+        return np.array([*dict.fromkeys(points)])
 
     def at_peak(self) -> "Uncertain":
         """With each parameter at the top of its interval or, if none is stated, of its range."""
@@ -149,10 +175,11 @@ def gather_uncertainty(model: Any, keywords: Keywords) -> Uncertain:
             )
         seen.add(id(parameter))
     forms = []
-    for group, described in groups:
+    for at, (group, described) in enumerate(groups):
         own = {id(parameter) for parameter in group}
         foreign = [parameter for parameter in components if id(parameter) not in own]
-        forms.append(LiveParameters(group, foreign).form_of(described))
+        groups[at] = group, with_numbers(described, group, foreign)
+        forms.append(LiveParameters(group, foreign).form_of(groups[at][1]))
     description = "; ".join(describe(described) for _, described in groups) or "no uncertainty"
     return Uncertain(components, groups, product(forms), description)
 

@@ -28,6 +28,7 @@ from pyomo_rce._network.routing.paths import add_candidates
 from pyomo_rce._network.search import SplitSearch
 from pyomo_rce._network.splits.paths import Paths
 from pyomo_rce._network.states import Protection
+from pyomo_rce._readers.ledger import units_of
 from pyomo_rce._sets.region import Region
 
 NetworkFlow: Any = None  # The decorator below replaces this.
@@ -136,6 +137,7 @@ class NetworkFlowData(PartBlock, BlockData):
         )
         self._network = data.NetworkData(
             title=str(graph.name),
+            units=units_of(graph),
             positions=dict(graph.nodes(data="pos")),
             closed={node for node, flag in graph.nodes(data="through", default=True) if not flag},
             links=links,
@@ -216,6 +218,9 @@ class NetworkFlowData(PartBlock, BlockData):
             if self.unwritten.active and not is_spared:
                 self.write_failures()
 
+    def _limits(self) -> Any:
+        return investment.limits_alone(self, self._network)
+
     def _search(self) -> SplitSearch | None:
         return SplitSearch(self) if self._as_built and routing_named(self._routing).inner else None
 
@@ -269,6 +274,7 @@ class NetworkFlowData(PartBlock, BlockData):
             rows=rows,
             columns=columns,
             title=network.title,
+            units=network.units,
             nodes=list(network.positions),
             positions=[_position(place) for place in network.positions.values()],
             links=with_earlier([self._link(link, places) for link in network.links]),

@@ -74,6 +74,7 @@ class NetworkData:
     down: frozenset[int] = frozenset()
     cut_off: frozenset[int] = frozenset()
     horizon: Horizon | None = None
+    units: dict[str, str] | None = None
 
     @property
     def sources(self) -> list[Hashable]:

@@ -19,6 +19,7 @@ from pyomo_rce._network.survival import Survival
 from pyomo_rce._problem.parts import Case, Part, Restriction
 from pyomo_rce._problem.problem import Problem
 from pyomo_rce._text.numbers import number
+from pyomo_rce._text.tables import printable
 from pyomo_rce._tolerances import CANCELLED
 
 COSTS = ("investment_cost", "routing_cost")
@@ -86,6 +87,7 @@ class Network(Part):
         prices: Of leaving a unit of each demand unserved, or `None` where that is not allowed.
         unserved: With `prices`, the position of each such amount in `Problem.quantities`.
         down: In the plan of one failure, the positions of the links that have failed.
+        units: Those that its files named, as in `graph.graph["units"]`.
         horizon: Any periods. The nodes, links and demands are then those of each in turn.
     """
 
@@ -109,6 +111,7 @@ class Network(Part):
     survival: Survival | None = None
     down: tuple[int, ...] = ()
     horizon: Horizon | None = None
+    units: dict[str, str] | None = None
 
     def demand_name(self, key: Any) -> str:
         return (f"{key[0]} -> {key[1]}" if self.is_matrix else str(key)) + when(key)
@@ -164,9 +167,20 @@ class Network(Part):
             if cut_off := survivor.cut_off():
                 named = listing(map(survivor.protection.parts.in_words, cut_off))
                 facts.append(("Demand is cut off by", named))
+        facts += [("Units", self.units_in_words)] if self.units_in_words else []
         return facts + (
             [("Unserved at worst", number(planned.most_unserved))] if self.prices else []
         )
+
+    @property
+    def units_in_words(self) -> str:
+        kinds = {"flow": "capacities and demands", "money": "costs"}
+        units = self.units or {}
+        return ", ".join(f"{what} in {units[key]}" for key, what in kinds.items() if key in units)
+
+    def unit(self, kind: str, form: str = " {}") -> str:
+        """That of `"flow"` or `"money"`, to go after a number; or nothing."""
+        return form.format(printable(self.units[kind])) if self.units and kind in self.units else ""
 
     def survivor(self, plan: Any) -> Any:
         from pyomo_rce._network.survivor import NetworkSurvivor
@@ -190,6 +204,10 @@ class Network(Part):
 
     @property
     def version(self) -> int:
+        return 6 if self.units else self.layout_version
+
+    @property
+    def layout_version(self) -> int:
         if self.horizon:
             return 5
         return 4 if self.survival or self.prices else 1 if self.paths is None else 3

@@ -26,6 +26,8 @@ class Growth(UncertaintySet):
     The parameters are those of one Param whose first index is the period, a number.
     """
 
+    _takes_params = True
+
     def __init__(self, deviation: Any, gamma: float | None = None) -> None:
         self.deviation = deviation
         self.gamma = gamma

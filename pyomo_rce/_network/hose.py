@@ -21,6 +21,8 @@ class Hose(UncertaintySet):
     The parameters must be indexed by `(origin, destination)`.
     """
 
+    _takes_params = True
+
     def __init__(self, egress: Any = None, ingress: Any = None) -> None:
         self.egress = egress
         self.ingress = ingress

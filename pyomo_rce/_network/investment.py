@@ -104,6 +104,25 @@ def _add_limits(block: Any, name: str, limits: Limits, terms: Costs) -> None:
         add_constraints(block, name, rows)
 
 
+@contextmanager
+def limits_alone(block: Any, network: NetworkData) -> Iterator[list[tuple[str, Any]]]:
+    """For a moment, a budget is not also the big-M of the fixed charges."""
+    limits = [
+        (f"the {name.replace('_', ' ')}" + f" of {period}" * (period is not None), limit)
+        for name in ("budget", "investment_limit")
+        for period, limit in getattr(block, name, {}).items()
+        if limit.active
+    ]
+    follows = getattr(block, "_ceiling_follows_demand", None)
+    if follows is False and all(link.weight >= 0 for link in network.links):
+        block._ceiling_follows_demand = True
+    try:
+        yield limits
+    finally:
+        if follows is not None:
+            block._ceiling_follows_demand = follows
+
+
 def sum_of(costs: Costs, keeps_zeros: bool = False) -> Any:
     return total([MonomialTermExpression((c, x)) for _, c, x in costs if c or keeps_zeros])
 

@@ -18,6 +18,7 @@ from pyomo_rce._network.records import (
     NetworkV5,
     PathsV3,
     PoolV4,
+    UnitsV6,
 )
 from pyomo_rce._network.roles import component_of, role_of, rows_by_role
 from pyomo_rce._network.routing.choice import ROUTINGS
@@ -70,6 +71,7 @@ def network_from(given: NetworkV1, problem: Problem) -> Network:
         parameters=[problem.parameters.find(member) for member in members],
         costs=[cost for cost in costs if cost is not None],
         horizon=horizon,
+        units={str(k): str(v) for k, v in dict(cast(UnitsV6, given).get("units", {})).items()},
     )
     later = cast(NetworkV4, given)
     if (prices := later.get("unserved_cost")) is not None:

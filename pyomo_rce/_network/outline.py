@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._model.extracted import Extraction
 from pyomo_rce._network.data import NetworkData
 from pyomo_rce._network.description import Network
 from pyomo_rce._network.horizon import index_of

@@ -95,7 +95,20 @@ class NetworkV5(NetworkV4):
     adaptive: bool
 
 
-def record_of(network: "Network", problem: Problem) -> NetworkV1:
+class UnitsV6(TypedDict, total=False):
+    """A record of any of those layouts may have this key too."""
+
+    units: dict[str, str]
+
+
+def record_of(network: "Network", problem: Problem) -> Json:
+    return {
+        **_laid_out(network, problem),
+        **(UnitsV6(units=network.units) if network.units else {}),
+    }
+
+
+def _laid_out(network: "Network", problem: Problem) -> NetworkV1:
     names = [*problem.column_names, *problem.expression_names]
     links = [
         LinkV1(
@@ -121,12 +134,12 @@ def record_of(network: "Network", problem: Problem) -> NetworkV1:
         routing=network.routing,
         demands=[(plain_index(undated(key)), value) for key, value in network.demands],
     )
-    if network.version == 1:
+    if network.layout_version == 1:
         return record
     paths = None
     if network.paths is not None:
         paths = PathsV3(first_variable=network.first_path, **_pool(network.paths))
-        if network.version == 3:
+        if network.layout_version == 3:
             return NetworkV3(**record, paths=paths)
     failures = None if network.survival is None else _failures(network.survival)
     later = NetworkV4(**record, paths=paths, unserved_cost=network.prices, failures=failures)

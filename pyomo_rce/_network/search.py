@@ -19,7 +19,7 @@ from pyomo_rce._attempts.findings import Findings
 from pyomo_rce._attempts.search import Conclusion, with_start
 from pyomo_rce._errors import ModelError, SolverError
 from pyomo_rce._frontends.own_search import OwnSearch
-from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._model.extracted import Extraction
 from pyomo_rce._model.part_block import Interior
 from pyomo_rce._network import as_built, failure_blocks
 from pyomo_rce._network.components import outputs_of

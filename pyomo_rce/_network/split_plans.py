@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pyomo_rce._algorithms.conflict import Conflict
 from pyomo_rce._attempts.attempt import Job
-from pyomo_rce._model.extraction import Extraction
+from pyomo_rce._model.extracted import Extraction
 from pyomo_rce._network.causes import under_failures
 from pyomo_rce._network.data import NetworkData
 from pyomo_rce._network.description import Network

@@ -12,6 +12,7 @@ from pyomo_rce._certificate.requirements import Requirements, requirements, sour
 from pyomo_rce._certificate.violations import worst_value
 from pyomo_rce._errors import ModelError
 from pyomo_rce._policy.answers import Outcome
+from pyomo_rce._policy.remarks import NO_REMARKS, Remarks
 from pyomo_rce._policy.reoptimiser import Reoptimiser
 from pyomo_rce._policy.survivor import Failure, Survivor
 from pyomo_rce._problem.forms import Rule
@@ -19,6 +20,7 @@ from pyomo_rce._problem.methods import Method
 from pyomo_rce._problem.parts import Restriction
 from pyomo_rce._problem.problem import FIRST_STAGE, Problem
 from pyomo_rce._problem.scaling import TYPICAL, Scaling
+from pyomo_rce._sets.membership import contains
 from pyomo_rce._tolerances import TOLERANCE
 
 
@@ -43,6 +45,7 @@ class Plan:
     first_stage_only: bool = False
     aimed: float | None = None
     prices: np.ndarray | None = None
+    remarks: Remarks = NO_REMARKS
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached, which may hold a solver."""
@@ -142,6 +145,12 @@ class Plan:
         """The failure and the scenario in which the cost reaches the guarantee."""
         return next((each.dearest() for each in self.survivors.values()), ((), self.worst_point))
 
+    @cached_property
+    def at_worst(self) -> "Plan":
+        """That of the dearest failure, with the scenario that goes with it."""
+        failed, point = self.dearest
+        return self.in_state(failed).changed(worst_point=point) if self.survivors else self
+
     def in_state(self, failed: Any = ()) -> "Plan":
         """What the plan does while these things are down, as a plan that knows no failures."""
         failed = () if failed is None else failed
@@ -159,6 +168,10 @@ class Plan:
             except ModelError as error:
                 refusal = error
         raise refusal
+
+    def covers(self, points: np.ndarray) -> np.ndarray:
+        """Marks the scenarios that the guarantee is for."""
+        return contains(self.problem.region, points)
 
     def values_at(self, point: np.ndarray) -> np.ndarray:
         """What the plan does in a scenario."""

@@ -17,7 +17,6 @@ from pyomo_rce._policy.survivor import Failure
 from pyomo_rce._policy.verification import plan_violation
 from pyomo_rce._policy.writing import write_plan
 from pyomo_rce._problem.aims import WORST
-from pyomo_rce._sets.membership import contains
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -138,7 +137,7 @@ class Policy:
     def evaluate(self, scenario: Any = None, failed: Any = ()) -> Outcome:
         """What the policy does in a scenario. Outside the set, it warns."""
         point = scenario_values(scenario, self._problem.parameters)
-        if not contains(self._problem.region, point[None, :])[0]:
+        if not self._plan.covers(point[None, :])[0]:
             warnings.warn(
                 "The scenario lies outside the uncertainty set, so the guarantee does not cover "
                 "it. Check outcome.feasible, or try reoptimize().",

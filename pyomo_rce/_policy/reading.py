@@ -5,13 +5,16 @@ import math
 import os
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
 from pyomo_rce._errors import FileError, ModelError
+from pyomo_rce._policy.listed import ListedPlan
 from pyomo_rce._policy.plan import Plan
+from pyomo_rce._policy.remarks import Remarks
 from pyomo_rce._policy.schema import (
     FORMAT,
     VERSION,
@@ -19,7 +22,7 @@ from pyomo_rce._policy.schema import (
     FunctionsV1,
     Json,
     MatrixV1,
-    PlanV5,
+    PlanV6,
     SetV1,
     kinds_named,
     upgraded,
@@ -71,7 +74,7 @@ def _document(path: Path) -> Json:
         ) from None
 
 
-def _read_plan(document: PlanV5, read_part: PartReader) -> Plan:
+def _read_plan(document: PlanV6, read_part: PartReader) -> Plan:
     problem = _read_problem(document)
     problem = replace(problem, parts=[read_part(each, problem) for each in document["networks"]])
     count, width = len(problem.variables), len(problem.parameters)
@@ -88,7 +91,19 @@ def _read_plan(document: PlanV5, read_part: PartReader) -> Plan:
     method = Method(document["method"])
     if rule["first_stage_only"] and not method.reoptimises:
         raise ValueError("its method needs a rule, and it has none")
-    return Plan(
+    listed, said = document["listed"], document["remarks"]
+    kind: Callable[..., Plan] = Plan
+    if listed is not None:
+        points = np.array([read_array(point, width) for point in listed["scenarios"]])
+        values = np.array([read_array(each, count) for each in listed["values"]])
+        if not (rule["first_stage_only"] and 0 < len(points) == len(values)):
+            raise ValueError("its listed scenarios do not fit it")
+        kind = partial(ListedPlan, points=points, responses=values)
+    elif (problem.variables.adjustable & problem.variables.integer).any():
+        raise ValueError("an adjustable variable is not continuous")
+    status = None if said["status"] is None else str(said["status"])
+    return kind(
+        remarks=Remarks(status, (*_texts(said["assumptions"]),), (*_texts(said["warnings"]),)),
         problem=problem,
         scaling=units,
         method=method,
@@ -102,7 +117,7 @@ def _read_plan(document: PlanV5, read_part: PartReader) -> Plan:
     )
 
 
-def _read_problem(document: PlanV5) -> Problem:
+def _read_problem(document: PlanV6) -> Problem:
     given, columns, rows = document["parameters"], document["variables"], document["constraints"]
     width, count = len(given["names"]), len(columns["names"])
     keys = None if given["keys"] is None else [read_key(key) for key in given["keys"]]

@@ -10,6 +10,7 @@ from pyomo_rce._algorithms.run import Run
 from pyomo_rce._errors import RCEWarning
 from pyomo_rce._policy.fitted import fitted_scaling
 from pyomo_rce._policy.from_run import plan_from
+from pyomo_rce._policy.listed import ListedPlan
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.verification import plan_violation
 from pyomo_rce._problem.far_limits import without_far_limits
@@ -20,6 +21,8 @@ from pyomo_rce._problem.switches import GIANT, capped
 
 def refined(plan: Plan) -> Plan:
     """The plan itself, with a warning, if the refined one fails the certificate."""
+    if isinstance(plan, ListedPlan):
+        return plan
     solved = plan.problem.faced_by(plan.method)
     standard = _standard_around(solved, plan)
     run = Run(standard, plan.method, solved.default_point, first_stage_only=plan.first_stage_only)
@@ -44,7 +47,11 @@ def refined(plan: Plan) -> Plan:
         return plan
     # Refinement keeps the worst case, so it passes a bound that met it only by rounding.
     return replace(
-        better, problem=plan.problem, bound=min(plan.bound, better.value), prices=plan.prices
+        better,
+        problem=plan.problem,
+        bound=min(plan.bound, better.value),
+        prices=plan.prices,
+        remarks=plan.remarks,
     )
 
 

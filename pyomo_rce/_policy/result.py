@@ -12,6 +12,7 @@ from pyomo_rce._policy.summary import policy_summary
 from pyomo_rce._problem.parts import Restriction
 from pyomo_rce._text.numbers import number
 from pyomo_rce._text.tables import Summary, printable
+from pyomo_rce._tolerances import TOLERANCE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +33,11 @@ class Explanation(str):
     def scenario(self) -> Mapping[Any, float] | None:
         """The first of `scenarios`."""
         return self.scenarios[0] if self.scenarios else None
+
+    def _followed_by(self, lines: list[str]) -> "Explanation":
+        longer = Explanation("\n".join([self, *lines]))
+        vars(longer).update(vars(self))
+        return longer
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,7 @@ class Result:
         return summary.html()
 
     def _summary(self) -> Summary:
-        summary = policy_summary(plan_of(self.policy)) if self.policy else Summary([])
+        summary = policy_summary(plan_of(self.policy), False) if self.policy else Summary([])
         summary.facts.insert(0, ("Status", f"{self.status}, in {self.seconds:.2g} s"))
         summary.facts[3:3] = bound_facts(self)
         return summary
@@ -109,10 +115,12 @@ def restriction_of(result: Result) -> Restriction | None:
 def bound_facts(result: Result) -> list[tuple[str, str]]:
     # The nominal optimum would read as a robust one.
     is_nominal = result.policy is not None and not plan_of(result.policy).is_robust
-    if result.bound is None or not math.isfinite(result.bound) or is_nominal:
+    is_hidden = is_nominal and (result.gap or 0) <= TOLERANCE
+    if result.bound is None or not math.isfinite(result.bound) or is_hidden:
         return []
     restriction = restriction_of(result)
     label = f"No {restriction.short_name} beat" if restriction else "No policy beats"
+    label = "No plan for these data beats" if is_nominal else label
     gap = "" if result.gap is None else f" (gap {result.gap:.3%})"
     return [(label, number(result.bound) + gap)]
 

@@ -9,7 +9,7 @@ import re
 from typing import Any, TypedDict
 
 FORMAT = "pyomo-rce plan"
-VERSION = 5
+VERSION = 6
 
 Json = Any
 # An infinite or unknown number is written as null.
@@ -123,12 +123,31 @@ class PlanV5(PlanV4):
     nominal_constraints: list[int] | None
 
 
-def upgraded(document: Json) -> PlanV5:
+class ListedV6(TypedDict):
+    scenarios: list[list[float]]
+    values: list[list[float]]
+
+
+class RemarksV6(TypedDict):
+    status: str | None
+    assumptions: list[str]
+    warnings: list[str]
+
+
+class PlanV6(PlanV5):
+    listed: ListedV6 | None
+    remarks: RemarksV6
+
+
+def upgraded(document: Json) -> PlanV6:
     """A document of any released version, as one of the newest."""
     if document["version"] == 1:
         document = document | {"version": 2, "residue": None}
     if document["version"] in (2, 3, 4):
         document = document | {"version": 5, "aim": None, "nominal_constraints": None}
+    if document["version"] == 5:
+        remarks = RemarksV6(status=None, assumptions=[], warnings=[])
+        document = document | {"version": 6, "listed": None, "remarks": remarks}
     return document
 
 

@@ -1,7 +1,10 @@
 """A policy in a few lines, for a terminal or a notebook."""
 
+import math
+
 import numpy as np
 
+from pyomo_rce._algorithms.run import proven_gap
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._problem.aims import NOMINAL
 from pyomo_rce._text.numbers import number
@@ -17,7 +20,17 @@ def aim_facts(plan: Plan) -> list[tuple[str, str]]:
     return [(name, number(plan.problem.sense * plan.value))]
 
 
-def policy_summary(plan: Plan) -> Summary:
+def remark_facts(plan: Plan) -> list[tuple[str, str]]:
+    remarks, gap = plan.remarks, proven_gap(plan.value, plan.bound)
+    distance = f" The gap is {gap:.3%}." if math.isfinite(gap) else " No bound was proven."
+    return [
+        *([("Stopped", remarks.stop + distance)] if remarks.stop else []),
+        *(("Assumed", text) for text in remarks.assumptions),
+        *(("Warning", text) for text in remarks.warnings),
+    ]
+
+
+def policy_summary(plan: Plan, with_remarks: bool = True) -> Summary:
     problem = plan.problem
     scope = problem.set_description if plan.method.is_robust else "the nominal data"
     if not len(problem.parameters):
@@ -43,6 +56,7 @@ def policy_summary(plan: Plan) -> Summary:
         rows = [
             [problem.column_names[at], number(plan.rule.intercept[at])] for at in taken.tolist()
         ]
+    facts += remark_facts(plan) if with_remarks else []
     if len(rows) > _MOST_ROWS:
         rows[_MOST_ROWS:] = [[f"and {len(rows) - _MOST_ROWS} more", *[""] * (len(header) - 1)]]
     return Summary(facts, without_empty_columns([header, *rows]) if rows else [])

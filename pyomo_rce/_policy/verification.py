@@ -8,6 +8,7 @@ from pyomo_rce._algorithms.worst_scenario import most_violated
 from pyomo_rce._certificate.requirements import source_name
 from pyomo_rce._certificate.violations import Violation, worst_violation
 from pyomo_rce._policy.fitted import fitted_scaling
+from pyomo_rce._policy.listed import ListedPlan
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._problem.far_limits import FAR
 from pyomo_rce._problem.scaling import TYPICAL
@@ -21,6 +22,8 @@ def plan_violation(plan: Plan, is_searched: bool = False, clock: Clock | None = 
     `is_searched` says that an exact search has already found the worst point of a plan without
     a rule, on the same rows and to a finer tolerance.
     """
+    if isinstance(plan, ListedPlan):
+        return plan.violation()
     found = _in_problem(plan, is_searched, clock)
     for survivor in plan.survivors.values():
         found = survivor.checked(found)

@@ -10,16 +10,20 @@ from scipy import sparse
 
 from pyomo_rce._errors import FileError
 from pyomo_rce._files import write_whole
+from pyomo_rce._policy.listed import ListedPlan
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.schema import (
     FORMAT,
     AimV5,
     FunctionsV1,
+    ListedV6,
     MatrixV1,
     Numbers,
     PlanV1,
     PlanV2,
     PlanV5,
+    PlanV6,
+    RemarksV6,
     SetV1,
 )
 from pyomo_rce._problem.forms import Forms
@@ -33,13 +37,26 @@ def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     document = _version_1(plan)
     problem, residue, rows = plan.problem, plan.problem.residue, plan.problem.nominal_rows
     own = 5 if problem.aim or rows is not None else 1 if residue is None else 2
+    own = 6 if plan.remarks.are_notable or isinstance(plan, ListedPlan) else own
     version = document["version"] = max([own, *(part.version for part in problem.parts)])
     if version > 1:
         document = later = PlanV2(**document, residue=None if residue is None else residue.tolist())
     if version > 4:
         listed = None if rows is None else rows.tolist()
-        document = PlanV5(**later, aim=_aim(plan), nominal_constraints=listed)
+        document = aimed = PlanV5(**later, aim=_aim(plan), nominal_constraints=listed)
+    if version > 5:
+        said = plan.remarks
+        remarks = RemarksV6(
+            status=said.status, assumptions=[*said.assumptions], warnings=[*said.warnings]
+        )
+        document = PlanV6(**aimed, listed=_listed(plan), remarks=remarks)
     write_whole(path, json.dumps(document, allow_nan=False, separators=(",", ":")).encode())
+
+
+def _listed(plan: Plan) -> ListedV6 | None:
+    if not isinstance(plan, ListedPlan):
+        return None
+    return ListedV6(scenarios=plan.points.tolist(), values=plan.responses.tolist())
 
 
 def _aim(plan: Plan) -> AimV5 | None:

@@ -228,15 +228,3 @@ class Problem:
     @cached_property
     def expression_of(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self.expression_names)}
-
-
-def are_coordinates(view: sparse.csr_array, signals: sparse.csr_array) -> bool:
-    """Whether a view's signals, which are in `z`, reveal every coordinate that they touch.
-
-    So they do if each is one coordinate, or if they are as many parameters as those coordinates.
-    """
-    counts = np.diff(signals.indptr)
-    if (counts <= 1).all():
-        return True
-    seen = np.unique(view[counts > 0].indices)
-    return bool((np.diff(view.indptr) <= 1).all()) and len(seen) == len(np.unique(signals.indices))

@@ -12,8 +12,9 @@ from pyomo_rce._entries import entries_of
 from pyomo_rce._problem.aims import Aim
 from pyomo_rce._problem.forms import Forms, Rule, rescaled
 from pyomo_rce._problem.parts import Part
-from pyomo_rce._problem.problem import FIRST_STAGE, Problem, Variables, are_coordinates
+from pyomo_rce._problem.problem import FIRST_STAGE, Problem, Variables
 from pyomo_rce._problem.scaling import SPAN, Scaling, choose_scaling
+from pyomo_rce._problem.views import in_region
 from pyomo_rce._sets.region import Region
 
 
@@ -123,7 +124,7 @@ def standardise(problem: Problem, scaling: Scaling | None = None) -> Standard:
     objective = problem.objective.substituted(region.offset, region.lift)
     scaling = scaling or choose_scaling(rows, objective, variables)
     units = scaling.columns[:-1]
-    views = [_in_region(view, region) for view in variables.views]
+    views = in_region(variables.views, region.lift)
     blind = np.array([not view.shape[0] for view in views] + [True])
     in_advance = blind[variables.view] | (variables.lower == variables.upper)
     is_marked = problem.kept_small.any()
@@ -193,13 +194,3 @@ def sees_all(view: sparse.csr_array, region: Region) -> bool:
     if is_selection(view):
         return len(np.unique(view.indices)) == region.visible
     return bool(np.linalg.matrix_rank(view.toarray()) == region.visible)
-
-
-def _in_region(view: sparse.csr_array, region: Region) -> sparse.csr_array:
-    """The signals that move, each scaled to a largest coefficient of 1."""
-    signals = view @ region.lift
-    signals.eliminate_zeros()
-    if are_coordinates(view, signals):
-        return sparse.eye_array(region.size, format="csr")[np.unique(signals.indices)]
-    signals = signals[np.diff(signals.indptr) > 0]
-    return rescaled(signals, 1 / abs(signals).max(axis=1).toarray(), np.ones(region.size))

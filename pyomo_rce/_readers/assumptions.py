@@ -15,6 +15,13 @@ class Assumption(str):
         return str, (str(self),)
 
 
+def said(text: str) -> Assumption:
+    """One that no option changes."""
+    sentence = Assumption(text)
+    sentence.flag, sentence.for_command = None, text
+    return sentence
+
+
 def assumed(fact: str, remedy: str, keyword: str = "", flag: str | None = None) -> Assumption:
     """In `remedy`, `{}` stands for the way to say otherwise: the keyword, or the flag."""
     sentence = Assumption(f"{fact}; {remedy.format(f'{keyword} ({flag})')} that.")

@@ -8,9 +8,17 @@ from typing import NamedTuple
 from pyomo_rce._readers.assumptions import assumed
 from pyomo_rce._readers.draft import Attributes, Draft, Link
 from pyomo_rce._readers.names import tidy_name
-from pyomo_rce._readers.numerals import is_unlimited, parse_number
+from pyomo_rce._readers.numerals import is_unlimited, parse_amount, parse_number
 from pyomo_rce._readers.source import Place, Source
-from pyomo_rce._readers.vocabulary import LINK_VALUES, NODE_VALUES, Vocabulary, meaning, near_miss
+from pyomo_rce._readers.vocabulary import (
+    LINK_VALUES,
+    NODE_VALUES,
+    Mapped,
+    Vocabulary,
+    meaning,
+    near_miss,
+    rank,
+)
 
 _TRUE, _FALSE = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
 _LINK_MODELS = ("independent", "bidirected", "undirected")
@@ -49,22 +57,27 @@ def combine_node_values(source: Source, place: Place, values: Attributes) -> Att
 def fill_draft(draft: Draft, nodes: list[Node], links: list[Link]) -> None:
     """Add nodes and links under our attribute names. Other attributes are kept as they are."""
     source = draft.source
-    names = _our_names(source, [(node.place, node.attributes) for node in nodes], NODE_VALUES)
-    for place, node, raw in nodes:
-        draft.add_node(place, node, _node_values(source, place, _renamed(raw, names)))
     names = _our_names(source, [(link.place, link.attributes) for link in links], LINK_VALUES)
-    from_speed = False
+    from_speed, headings = False, {name: key for key, name in names.items()}
+    # The capacities come first, as theirs is the unit of the output.
     for place, tail, head, raw in links:
-        values = _link_values(source, place, _renamed(raw, names))
+        values = _link_values(source, place, _renamed(raw, names), headings)
         if "LinkSpeedRaw" in values and "capacity" not in values:
-            speed = parse_number(source, place, values["LinkSpeedRaw"], "LinkSpeedRaw")
-            values["capacity"], from_speed = speed / 1e6, True
+            speed = parse_number(source, place, values["LinkSpeedRaw"], "LinkSpeedRaw") / 1e6
+            speed = source.units.converted(
+                source, place, speed, "LinkSpeedRaw (Mbit/s)", "capacity"
+            )
+            values["capacity"], from_speed = speed, True
         draft.add_link(place, tail, head, values)
+    names = _our_names(source, [(node.place, node.attributes) for node in nodes], NODE_VALUES)
+    headings = {name: key for key, name in names.items()}
+    for place, node, raw in nodes:
+        draft.add_node(place, node, _node_values(source, place, _renamed(raw, names), headings))
     if from_speed:
         draft.assumptions.append(
             assumed(
-                "Capacities are the link speeds (LinkSpeedRaw) in Mbit/s, so demands are taken to "
-                "be in Mbit/s",
+                "Capacities are the link speeds (LinkSpeedRaw) in Mbit/s, so demands without a "
+                "unit are taken to be in Mbit/s",
                 "an attribute named capacity changes",
             )
         )
@@ -88,15 +101,36 @@ def fill_labelled_draft(
                 raise source.expected(link.place, "a link between declared nodes", end)
         # Keys only number the parallel links, and the Zoo's two formats number them differently.
         link.attributes.pop("key", None)
+    one_way = [_oriented(source, link) for link in links] if not draft.directed else []
+    if is_street_map := any(flag for _, flag in one_way):
+        links = [link for link, _ in one_way]
     fill_draft(
         draft,
         [node._replace(id=names[node.id]) for node in nodes],
         [link._replace(tail=names[link.tail], head=names[link.head]) for link in links],
     )
+    if is_street_map:
+        draft.take_directions([flag for _, flag in one_way])
     if name := raw.get("name") or raw.get("label"):
         draft.attributes["name"] = str(name)
     if "link_model" in raw:
         draft.attributes["link_model"] = parse_link_model(source, None, raw["link_model"])
+
+
+def _oriented(source: Source, link: Link) -> tuple[Link, bool]:
+    """In an undirected graph, osmnx marks a street as `oneway`, and keeps its `from` and `to`."""
+    raw = link.attributes
+    if str(raw.get("oneway")).strip().lower() not in _TRUE:
+        return link, False
+    ends = {str(link.tail): link.tail, str(link.head): link.head}
+    tail, head = (ends.get(str(raw.get(key))) for key in ("from", "to"))
+    if tail is None or head is None:
+        raise source.error(
+            link.place,
+            "the link is marked oneway, but the graph is undirected and the link has no 'from' "
+            "and 'to'; export the directed graph",
+        )
+    return link._replace(tail=tail, head=head), True
 
 
 def _names_from_labels(source: Source, nodes: list[Node]) -> dict[Hashable, str]:
@@ -113,16 +147,33 @@ def _our_names(
     """Map the file's attribute names to ours. An attribute that already has our name wins."""
     places = {key: place for place, raw in reversed(records) for key in raw}
     names: dict[str, str] = {}
-    for key in places:
+    keys = source.columns.marked(list(places))
+    source.columns.seen |= dict.fromkeys(places)
+    ignored: set[str] = {
+        key for key in keys if isinstance(key, Mapped) and not meaning(key, vocabulary)
+    }
+    for key in sorted(keys, key=lambda key: rank(key, vocabulary)):
         name = meaning(key, vocabulary)
-        if name is None or (name != key and name in places):
+        rival = next((other for other, taken in names.items() if taken == name), None)
+        is_outranked = rival and rank(rival, vocabulary) < min(rank(key, vocabulary), 2)
+        is_outranked = is_outranked or (
+            rival and rank(key, vocabulary) == 3 > rank(rival, vocabulary)
+        )
+        if name and is_outranked and isinstance(rival, Mapped):
+            ignored.add(key)
+        if (
+            name is None
+            or (name != key and name in places and not isinstance(key, Mapped))
+            or is_outranked
+        ):
             continue
-        if name in names.values():
+        if rival:
             raise source.error(
                 places[key], f"{key!r} and another attribute both mean {name}; rename one {name!r}"
             )
         names[key] = name
-    _refuse_misspellings(source, records, names, vocabulary)
+    names |= {key: f"{key} (not used)" for key in ignored if key in vocabulary.values()}
+    _refuse_misspellings(source, records, {key: key for key in ignored} | names, vocabulary)
     return names
 
 
@@ -151,10 +202,12 @@ def _renamed(raw: Attributes, names: dict[str, str]) -> Attributes:
     return {names.get(key, key): value for key, value in raw.items() if value is not None}
 
 
-def _node_values(source: Source, place: Place, values: Attributes) -> Attributes:
+def _node_values(
+    source: Source, place: Place, values: Attributes, headings: dict[str, str]
+) -> Attributes:
     for name in ("demand", "supply", "x", "y"):
         if name in values:
-            values[name] = parse_number(source, place, values[name], name)
+            values[name] = parse_amount(source, place, values[name], headings.get(name, name), name)
     if "through" in values:
         values["through"] = parse_flag(source, place, values["through"], "through")
     if "pos" in values:
@@ -165,8 +218,12 @@ def _node_values(source: Source, place: Place, values: Attributes) -> Attributes
     return combine_node_values(source, place, values)
 
 
-def _link_values(source: Source, place: Place, values: Attributes) -> Attributes:
-    for name, value in values.items():
+def _link_values(
+    source: Source, place: Place, values: Attributes, headings: dict[str, str]
+) -> Attributes:
+    # Costs may be for each unit of length or of capacity.
+    for name in sorted(values, key=lambda name: (name != "length", name != "capacity")):
+        value = values[name]
         if name == "capacity" and is_unlimited(value):
             values[name] = None
         elif name == "modules":
@@ -175,7 +232,9 @@ def _link_values(source: Source, place: Place, values: Attributes) -> Attributes
                 _number_pair(source, place, m, "a module, [size, cost]") for m in modules
             ]
         elif name in LINK_VALUES.values():
-            values[name] = parse_number(source, place, value, name)
+            values[name] = parse_amount(
+                source, place, value, headings.get(name, name), name, values
+            )
     return values
 
 

@@ -1,10 +1,14 @@
 """Demands in a table: a list by node or by pair, or a matrix."""
 
+from collections.abc import Hashable
+
+from pyomo_rce._errors import listing
 from pyomo_rce._readers.entries import Entry
-from pyomo_rce._readers.matrix_table import labelled_matrix
-from pyomo_rce._readers.names import NodeIndex
+from pyomo_rce._readers.matrix_table import labelled_matrix, rectangular_matrix
+from pyomo_rce._readers.names import NodeIndex, loosely
 from pyomo_rce._readers.numerals import looks_numeric
 from pyomo_rce._readers.sheets import Sheet
+from pyomo_rce._readers.source import Place
 from pyomo_rce._readers.tables import (
     Table,
     filled_width,
@@ -17,14 +21,20 @@ from pyomo_rce._readers.vocabulary import (
     LINK_VALUES,
     NODE_VALUES,
     TIME_COLUMNS,
+    Mapped,
     meaning,
 )
 from pyomo_rce._readers.yearly import yearly_entries, yearly_header
 
 DEMAND_LAYOUTS = (
     "a header with the columns node and demand, or origin, destination and demand, "
-    "or a matrix with the same names across and down (a history goes in --history)"
+    "or a matrix with origins down and destinations across (a history goes in --history)"
 )
+
+
+def demand_roles(sheet: Sheet) -> str:
+    """What a sheet's unknown columns most likely are, for an example of mapping them."""
+    return "node demand" if filled_width(sheet.rows[-1].cells) < 3 else "from to demand"
 
 
 def lists_demands(columns: set[str]) -> bool:
@@ -54,31 +64,35 @@ def name_demand_column(sheet: Sheet) -> None:
     heading = headings[numeric[0]]
     if heading and not is_total(heading) and not meaning(heading, LINK_VALUES | NODE_VALUES):
         sheet.source.warn(f"the column {heading!r} is taken as the demand", line)
-        headings[numeric[0]] = "demand"
+        headings[numeric[0]] = Mapped.of(heading, "demand")
 
 
 def record_entry(table: Table, line: int, cells: dict[str, str]) -> Entry:
-    sheet = table.sheet
+    def amount(name: str, blank: str = "") -> float:
+        return table.number(line, cells.get(name) or blank, name)
+
     if "origin" in cells:
-        ends = (cells["origin"], cells["destination"])
-        return Entry(line, ends, sheet.number(line, cells["demand"], "demand"))
+        return Entry(line, (cells["origin"], cells["destination"]), amount("demand"))
     if not cells.get("supply"):
-        return Entry(line, (cells["node"],), sheet.number(line, cells.get("demand", ""), "demand"))
-    supply = sheet.number(line, cells["supply"], "supply")
-    if supply < 0:
-        raise sheet.source.expected(line, "zero or more for supply", supply)
-    return Entry(
-        line, (cells["node"],), sheet.number(line, cells.get("demand") or "0", "demand") - supply
-    )
+        return Entry(line, (cells["node"],), amount("demand"))
+    if (supply := amount("supply")) < 0:
+        raise table.sheet.source.expected(line, "zero or more for supply", supply)
+    return Entry(line, (cells["node"],), amount("demand", "0") - supply)
 
 
-def sheet_demands(sheet: Sheet, index: NodeIndex) -> list[Entry] | None:
+def sheet_demands(
+    sheet: Sheet, index: NodeIndex, may_be_history: bool = False
+) -> list[Entry] | None:
     """Read a sheet of demands; None if it is laid out as something else."""
     header = find_header(sheet, DEMAND_COLUMNS, lists_demands)
     if header is None and (years := yearly_header(sheet)) is not None:
         return yearly_entries(sheet, years)
     if header is None:
-        return labelled_matrix(sheet) or _bare_matrix(sheet, index)
+        return (
+            labelled_matrix(sheet)
+            or _bare_matrix(sheet, index)
+            or rectangular_matrix(sheet, index, may_be_history)
+        )
     table = read_table(sheet, header, DEMAND_COLUMNS | TIME_COLUMNS)
     for column in table.columns & {"time", "date"}:
         if len({cells[column] for _, cells in table.records}) > 1:
@@ -87,7 +101,29 @@ def sheet_demands(sheet: Sheet, index: NodeIndex) -> list[Entry] | None:
                 "expected one set of demands, found several times; "
                 "read a history with read_history (--history)",
             )
-    return [record_entry(table, line, cells) for line, cells in table.records]
+    entries = [record_entry(table, line, cells) for line, cells in table.records]
+    by_zone = (
+        table.dialect
+        and table.dialect.tool == "GMNS"
+        and "zone" in table.headings.get("origin", "")
+    )
+    return _at_zones(sheet, entries, index) if by_zone else entries
+
+
+def _at_zones(sheet: Sheet, entries: list[Entry], index: NodeIndex) -> list[Entry]:
+    """GMNS has demands between zones, and its table of nodes says where those are."""
+    if not index.zones:
+        sheet.source.warn(
+            "each zone is taken as the node of its number; nodes= (--nodes) says otherwise"
+        )
+        return entries
+
+    def node(place: Place, zone: Hashable) -> Hashable:
+        if len(found := index.zones.get(loosely(zone), [])) != 1:
+            raise sheet.source.expected(place, f"one node with the zone_id {zone}", listing(found))
+        return found[0]
+
+    return [k._replace(ends=tuple(node(k.place, zone) for zone in k.ends)) for k in entries]
 
 
 def _bare_matrix(sheet: Sheet, index: NodeIndex) -> list[Entry] | None:
@@ -99,7 +135,7 @@ def _bare_matrix(sheet: Sheet, index: NodeIndex) -> list[Entry] | None:
         return None
     sheet.source.warn("the matrix has no names, so it is taken in the order of the network's nodes")
     return [
-        Entry(line, (origin, destination), sheet.number(line, cell, "demand"))
+        Entry(line, (origin, destination), sheet.amount(line, cell, "demand", "demand"))
         for origin, (line, cells) in zip(nodes, rows, strict=True)
         for destination, cell in zip(nodes, cells, strict=False)
     ]

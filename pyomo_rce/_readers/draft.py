@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from pyomo_rce._errors import listing
-from pyomo_rce._readers.assumptions import Assumption, assumed
+from pyomo_rce._readers.assumptions import Assumption, assumed, said
 from pyomo_rce._readers.entries import Entry, match_entries
 from pyomo_rce._readers.groups import sheet_groups
 from pyomo_rce._readers.names import NodeIndex, numbered_names
 from pyomo_rce._readers.path_limits import PathLimits, place_path_limits
 from pyomo_rce._readers.sheets import Sheet
+from pyomo_rce._readers.slips import warn_of_odd_directions
 from pyomo_rce._readers.source import MAX_NODES, Place, Source, UnusedCapacity
 from pyomo_rce._readers.yearly import forecast_of
 
@@ -53,6 +54,7 @@ class Draft:
     likely_directed: bool = False
     likely_link_model: str | None = None
     names_are_text: bool = True
+    may_have_slips: bool = False
     nodes: dict[Hashable, Attributes] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
     demands: list[Entry] = field(default_factory=list)
@@ -84,6 +86,19 @@ class Draft:
                     place, "a module of positive size, costing zero or more", (size, cost)
                 )
         self.links.append(Link(place, tail, head, values))
+
+    def take_directions(self, are_one_way: list[bool]) -> None:
+        """Where some links are one-way, each of the others becomes two arcs."""
+        self.directed = any(are_one_way)
+        two_way = [link for link, flag in zip(self.links, are_one_way, strict=True) if not flag]
+        if self.directed and two_way:
+            self.links += [Link(place, head, tail, dict(own)) for place, tail, head, own in two_way]
+            self.assumptions.append(
+                said(
+                    f"Some links are one-way, so each two-way link ({len(two_way):,}) is taken as "
+                    "two one-way links, each with its own capacity."
+                )
+            )
 
     def share_listed_both_ways(self) -> float:
         arcs = {(link.tail, link.head) for link in self.links if link.tail != link.head}
@@ -165,6 +180,8 @@ def _settle_direction(draft: Draft, requested: bool | None) -> bool:
     if stated is None and requested is None:
         fact, keyword, flag = _DIRECTIONS[directed]
         draft.assumptions.append(assumed(fact, "{} changes", keyword, flag))
+        if draft.may_have_slips:
+            warn_of_odd_directions(draft.source, draft.links)
     if not directed and "link_model" not in draft.attributes:
         if draft.likely_link_model:
             draft.attributes["link_model"] = draft.likely_link_model

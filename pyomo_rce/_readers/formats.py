@@ -11,6 +11,8 @@ class Format(Enum):
     SNDLIB_XML = "SNDlib XML"
     TNTP = "TNTP"
     DIMACS = "DIMACS"
+    REPETITA = "REPETITA"
+    MATPOWER = "MATPOWER"
     GRAPHML = "GraphML"
     GML = "GML"
     JSON = "JSON"
@@ -26,6 +28,8 @@ _SIGNATURES = [
         (Format.JSON, r'\A(//.*\n\s*|/\*.*\*/\s*)?(\{|\[\s*[\[\]{"\d])'),
         (Format.GRAPHML, r"\A(?=<)(?s:.*?)<(\w+:)?graphml[\s>/]"),
         (Format.SNDLIB_XML, r"\A(?=<)(?s:.*?)<(\w+:)?network[\s>/]"),
+        (Format.REPETITA, r"\A(NODES|DEMANDS)[ \t]\d+[ \t]?\n\s*label\s"),
+        (Format.MATPOWER, r"^[ \t]?mpc\.(bus|branch) ?= ?\["),
         (Format.TNTP, r"^[ \t]*<(NUMBER OF \w+|END OF METADATA)>"),
         (Format.SNDLIB, r"^[ \t]*(\?SNDlib|(NODES|LINKS|DEMANDS)[ \t]*\([ \t]*$)"),
         (Format.DIMACS, r"^[ \t]*(p[ \t]+(min|max|sp|asn|edge)[ \t]|a([ \t]+-?\d+){5}[ \t]*$)"),

@@ -6,10 +6,11 @@ from typing import Any
 import networkx as nx
 
 from pyomo_rce._errors import nearest
+from pyomo_rce._readers.columns import ColumnMap
 from pyomo_rce._readers.formats import Format, detect_format
 from pyomo_rce._readers.names import NodeIndex, tidy_name
 from pyomo_rce._readers.sheets import Sheet, read_sheets
-from pyomo_rce._readers.source import FilePath, Source, open_source
+from pyomo_rce._readers.source import FilePath, Source, opened
 from pyomo_rce._readers.tables import find_header, no_header_error, read_table
 from pyomo_rce._readers.vocabulary import ENDS, GROUP_COLUMNS, LINK_NAMES, group_names
 
@@ -19,23 +20,29 @@ _LAYOUT = "a table with the columns group, from and to, or group and link"
 Groups = dict[Hashable, list[tuple[Hashable, ...]]]
 
 
-def read_groups(path: FilePath, graph: nx.Graph, *, encoding: str | None = None) -> Groups:
+def read_groups(
+    path: FilePath,
+    graph: nx.Graph,
+    *,
+    encoding: str | None = None,
+    columns: ColumnMap | None = None,
+) -> Groups:
     """Read `{name: edges}`, for the `groups=` of `Failures`.
 
     The file is a table in CSV or Excel, with a row for each link of each group. It has a column
     `group` (or `srlg`, `duct`, `risk group`), and `from` and `to`. A column `link` may name the
-    link instead, or tell parallel links apart.
+    link instead, or tell parallel links apart. The keywords are `read_network`'s.
 
     Raises:
         FileError: The file is broken or past a limit, or names a link that the graph lacks.
     """
-    source = open_source(path, encoding, None)
-    if (kind := detect_format(source)) not in (Format.WORKBOOK, Format.TEXT_TABLE):
-        raise source.expected(1, _LAYOUT, kind.value)
-    sheets = read_sheets(source, kind)
+    with opened(path, graph, encoding, None, columns) as source:
+        if (kind := detect_format(source)) not in (Format.WORKBOOK, Format.TEXT_TABLE):
+            raise source.expected(1, _LAYOUT, kind.value)
+        sheets = read_sheets(source, kind)
     found = [sheet for sheet in sheets if group_header(sheet) is not None]
     if not found:
-        raise no_header_error(sheets[-1], _LAYOUT)
+        raise no_header_error(sheets[-1], _LAYOUT, "group from to")
     if len(found) > 1:
         raise source.error(None, "expected one sheet of groups, found several; keep one")
     return sheet_groups(found[0], graph)

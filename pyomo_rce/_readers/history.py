@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyomo_rce._errors import listing
+from pyomo_rce._readers.columns import ColumnMap, mapped
 from pyomo_rce._readers.demand_table import name_demand_column
-from pyomo_rce._readers.demands import demand_entries, demands_in_sheets
+from pyomo_rce._readers.demands import demand_entries, demands_in_sheets, in_ledgers_units
 from pyomo_rce._readers.entries import Entry, is_diagonal, match_entries, warn_of_diagonal
 from pyomo_rce._readers.formats import Format, detect_format
 from pyomo_rce._readers.history_table import (
@@ -20,10 +21,19 @@ from pyomo_rce._readers.history_table import (
     series_from_entries,
     sheet_series,
 )
+from pyomo_rce._readers.ledger import Ledger
 from pyomo_rce._readers.names import NodeIndex
 from pyomo_rce._readers.sheets import Sheet, read_sheets
 from pyomo_rce._readers.sndlib import parse_sndlib
-from pyomo_rce._readers.source import MAX_CELLS, MAX_FILES, FilePath, Place, Source, open_source
+from pyomo_rce._readers.source import (
+    MAX_CELLS,
+    MAX_FILES,
+    FilePath,
+    Place,
+    Source,
+    open_source,
+    opened,
+)
 from pyomo_rce._readers.tables import no_header_error, warn_of_unused_sheets
 from pyomo_rce._readers.times import parse_times
 from pyomo_rce._readers.yearly import in_year
@@ -40,6 +50,7 @@ def read_history(
     nodes: Iterable[Hashable] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    columns: ColumnMap | None = None,
 ) -> "pd.DataFrame":
     """Read a DataFrame with a row for each time, in order, and a column for each node or pair.
 
@@ -50,20 +61,23 @@ def read_history(
         path: A wide or long table in CSV or Excel, a folder of SNDlib matrices, or a file whose
             rows each hold the n × n numbers of a matrix.
         nodes: The network's nodes, or the graph. Names are matched to them, and rows of bare
-            numbers follow their order.
+            numbers follow their order. A graph gives its units too.
         encoding: The text encoding, where it is not UTF-8 and the file does not mark it.
         decimal: A table's decimal mark, "." or ",", where its numbers leave that open.
+        columns: `{role: heading}` for unknown headings, as in `{"time": "measured at"}`.
 
     Raises:
         FileError: A file is broken, ambiguous or past a limit.
     """
     index = NodeIndex(nodes)
     if os.path.isdir(path):
-        return _frame(_folder_series(Path(path), index, encoding))
-    source = open_source(path, encoding, decimal)
-    if (kind := detect_format(source)) not in _TABLES:
-        raise source.expected(1, "a history, as a table or a folder of SNDlib matrices", kind.value)
-    return _frame(_table_series(_sheets(source, kind), index))
+        with mapped(columns):
+            return _frame(_folder_series(Path(path), index, encoding, Ledger.after(nodes)))
+    with opened(path, nodes, encoding, decimal, columns) as source:
+        if (kind := detect_format(source)) not in _TABLES:
+            wanted = "a history, as a table or a folder of SNDlib matrices"
+            raise source.expected(1, wanted, kind.value)
+        return _frame(_table_series(_sheets(source, kind), index))
 
 
 def read_observations(
@@ -73,22 +87,23 @@ def read_observations(
     encoding: str | None = None,
     decimal: str | None = None,
     year: float | None = None,
+    columns: ColumnMap | None = None,
 ) -> "pd.DataFrame":
     """Read a history as `read_history` does, or one set of demands as a single row.
 
     Of a table with a column for each year, it takes this `year`.
     """
     if os.path.isdir(path):
-        return read_history(path, nodes=nodes, encoding=encoding)
+        return read_history(path, nodes=nodes, encoding=encoding, columns=columns)
     index = NodeIndex(nodes)
-    source = open_source(path, encoding, decimal)
-    if (kind := detect_format(source)) in _TABLES:
-        sheets = _sheets(source, kind)
-        timed = any(long_header(sheet) is not None for sheet in sheets)
-        if timed or (found := demands_in_sheets(sheets, index)) is None:
-            return _frame(_table_series(sheets, index))
-    else:
-        found = demand_entries(source, index)
+    with opened(path, nodes, encoding, decimal, columns) as source:
+        if (kind := detect_format(source)) in _TABLES:
+            sheets = _sheets(source, kind)
+            timed = any(long_header(sheet) is not None for sheet in sheets)
+            if timed or (found := demands_in_sheets(sheets, index, True)) is None:
+                return _frame(_table_series(sheets, index))
+        else:
+            found = demand_entries(source, index)
     source, entries = found
     series = series_from_entries(source, [(None, "0", in_year(source, entries, year))], index)
     return _frame(series, zeros_are_missing=False)
@@ -106,7 +121,7 @@ def _table_series(sheets: list[Sheet], index: NodeIndex) -> Series:
     named = [sheet for sheet in sheets if sheet.title.strip().lower() == "history"]
     found = [(sheet, series) for sheet in named or sheets if (series := sheet_series(sheet, index))]
     if not found:
-        raise no_header_error(sheets[0], HISTORY_LAYOUTS)
+        raise no_header_error(sheets[0], HISTORY_LAYOUTS, "time")
     sheet, series = found[0]
     if len(found) > 1:
         raise sheet.source.error(
@@ -116,7 +131,7 @@ def _table_series(sheets: list[Sheet], index: NodeIndex) -> Series:
     return series
 
 
-def _folder_series(folder: Path, index: NodeIndex, encoding: str | None) -> Series:
+def _folder_series(folder: Path, index: NodeIndex, encoding: str | None, ledger: Ledger) -> Series:
     whole = Source(str(folder))
     try:
         files = sorted(f for f in folder.iterdir() if f.is_file() and not f.name.startswith("."))
@@ -127,7 +142,7 @@ def _folder_series(folder: Path, index: NodeIndex, encoding: str | None) -> Seri
     groups: list[tuple[Place, str, list[Entry]]] = []
     others, units, cells = [], set(), 0
     for file in files:
-        source = open_source(file, encoding)
+        source = open_source(file, encoding, units=ledger)
         kind = detect_format(source) if source.data.strip() else None
         if kind is None or kind not in (Format.SNDLIB, Format.SNDLIB_XML):
             others.append(file.name)
@@ -141,7 +156,8 @@ def _folder_series(folder: Path, index: NodeIndex, encoding: str | None) -> Seri
         stamp = re.search(r"\d{8}-\d{4}", file.name)
         label = draft.attributes.get("time") or (stamp[0] if stamp else file.name)
         # Matching here lets an error name the file and the line.
-        entries = match_entries(source, draft.demands, index) if index.nodes else draft.demands
+        entries = in_ledgers_units(draft)
+        entries = match_entries(source, entries, index) if index.nodes else entries
         groups.append((file.name, label, [entry._replace(place=file.name) for entry in entries]))
     if not groups:
         raise whole.expected(None, "a folder of SNDlib matrices", listing(others))

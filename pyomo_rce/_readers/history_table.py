@@ -21,7 +21,10 @@ from pyomo_rce._readers.tables import (
     find_header,
     is_total,
     read_table,
+    unit_row,
+    with_unit,
 )
+from pyomo_rce._readers.units import bracketed, parse_unit
 from pyomo_rce._readers.vocabulary import DEMAND_COLUMNS, ENDS, TIME_COLUMNS, meaning
 
 HISTORY_LAYOUTS = (
@@ -140,8 +143,10 @@ def _wide_header(sheet: Sheet, index: NodeIndex) -> int | None:
     return header
 
 
-def _value(sheet: Sheet, line: int, cell: str, what: str) -> float:
-    return math.nan if cell.lower() in _MISSING else sheet.number(line, cell, what)
+def _value(sheet: Sheet, line: int, cell: str, what: str, heading: str = "demand") -> float:
+    if cell.lower() in _MISSING:
+        return math.nan
+    return sheet.amount(line, cell, heading, "demand", what=what)
 
 
 def _matrix_rows(sheet: Sheet, first: int, index: NodeIndex) -> Series:
@@ -175,7 +180,12 @@ def _wide_series(sheet: Sheet, header: int, index: NodeIndex) -> Series:
     if stacked := _stacked_header(sheet, header):
         header, names = stacked
         headings = ["time"] + [f"{ends[0]}->{ends[1]}" for ends in names[1:]]
-    rows = body_rows(sheet, header, len(headings))
+    given = [*unit_row(sheet, header), *[""] * len(headings)]
+    caption, rows = sheet.caption(header), body_rows(sheet, header, len(headings))
+    captions = [
+        with_unit(k, given[i]) if given[i] or _has_unit(k, index) else caption
+        for i, k in enumerate(headings)
+    ]
     timed = [i for i, heading in enumerate(headings) if _is_time_heading(heading, index)]
     timed.sort(key=lambda i: meaning(headings[i], TIME_COLUMNS) != "date")
     if not timed and (not headings[0] or not _has_numbers(rows, 0)):
@@ -195,7 +205,9 @@ def _wide_series(sheet: Sheet, header: int, index: NodeIndex) -> Series:
         e.ends for e in match_entries(source, [Entry(line, names[i], 0) for i in used], index)
     ]
     _check_columns(source, line, columns)
-    values = [[_value(sheet, n, cells[i], headings[i]) for i in used] for n, cells in rows]
+    values = [
+        [_value(sheet, n, cells[i], headings[i], captions[i]) for i in used] for n, cells in rows
+    ]
     labels = [_time_label([row.cells[i] for i in timed]) for row in rows] if timed else None
     return Series(source, columns, values, [row.line for row in rows], labels)
 
@@ -214,9 +226,18 @@ def _stacked_header(sheet: Sheet, header: int) -> tuple[int, list[Ends]] | None:
     return header + (2 if names_index else 1), pairs[: filled_width(rows[0].cells)]
 
 
+def _has_unit(heading: str, index: NodeIndex) -> bool:
+    units = [parse_unit(text) for text in bracketed(heading)]
+    return any(unit and unit.amount for unit in units) and not index.knows(heading)
+
+
 def _heading_ends(source: Source, line: int, heading: str, index: NodeIndex) -> Ends:
     if index.knows(heading):
         return (heading,)
+    if _has_unit(heading, index):
+        heading = re.sub(r"\s*[(\[][^(\[]*$", "", heading)
+        if index.knows(heading):
+            return (heading,)
     if len(halves := _ARROW.split(heading)) == 2:
         return tuple(half.strip() for half in halves)
     if written := re.fullmatch(r"\(([^,]+),([^,]+)\)", heading):

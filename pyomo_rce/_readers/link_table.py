@@ -3,14 +3,21 @@
 from collections.abc import Hashable
 
 from pyomo_rce._errors import listing
-from pyomo_rce._readers.attributes import combine_node_values, parse_flag
-from pyomo_rce._readers.demand_table import DEMAND_LAYOUTS, name_demand_column, sheet_demands
+from pyomo_rce._readers.assumptions import said
+from pyomo_rce._readers.demand_table import (
+    DEMAND_LAYOUTS,
+    demand_roles,
+    name_demand_column,
+    sheet_demands,
+)
 from pyomo_rce._readers.draft import Attributes, Draft
 from pyomo_rce._readers.entries import match_entries
 from pyomo_rce._readers.groups import group_header
+from pyomo_rce._readers.link_values import link_values, settle_lanes
 from pyomo_rce._readers.names import NodeIndex, numbered_names, tidy_name
-from pyomo_rce._readers.numerals import is_unlimited
+from pyomo_rce._readers.node_table import NODE_TITLES, node_header, sheet_nodes
 from pyomo_rce._readers.sheets import Sheet
+from pyomo_rce._readers.slips import warn_of_near_names
 from pyomo_rce._readers.tables import (
     Table,
     find_header,
@@ -23,19 +30,20 @@ from pyomo_rce._readers.vocabulary import (
     GROUP_COLUMNS,
     LINK_COLUMNS,
     LINK_VALUES,
-    NODE_COLUMNS,
     meaning,
     simplified,
 )
 from pyomo_rce._readers.yearly import yearly_header
 
 _SHEET_TITLES = {
-    "links": ("links", "link", "edges", "arcs"),
-    "nodes": ("nodes", "node", "sites"),
-    "demands": ("demands", "demand", "traffic", "matrix", "trafficmatrix", "trips"),
+    "links": ("links", "link", "edges", "arcs", "interfacestable"),
+    "nodes": NODE_TITLES,
+    "demands": ("demands", "demand", "traffic", "matrix", "trafficmatrix", "trips", "demandstable"),
 }
-# An empty cost is an error, but these may be left empty.
-_MAY_BE_EMPTY = ("capacity", "min_flow")
+_NO_VOLTAGE_LAW = (
+    "Flows follow no voltage law here: power takes any path that has room, so a real grid may "
+    "need more than this plan. Check it with a power-flow tool."
+)
 
 
 def sheet_role(sheet: Sheet) -> str | None:
@@ -46,11 +54,13 @@ def sheet_role(sheet: Sheet) -> str | None:
     for role, titles in _SHEET_TITLES.items():
         if simplified(sheet.title) in titles:
             return role
+    if sheet.title == "RSVP_LSP_TABLE":
+        return None
     if yearly_header(sheet) is not None:
         return "demands"
     if (header := _link_header(sheet)) is not None:
         return "demands" if _heads_demands(sheet.rows[header].cells) else "links"
-    return "nodes" if _node_header(sheet) is not None else None
+    return "nodes" if node_header(sheet) is not None else None
 
 
 def parse_link_tables(sheets: list[Sheet]) -> Draft:
@@ -65,7 +75,9 @@ def parse_link_tables(sheets: list[Sheet]) -> Draft:
     links = chosen.get("links", sheets[0])
     if (header := _link_header(links)) is None:
         raise no_header_error(
-            links, "a header with the columns from and to (or a network in another known format)"
+            links,
+            "a header with the columns from and to (or a network in another known format)",
+            "from to capacity",
         )
     if _heads_demands(links.rows[header].cells) or yearly_header(links) is not None:
         raise links.source.error(
@@ -73,9 +85,13 @@ def parse_link_tables(sheets: list[Sheet]) -> Draft:
             "expected links, found demands; pass this file as demands= (--demands)",
         )
     draft = Draft(links.source, groups=chosen.get("groups"))
-    if "nodes" in chosen:
-        _add_nodes(draft, chosen["nodes"])
-    _add_links(draft, read_table(links, header, LINK_COLUMNS))
+    table = read_table(links, header, LINK_COLUMNS)
+    settle_lanes(table, links.rows[header].line)
+    # The capacities come first, as theirs is the unit of the output.
+    values = [link_values(table, line, cells) for line, cells in table.records]
+    for listed in sheet_nodes(chosen["nodes"]) if "nodes" in chosen else ():
+        draft.add_node(*listed)
+    _add_links(draft, table, values)
     if "nodes" not in chosen:
         _order_numbered_nodes(draft)
     if "demands" in chosen:
@@ -83,7 +99,7 @@ def parse_link_tables(sheets: list[Sheet]) -> Draft:
         name_demand_column(sheet)
         index = NodeIndex(draft.nodes)
         if (entries := sheet_demands(sheet, index)) is None:
-            raise no_header_error(sheet, DEMAND_LAYOUTS)
+            raise no_header_error(sheet, DEMAND_LAYOUTS, demand_roles(sheet))
         draft.demands = match_entries(sheet.source, entries, index)
     warn_of_unused_sheets(s for role, s in zip(roles, sheets, strict=True) if role is None)
     return draft
@@ -106,30 +122,7 @@ def _link_header(sheet: Sheet) -> int | None:
     return find_header(sheet, LINK_COLUMNS, lambda names: names >= {"origin", "destination"})
 
 
-def _node_header(sheet: Sheet) -> int | None:
-    least = 1 if simplified(sheet.title) in _SHEET_TITLES["nodes"] else 2
-    return find_header(sheet, NODE_COLUMNS, lambda names: "node" in names and len(names) >= least)
-
-
-def _add_nodes(draft: Draft, sheet: Sheet) -> None:
-    source = sheet.source
-    if (header := _node_header(sheet)) is None:
-        raise no_header_error(sheet, "a header with the column node")
-    for line, cells in read_table(sheet, header, NODE_COLUMNS).records:
-        node = tidy_name(source, line, cells.pop("node"))
-        if node in draft.nodes:
-            raise source.error(line, f"expected each node once, found {node!r} again")
-        values = {
-            name: parse_flag(source, line, cell, name)
-            if name == "through"
-            else sheet.number(line, cell, name)
-            for name, cell in cells.items()
-            if cell
-        }
-        draft.add_node(line, node, combine_node_values(source, line, values))
-
-
-def _add_links(draft: Draft, table: Table) -> None:
+def _add_links(draft: Draft, table: Table, values: list[Attributes]) -> None:
     source = draft.source
     # A sheet of nodes may list only those with demands, so links may bring in others.
     listed = NodeIndex(draft.nodes)
@@ -149,40 +142,23 @@ def _add_links(draft: Draft, table: Table) -> None:
             draft.add_node(line, name, {})
         return name
 
-    for line, cells in table.records:
-        tail = node(line, cells.pop("origin"), "the node where the link starts")
-        head = node(line, cells.pop("destination"), "the node where the link ends")
-        if "directed" in cells:
-            directed = parse_flag(source, line, cells.pop("directed"), "directed")
-            if draft.directed not in (None, directed):
-                raise source.error(
-                    line, "one-way and two-way links are mixed; write a two-way link as two rows"
-                )
-            draft.directed = directed
-        draft.add_link(line, tail, head, _link_values(table.sheet, line, cells))
-    if listed.nodes and spellings:
+    flags = []
+    for (line, cells), own in zip(table.records, values, strict=True):
+        tail = node(line, cells["origin"], "the node where the link starts")
+        head = node(line, cells["destination"], "the node where the link ends")
+        if own.pop("in_service", True):
+            flags.append(own.pop("directed", None))
+            draft.add_link(line, tail, head, own)
+    if out := len(values) - len(flags):
+        source.warn(f"links that are out of service are left out ({out})")
+    tool = table.dialect.tool if table.dialect else ""
+    if listed.nodes and spellings and tool != "pyNTM":
         source.warn(f"the sheet of nodes does not list {listing(spellings.values())}")
+    warn_of_near_names(source, draft.links, {*(listed.nodes or ())})
     draft.likely_directed = draft.share_listed_both_ways() > 0
-
-
-def _link_values(sheet: Sheet, line: int, cells: dict[str, str]) -> Attributes:
-    values: Attributes = {}
-    for name, cell in cells.items():
-        if name == "name":
-            values[name] = str(cell)
-        elif name in GROUP_COLUMNS.values():
-            values |= {name: str(cell)} if cell.strip(" -") else {}
-        elif name == "modules":
-            values[name] = [_module(sheet, line, item) for item in cell.replace(";", " ").split()]
-        elif name == "capacity" and is_unlimited(cell):
-            values[name] = None
-        elif cell or name not in _MAY_BE_EMPTY:
-            values[name] = sheet.number(line, cell, name)
-    return values
-
-
-def _module(sheet: Sheet, line: int, item: str) -> tuple[float, float]:
-    size, colon, cost = item.partition(":")
-    if not colon:
-        raise sheet.source.expected(line, "modules as 'size:cost size:cost'", item)
-    return sheet.number(line, size, "a module's size"), sheet.number(line, cost, "a module's cost")
+    draft.may_have_slips = not tool
+    if None not in flags:
+        draft.take_directions(flags)
+    if table.dialect and table.dialect.is_grid:
+        draft.likely_link_model = "bidirected"
+        draft.assumptions.append(said(_NO_VOLTAGE_LAW))

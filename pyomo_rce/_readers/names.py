@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Hashable, Iterable
 
+import networkx as nx
+
 from pyomo_rce._errors import listing
 from pyomo_rce._readers.source import Place, Source
 
@@ -50,6 +52,10 @@ class NodeIndex:
 
     def __init__(self, nodes: Iterable[Hashable] | None) -> None:
         self.nodes = None if nodes is None else list(nodes)
+        self.zones: dict[str, list[Hashable]] = {}
+        for node, zone in nodes.nodes(data="zone") if isinstance(nodes, nx.Graph) else ():
+            if zone is not None:
+                self.zones.setdefault(loosely(zone), []).append(node)
         self._exact = {node: node for node in self.nodes or ()}
         self._loose: dict[str, list[Hashable]] = {}
         for node in self._exact:

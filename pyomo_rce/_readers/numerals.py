@@ -3,15 +3,21 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
+from pyomo_rce._readers.ledger import cell_unit
 from pyomo_rce._readers.source import Place, Source
+from pyomo_rce._readers.units import CURRENCY_SIGN, parse_unit
 
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?"),
 }
+_WITH_UNIT = re.compile(
+    rf"([-+−]?)({CURRENCY_SIGN})?\s?([-+−]?[\d.,](?:[\d.,'’\s]*\d)?(?:[eE][-+]?\d+)?)\s?(.*)"
+)
 _UNLIMITED = {"inf", "+inf", "infinity", "unlimited", "∞"}
 
 
@@ -43,7 +49,32 @@ def is_unlimited(value: object) -> bool:
     return value == math.inf or (isinstance(value, str) and value.strip().lower() in _UNLIMITED)
 
 
+def split_unit(cell: str) -> tuple[str, str]:
+    """'$2.5' and '10 Gbps' as a number and a unit. Any other cell comes back whole."""
+    found = _WITH_UNIT.fullmatch(cell) if len(cell) < 60 and not cell.isdecimal() else None
+    unit = f"{found[2] or ''} {found[4]}".strip() if found else ""
+    return (found[1] + found[3], unit) if found and unit and parse_unit(unit) else (cell, "")
+
+
+def parse_amount(
+    source: Source,
+    place: Place,
+    value: object,
+    heading: str,
+    role: str,
+    link: Mapping[str, Any] | None = None,
+    parse: Callable[[Any], float] | None = None,
+) -> float:
+    """A number in the ledger's units. Without `parse`, it has a decimal point."""
+    text, label = split_unit(value.strip()) if type(value) is str else (value, "")
+    own = cell_unit(label, role) if label else None
+    given = text if own else value
+    number = parse(given) if parse else parse_number(source, place, given, role)
+    return source.units.converted(source, place, number, heading, role, own, link)
+
+
 def looks_numeric(cell: str) -> bool:
+    cell = split_unit(cell)[0]
     return _with_point(cell, ".") is not None or _with_point(cell, ",") is not None
 
 
@@ -82,7 +113,11 @@ def parse_cell(
     if len(marks) == 1:
         (mark,) = marks
         if (text := _with_point(cell, mark)) is None:
-            note = f" with the decimal mark {mark!r}" if looks_numeric(cell) else ""
+            note = (
+                f" with the decimal mark {mark!r}"
+                if looks_numeric(cell) and not split_unit(cell)[1]
+                else ""
+            )
             raise source.expected(place, f"a number{note} for {what}", cell)
         return parse_number(source, place, text, what)
     point, comma = _with_point(cell, "."), _with_point(cell, ",")

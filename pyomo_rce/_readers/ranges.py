@@ -3,12 +3,13 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
+from pyomo_rce._readers.columns import ColumnMap
 from pyomo_rce._readers.demand_table import lists_demands
 from pyomo_rce._readers.entries import Entry, match_entries
 from pyomo_rce._readers.formats import Format, detect_format
 from pyomo_rce._readers.names import NodeIndex
 from pyomo_rce._readers.sheets import read_sheets
-from pyomo_rce._readers.source import FilePath, Source, open_source
+from pyomo_rce._readers.source import FilePath, Source, opened
 from pyomo_rce._readers.tables import find_header, no_header_error, read_table
 from pyomo_rce._readers.vocabulary import DEMAND_COLUMNS, PRICE_COLUMNS, RANGE_COLUMNS
 
@@ -23,6 +24,7 @@ def read_ranges(
     nodes: Iterable[Hashable] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    columns: ColumnMap | None = None,
 ) -> Ranges:
     """Read `{node: (low, high)}` or `{(origin, destination): (low, high)}`, for a set's `bounds=`.
 
@@ -32,8 +34,9 @@ def read_ranges(
     Raises:
         FileError: The file is broken, ambiguous or past a limit.
     """
-    source, ranges = open_source(path, encoding, decimal), {}
-    for key, (line, low, high) in _by_demand(source, ("low", "high"), "ranges", nodes).items():
+    with opened(path, nodes, encoding, decimal, columns) as source:
+        found, ranges = _by_demand(source, ("low", "high"), "ranges", nodes), {}
+    for key, (line, low, high) in found.items():
         if low > high:
             raise source.error(line, f"low is {low:g}, above high at {high:g}; swap them")
         ranges[key] = (low, high)
@@ -41,9 +44,15 @@ def read_ranges(
 
 
 def read_unserved_costs(
-    path: FilePath, *, nodes: Iterable[Hashable], encoding: str | None, decimal: str | None
+    path: FilePath,
+    *,
+    nodes: Iterable[Hashable],
+    encoding: str | None,
+    decimal: str | None,
+    columns: ColumnMap | None,
 ) -> dict[Any, float]:
-    found = _by_demand(open_source(path, encoding, decimal), ("unserved_cost",), "prices", nodes)
+    with opened(path, nodes, encoding, decimal, columns) as source:
+        found = _by_demand(source, ("unserved_cost",), "prices", nodes)
     return {key: price for key, (_, price) in found.items()}
 
 
@@ -64,14 +73,15 @@ def _by_demand(
     headers = [(sheet, find_header(sheet, _COLUMNS, suffices)) for sheet in sheets]
     tables = [(sheet, header) for sheet, header in headers if header is not None]
     if not tables:
-        raise no_header_error(sheets[-1], layout)
+        raise no_header_error(sheets[-1], layout, " ".join(("node", *wanted)))
     if len(tables) > 1:
         raise source.error(None, f"expected one sheet of {kind}, found several; keep one")
     sheet, numbers, entries = tables[0][0], [], []
-    for line, cells in read_table(*tables[0], _COLUMNS).records:
+    table = read_table(*tables[0], _COLUMNS)
+    for line, cells in table.records:
         if any(cells[name] for name in wanted):
             names = ("origin", "destination") if "origin" in cells else ("node",)
-            numbers.append([sheet.number(line, cells[name], name) for name in wanted])
+            numbers.append([table.number(line, cells[name], name) for name in wanted])
             entries.append(Entry(line, tuple(cells[name] for name in names), numbers[-1][-1]))
     found: dict[Any, tuple[Any, ...]] = {}
     matched = match_entries(sheet.source, entries, NodeIndex(nodes))

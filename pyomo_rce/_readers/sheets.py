@@ -11,15 +11,24 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from pyomo_rce._errors import FileError
+from pyomo_rce._readers.columns import dialect_of
 from pyomo_rce._readers.csv_output import unguarded
 from pyomo_rce._readers.formats import Format
-from pyomo_rce._readers.numerals import StoredNumber, decimal_marks, parse_cell
+from pyomo_rce._readers.numerals import (
+    StoredNumber,
+    decimal_marks,
+    parse_amount,
+    parse_cell,
+    split_unit,
+)
 from pyomo_rce._readers.source import MAX_BYTES, MAX_CELLS, Place, Source
+from pyomo_rce._readers.vocabulary import unit_in
 
+HEADER_SEARCH_ROWS = 30
 _SAMPLE_ROWS = 60
 _BLANKS = " "
 
@@ -42,6 +51,28 @@ class Sheet:
         # Semicolons are the habit where 1.500 means fifteen hundred.
         return parse_cell(self.source, place, cell, what, self._marks, self.separator != ";")
 
+    def amount(
+        self, place: Place, cell: str, heading: str, role: str, link: Any = None, what: str = ""
+    ) -> float:
+        """A number that may have a unit, in its cell or its `heading`."""
+
+        def parse(text: str) -> float:
+            marks = self._marks or (set() if text is cell else self._marks_beside_units)
+            return parse_cell(self.source, place, text, what or role, marks, self.separator != ";")
+
+        return parse_amount(self.source, place, cell, heading, role, link, parse)
+
+    def caption(self, header: int) -> str:
+        """What gives the unit of demands that name none: the header's corner, or a title."""
+        above = [cell for row in self.rows[:header] for cell in row.cells]
+        texts = [*self.rows[header].cells[:1], *reversed(above), self.title]
+        is_unit = (text for text in texts if (unit := unit_in(text, "demand")) and unit.amount)
+        return next(is_unit, "demand")
+
+    @cached_property
+    def _marks_beside_units(self) -> set[str]:
+        return decimal_marks(split_unit(cell)[0] for row in self.rows for cell in row.cells)
+
     @cached_property
     def _marks(self) -> set[str]:
         if self.source.decimal:
@@ -50,10 +81,36 @@ class Sheet:
 
 
 def read_sheets(source: Source, kind: Format) -> list[Sheet]:
-    sheets = _workbook_sheets(source) if kind is Format.WORKBOOK else [_text_sheet(source)]
+    sheets = _workbook_sheets(source) if kind is Format.WORKBOOK else _sections(_text_sheet(source))
     if not (filled := [sheet for sheet in sheets if sheet.rows]):
         raise source.error(1, "expected a table, but every cell is empty; export it again")
+    for sheet in filled:
+        _mark_header(sheet)
     return filled
+
+
+def _sections(sheet: Sheet) -> list[Sheet]:
+    """pyNTM puts several tables in one file, each under a title. Their rows may be short."""
+    titles = [re.fullmatch(r"[A-Z_]+_TABLE", "".join(row.cells)) for row in sheet.rows]
+    starts = [at for at, title in enumerate(titles) if title]
+    if not any(title and title[0] in ("INTERFACES_TABLE", "DEMANDS_TABLE") for title in titles):
+        return [sheet]
+    sheets = []
+    for start, end in pairwise([*starts, len(sheet.rows)]):
+        title = "".join(sheet.rows[start].cells)
+        named = replace(sheet.source, name=f"{sheet.source.name}, {title}")
+        sheets += [Sheet(named, sheet.rows[start + 1 : end], title)] * (end - start > 2)
+    return sheets
+
+
+def _mark_header(sheet: Sheet) -> None:
+    """In the row that has most of the headings which a user or a known tool gives a role."""
+    columns, rows = sheet.source.columns, sheet.rows[:HEADER_SEARCH_ROWS]
+    if columns.pairs:
+        widest = max(rows, key=lambda row: sum(map(bool, row.cells)))
+        columns.seen |= dict.fromkeys(filter(None, widest.cells))
+    best = max(rows, key=lambda row: columns.count_in(row.cells) + 2 * bool(dialect_of(row.cells)))
+    best.cells[:] = columns.marked(best.cells)
 
 
 def _filled_rows(source: Source, rows: Iterable[Row]) -> list[Row]:

@@ -8,11 +8,15 @@ import re
 import unicodedata
 import warnings
 import zlib
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from pyomo_rce._errors import FileError, RCEWarning
+from pyomo_rce._readers.columns import Columns, mapped
+from pyomo_rce._readers.ledger import Ledger
 
 MAX_BYTES = 100_000_000
 MAX_NESTING = 64
@@ -52,6 +56,8 @@ class Source:
     data: bytes = b""
     encoding: str | None = None
     decimal: str | None = None
+    columns: Columns = field(default_factory=Columns)
+    units: Ledger = field(default_factory=Ledger)
 
     def error(self, place: Place, message: str) -> FileError:
         return FileError(self._located(place, message))
@@ -125,9 +131,17 @@ def _is_accented_utf8(data: bytes) -> bool:
         return False
 
 
-def open_source(path: FilePath, encoding: str | None = None, decimal: str | None = None) -> Source:
+def open_source(
+    path: FilePath,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    columns: Columns | None = None,
+    units: Ledger | None = None,
+) -> Source:
     """Read a file, plain or gzipped, without going past the size limit."""
-    source = Source(os.fspath(path), encoding=encoding, decimal=decimal)
+    source = Source(
+        os.fspath(path), b"", encoding, decimal, columns or Columns(), units or Ledger()
+    )
     if decimal not in (None, ".", ","):
         raise source.expected(None, "'.' or ',' for the option decimal", decimal)
     limit = f"{MAX_BYTES // 10**6} MB"
@@ -147,3 +161,14 @@ def open_source(path: FilePath, encoding: str | None = None, decimal: str | None
     if len(source.data) > MAX_BYTES:
         raise source.too_large(f"{limit} unpacked")
     return source
+
+
+@contextmanager
+def opened(
+    path: FilePath, nodes: object, encoding: str | None, decimal: str | None, columns: object
+) -> Iterator[Source]:
+    """A file about a network that has been read. If `nodes` is its graph, it takes its units."""
+    with mapped(columns) as roles:
+        source = open_source(path, encoding, decimal, roles, Ledger.after(nodes))
+        yield source
+    roles.notes += source.units.assumptions

@@ -1,21 +1,28 @@
 """Find a sheet's header, and the meaning of each of its columns."""
 
+import shlex
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from pyomo_rce._errors import FileError, listing
-from pyomo_rce._readers.sheets import Row, Sheet
+from pyomo_rce._readers.columns import IGNORE, Dialect, dialect_of
+from pyomo_rce._readers.numerals import looks_numeric
+from pyomo_rce._readers.sheets import HEADER_SEARCH_ROWS, Row, Sheet
 from pyomo_rce._readers.source import UnusedRange
+from pyomo_rce._readers.units import parse_unit
 from pyomo_rce._readers.vocabulary import (
+    KINDS,
     PRICE_COLUMNS,
     RANGE_COLUMNS,
+    Mapped,
     Vocabulary,
     meaning,
     near_miss,
-    simplified,
+    rank,
+    unit_in,
 )
 
-HEADER_SEARCH_ROWS = 30
 _TOTALS = ("total", "totals", "grandtotal", "sum")
 
 
@@ -24,8 +31,16 @@ class Table:
     """A sheet's records, each a line number and the cells by the name of their column."""
 
     sheet: Sheet
-    columns: set[str]
+    headings: dict[str, str]
     records: list[tuple[int, dict[str, str]]]
+    dialect: Dialect | None
+
+    @property
+    def columns(self) -> set[str]:
+        return set(self.headings)
+
+    def number(self, line: int, cell: str, name: str, link: Any = None) -> float:
+        return self.sheet.amount(line, cell, self.headings.get(name, name), name, link)
 
 
 def filled_width(cells: list[str]) -> int:
@@ -48,10 +63,35 @@ def find_header(
     return best
 
 
-def no_header_error(sheet: Sheet, wanted: str) -> FileError:
+def no_header_error(sheet: Sheet, wanted: str, roles: str = "") -> FileError:
     row = max(sheet.rows[:HEADER_SEARCH_ROWS], key=lambda row: filled_width(row.cells))
     found = listing((repr(cell[:40]) for cell in row.cells if cell), most=8)
-    return sheet.source.error(row.line, f"expected {wanted}, found {found}")
+    pairs = list(zip(roles.split(), (cell[:40] for cell in row.cells if cell), strict=False))
+    flags = " ".join(f"--column {shlex.quote(f'{role}={cell}')}" for role, cell in pairs)
+    how = f"; say which is which, as in {flags} or columns={dict(pairs)}" * bool(pairs)
+    return sheet.source.error(row.line, f"expected {wanted}, found {found}{how}")
+
+
+def unit_row(sheet: Sheet, header: int) -> list[str]:
+    """Take out a row under the header that has only units, and return its cells."""
+    cells = sheet.rows[header + 1].cells if header + 2 < len(sheet.rows) else []
+    texts = [cell.strip("[]()-– ") for cell in cells]
+    is_unit = [bool(parse_unit(text)) for text in texts]
+    is_apart = not any(texts[:1]) or all(
+        unit or not text for unit, text in zip(is_unit, texts, strict=True)
+    )
+    # A link between the nodes 'kW' and 'm' is less likely than units in every column.
+    if not (any(is_unit) and is_apart) or any(
+        looks_numeric(k) and not parse_unit(k) for k in cells
+    ):
+        return []
+    del sheet.rows[header + 1]
+    return texts
+
+
+def with_unit(heading: str, unit: str) -> str:
+    joined = f"{heading} ({unit})" if unit else heading
+    return Mapped.of(joined, heading.role) if unit and isinstance(heading, Mapped) else joined
 
 
 def body_rows(sheet: Sheet, header: int, width: int) -> list[Row]:
@@ -77,26 +117,48 @@ def body_rows(sheet: Sheet, header: int, width: int) -> list[Row]:
 def read_table(sheet: Sheet, header: int, vocabulary: Vocabulary) -> Table:
     line, headings = sheet.rows[header]
     headings = headings[: filled_width(headings)]
-    positions = _column_positions(sheet, line, headings, vocabulary)
-    rows = body_rows(sheet, header, len(headings))
+    positions, dialect = _column_positions(sheet, line, headings, vocabulary), dialect_of(headings)
+    has_amounts = any(name in KINDS or name.isdecimal() for name in positions)
+    units = (unit_row(sheet, header) if has_amounts else []) + [""] * len(headings)
+    rows, unused = body_rows(sheet, header, len(headings)), []
     for position, heading in enumerate(headings):
-        if position in positions.values():
+        if position in positions.values() or getattr(heading, "role", None) == IGNORE:
             continue
         if "demand" in positions and meaning(heading, RANGE_COLUMNS | PRICE_COLUMNS):
             flag = "--ranges" if meaning(heading, RANGE_COLUMNS) else "--unserved-cost FILE"
             hint = f"on the command line, {flag} reads it"
             sheet.source.warn(f"the column {heading!r} is not used; {hint}", line, UnusedRange)
             continue
+        if dialect:
+            unused += [heading] * any(row.cells[position] for row in rows)
+            continue
         if meant := near_miss(heading, vocabulary, positions):
             raise sheet.source.error(
-                line, f"the column {heading!r} looks like a misspelling of {meant!r}; rename it"
+                line,
+                f"the column {heading!r} looks like a misspelling of {meant!r}; rename it, or "
+                f"give --column {meant}=HEADING or --column ignore=HEADING",
             )
         if any(row.cells[position] for row in rows):
             known = ", ".join(dict.fromkeys(vocabulary.values()))
             name = repr(heading) if heading else f"{position + 1}, which has no name,"
-            sheet.source.warn(f"the column {name} is not used; those known are {known}", line)
+            sheet.source.warn(
+                f"the column {name} is not used; those known are {known}, and "
+                "--column ROLE=HEADING (columns=) maps it",
+                line,
+            )
+    if dialect and unused:
+        sheet.source.warn(f"these {dialect.tool} columns are not used: {listing(unused, 20)}", line)
     records = [(n, {name: cells[i] for name, i in positions.items()}) for n, cells in rows]
-    return Table(sheet, set(positions), records)
+    named = {name: with_unit(headings[i], units[i]) for name, i in positions.items()}
+    for name in named.keys() if "capacity" not in vocabulary else ():
+        is_flow = KINDS.get(name) == "flow" or name.isdecimal()
+        if (
+            is_flow
+            and not unit_in(named[name], "demand")
+            and (caption := unit_in(sheet.caption(header), "demand"))
+        ):
+            named[name] = with_unit(named[name], caption.label)
+    return Table(sheet, named, records, dialect)
 
 
 def warn_of_unused_sheets(sheets: Iterable[Sheet]) -> None:
@@ -113,12 +175,13 @@ def _column_positions(
             rivals.setdefault(name, []).append(position)
     positions = {}
     for name, found in rivals.items():
-        exact = [i for i in found if simplified(headings[i]) == simplified(name)]
+        best = min(rank(headings[i], vocabulary) for i in found)
+        exact = [i for i in found if rank(headings[i], vocabulary) == best]
         if len(found) > 1 and len(exact) != 1 and name != "name":
             raise sheet.source.error(
                 line,
                 f"the columns {listing(repr(headings[i]) for i in found)} all mean {name}; "
-                f"keep one, or name just one of them {name!r}",
+                f"keep one, or choose it with --column {name}=HEADING (columns=)",
             )
-        positions[name] = (exact or found)[0]
+        positions[name] = exact[0]
     return positions

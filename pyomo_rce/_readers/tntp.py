@@ -6,7 +6,7 @@ import re
 from pyomo_rce._readers.assumptions import assumed
 from pyomo_rce._readers.draft import Draft
 from pyomo_rce._readers.entries import Entry
-from pyomo_rce._readers.numerals import parse_count, parse_number
+from pyomo_rce._readers.numerals import is_unlimited, parse_count, parse_number
 from pyomo_rce._readers.source import MAX_NODES, Source
 from pyomo_rce._tolerances import PRINTED_TOTAL
 
@@ -23,6 +23,12 @@ def parse_tntp_network(source: Source) -> Draft:
         )
     draft = Draft(source, directed=True)
     rows = [_add_link(draft, line, text) for line, text in body]
+    if endless := [row for row in rows if row["free_flow_time"] == math.inf]:
+        closed = sum(row["length"] > 0 for row in endless)
+        source.warn(
+            f"a free-flow time of inf is taken as 0 on connectors of length 0 "
+            f"({len(endless) - closed}), and as a closed road on other links ({closed})"
+        )
     declared = _count(source, metadata, "NUMBER OF LINKS", len(rows))
     if declared != len(rows):
         line = metadata["NUMBER OF LINKS"][0]
@@ -33,7 +39,9 @@ def parse_tntp_network(source: Source) -> Draft:
     first_through = _count(source, metadata, "FIRST THRU NODE", 0)
     # Published headers overstate NUMBER OF NODES, so the nodes are the zones and the links' ends.
     ends = {int(end) for row in rows for end in (row["init"], row["term"])}
-    for node in sorted(ends.union(range(1, zones + 1))):
+    # Zones are numbered from 1, unless the file keeps ids of its own.
+    are_numbered = 2 * sum(0 < end <= zones for end in ends) >= min(zones, len(ends))
+    for node in sorted(ends.union(range(1, zones + 1) if are_numbered else ())):
         draft.add_node(None, node, {"through": False} if 0 < node < first_through else {})
     draft.assumptions.append(
         assumed(
@@ -101,9 +109,16 @@ def _add_link(draft: Draft, line: int, text: str) -> dict[str, float]:
         raise source.expected(line, f"'init term {' '.join(_COLUMNS)} ;'", text)
     init, term = (parse_count(source, line, field, "a node") for field in fields[:2])
     row = {
-        name: parse_number(source, line, field, name)
+        name: math.inf
+        if name in ("capacity", "free_flow_time", "speed") and is_unlimited(field)
+        else parse_number(source, line, field, name)
         for name, field in zip(_COLUMNS, fields[2:], strict=False)
     }
-    values = {"capacity": row["capacity"], "length": row["length"], "weight": row["free_flow_time"]}
-    draft.add_link(line, init, term, values)
+    capacity, time = (
+        None if row[k] == math.inf else row[k] for k in ("capacity", "free_flow_time")
+    )
+    if time is not None or row["length"] == 0:
+        draft.add_link(
+            line, init, term, {"capacity": capacity, "length": row["length"], "weight": time or 0}
+        )
     return row | {"init": init, "term": term}

@@ -5,13 +5,35 @@ import math
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable
+from functools import lru_cache
 from numbers import Real
 from typing import Any
+
+from pyomo_rce._readers.units import Unit, bracketed, parse_unit
 
 # Maps a simplified spelling to the name that we use.
 Vocabulary = dict[str, str]
 _LENGTHS = ("km", "miles")
 _UNIT = re.compile(r"((per)?([kmgt]bps|[kmgt]bits?|mw)|perunit|km|miles|eur|usd|utc)$")
+
+
+KINDS = {
+    **dict.fromkeys(("capacity", "min_flow", "demand", "supply", "low", "high", "size"), "flow"),
+    **dict.fromkeys(("weight", "expansion_cost", "fixed_cost", "unserved_cost", "price"), "money"),
+    "length": "length",
+}
+
+
+class Mapped(str):
+    """A heading that was given a `role`, which may itself hold a unit."""
+
+    role: str
+
+    @classmethod
+    def of(cls, heading: str, role: str) -> "Mapped":
+        mapped = cls(heading)
+        mapped.role = role
+        return mapped
 
 
 def simplified(heading: str) -> str:
@@ -50,7 +72,15 @@ GROUP_COLUMNS = _vocabulary(
     risk_group="risk_groups shared_risk_group",
     group="groups",
 )
-LINK_COLUMNS = ENDS | LINK_VALUES | LINK_NAMES | GROUP_COLUMNS | _vocabulary(directed="one_way")
+LINK_COLUMNS = (
+    ENDS
+    | LINK_VALUES
+    | LINK_NAMES
+    | GROUP_COLUMNS
+    | _vocabulary(directed="one_way", lanes="num_lanes number_of_lanes")
+)
+# Only a mapping gives a column one of these roles, as the same words often mean something else.
+_BY_MAPPING = _vocabulary(in_service="", expandable="", reverse_share="", zone="")
 NODE_VALUES = _vocabulary(
     demand="", supply="", through="thru", x="longitude lon lng", y="latitude lat"
 )
@@ -72,24 +102,94 @@ TIME_COLUMNS = _vocabulary(
 )
 
 
+ROLES = (
+    TIME_COLUMNS | RANGE_COLUMNS | PRICE_COLUMNS | NODE_COLUMNS | LINK_COLUMNS | _NODE | _BY_MAPPING
+) | _vocabulary(name="")
+
+
 def meaning(heading: str, vocabulary: Vocabulary) -> str | None:
     """The name that a heading stands for, also with a unit after it, as in 'length_km'."""
+    return _ranked_meaning(heading, vocabulary)[0]
+
+
+def rank(heading: str, vocabulary: Vocabulary) -> int:
+    """Of two headings with one meaning, the one with the lower rank is meant."""
+    return _ranked_meaning(heading, vocabulary)[1]
+
+
+def _ranked_meaning(heading: str, vocabulary: Vocabulary) -> tuple[str | None, int]:
+    if isinstance(heading, Mapped):
+        own = _BY_MAPPING.get(simplified(heading.role))
+        is_here = vocabulary is (NODE_COLUMNS if own == "zone" else LINK_COLUMNS)
+        found = own if is_here and own else meaning(heading.role, vocabulary)
+        if found or own or heading.role == "ignore":
+            return found, 0
     word = simplified(heading)
     unitless = _UNIT.sub("", word)
     found = vocabulary.get(unitless) if len(unitless) > 2 else None
-    # A cost for each kilometre is not the link's cost.
     if word.endswith(_LENGTHS) and found not in ("length", "x", "y"):
         found = None
-    return vocabulary.get(word) or found
+    if found := vocabulary.get(word) or found:
+        return found, 1 if word == simplified(found) else 2
+    for start, unit in _endings(str(heading[:200])):
+        if (found := vocabulary.get(start)) and suits(unit, found):
+            return found, 3
+    return None, 4
+
+
+@lru_cache(maxsize=4096)
+def _endings(heading: str) -> list[tuple[str, Unit]]:
+    """Each way to cut a heading into words and a unit, the longest unit first."""
+    plain = re.sub(r"\([^)]*\)|\[[^\]]*\]", " ", heading).strip()
+    cuts = [cut.start() for cut in re.finditer(r"^|[\s_,/€$£-]|(?<=[a-z]{3})[A-Z]", plain)]
+    ends = ((at, plain[at:].lstrip(" _,-")) for at in cuts[-8:])
+    found = [
+        (simplified(plain[:at]), parse_unit(re.sub("_(?=[sh]$)", "/", end))) for at, end in ends
+    ]
+    if glued := _UNIT.search(word := simplified(heading)):
+        found.append((word[: glued.start()], parse_unit(glued[0].replace("per", "per "))))
+    return [(start, unit) for start, unit in found if unit]
+
+
+def suits(unit: Unit, role: str) -> bool:
+    """A routing cost in km or ms, for one, is a plain number."""
+    kind, is_by_lane = KINDS.get(role), unit.per_lane and not (unit.currency or unit.per_length)
+    if kind == "flow":
+        return bool(unit.flow or is_by_lane)
+    return unit.is_cost if kind == "money" else kind == "length" and unit.length is not None
+
+
+def unit_in(heading: str, role: str) -> Unit | None:
+    """All that a heading says of its unit, in brackets and after its last word."""
+    own = _unit_in(str(heading[:200]), role)
+    given = _unit_in(heading.role, role) if isinstance(heading, Mapped) else None
+    return given.over(own) if given else own
+
+
+@lru_cache(maxsize=4096)
+def _unit_in(heading: str, role: str) -> Unit | None:
+    # 'capacity_a' and 'demand_t' are more likely cases than units.
+    endings = [
+        unit for _, unit in _endings(heading) if len(unit.label) > 1 or unit.currency or unit.length
+    ]
+    units = [*map(parse_unit, bracketed(heading)), *[k for k in endings if suits(k, role)][:1]]
+    found = None
+    for unit in units:
+        found = unit.over(found) if unit and suits(unit, role) else found
+    return found
 
 
 def near_miss(heading: str, vocabulary: Vocabulary, present: Iterable[str]) -> str | None:
     """The absent name of which `heading` looks like a misspelling, if there is one."""
     word = simplified(heading)
-    if word == "height" or word.endswith(_LENGTHS):
+    if word == "height" or word.endswith(_LENGTHS) or isinstance(heading, Mapped):
         return None
     taken = set(present)
-    words = [known for known in vocabulary if len(known) > 3 and known not in GROUP_COLUMNS]
+    words = [
+        known
+        for known in vocabulary
+        if len(known) > 3 and known not in GROUP_COLUMNS and vocabulary[known] != "lanes"
+    ]
     close = [known for known in words if sorted(known) == sorted(word)]
     close += difflib.get_close_matches(word, words, n=1, cutoff=0.8)
     return vocabulary[close[0]] if close and vocabulary[close[0]] not in taken else None

@@ -54,8 +54,14 @@ def yearly_entries(sheet: Sheet, header: int) -> list[Entry]:
     if len(set(years)) < len(years):
         raise sheet.source.error(line, "expected one column for each year, found two; keep one")
     entries = []
-    for line, cells in read_table(sheet, header, DEMAND_COLUMNS | columns).records:
-        values = {year: sheet.number(line, cells[str(year)], f"demand in {year}") for year in years}
+    table = read_table(sheet, header, DEMAND_COLUMNS | columns)
+    for line, cells in table.records:
+        values = {
+            t: sheet.amount(
+                line, cells[str(t)], table.headings[str(t)], "demand", what=f"demand in {t}"
+            )
+            for t in years
+        }
         ends = (cells["origin"], cells["destination"]) if "origin" in cells else (cells["node"],)
         if min(values.values()) < 0 and (len(ends) > 1 or max(values.values()) > 0):
             raise sheet.source.expected(line, "zero or more in each year", min(values.values()))

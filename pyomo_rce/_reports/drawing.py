@@ -4,10 +4,12 @@ Lengths are in points, and `y` runs downwards.
 """
 
 import math
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import networkx as nx
@@ -32,7 +34,8 @@ LOAD_CLASSES = {
 BUSY = 0.5
 _MARGIN = 26.0
 _LONGEST_NAME = 20
-_MOST_NAMED = 70
+# A map with more labels is harder to read. Zooming shows the rest.
+_MOST_NAMED, _MOST_ADDITIONS = 70, 50
 
 Point = tuple[float, float]
 Edge = tuple[tuple[Hashable, ...], dict[str, Any]]
@@ -52,6 +55,10 @@ class Line:
     caption: str
     number: int
 
+    @property
+    def label(self) -> str:
+        return "+" + rough(self.added)
+
 
 @dataclass(frozen=True)
 class Dot:
@@ -60,6 +67,7 @@ class Dot:
     supplies: bool
     fill: str
     caption: str
+    name: str
 
 
 @dataclass(frozen=True)
@@ -130,13 +138,13 @@ def draw(graph: nx.Graph, places: np.ndarray, width: float, height: float) -> Dr
     lines_of = partial(_lines, at=at, size=size, heaviest=max(loads, default=0.0) or 1.0)
     lines, dots = lines_of(graph), _dots(graph, at, size)
     labeller = _Labeller(room, lines, list(dots.values()), float(np.clip(9 * size, 7, 9)))
-    for dot, node in _named(graph, dots, supplies=True):
-        labeller.name(dot, node)
-    for line in sorted(lines, key=lambda line: -line.added):
+    for dot in _named(graph, dots, supplies=True):
+        labeller.name(dot)
+    for line in sorted(lines, key=lambda line: -line.added)[:_MOST_ADDITIONS]:
         if line.added:
             labeller.addition(line)
-    for dot, node in _named(graph, dots, supplies=False):
-        labeller.name(dot, node)
+    for dot in islice(_named(graph, dots, supplies=False), _MOST_NAMED):
+        labeller.name(dot)
     return Drawing(width, height, lines, list(dots.values()), labeller.labels, lines_of)
 
 
@@ -201,30 +209,36 @@ def _dots(graph: nx.Graph, at: dict[Hashable, Point], size: float) -> dict[Hasha
     dots = {}
     for node, demand in graph.nodes(data="demand"):
         name = printable(str(node))
+        short = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
         if demand < 0 or node == graph.graph.get("source"):
             supply = amount(-demand if demand else math.inf)
-            dots[node] = Dot(at[node], 3 + 3 * size, True, INK, f"{name}: supply {supply}")
+            dots[node] = Dot(at[node], 3 + 3 * size, True, INK, f"{name}: supply {supply}", short)
         else:
             radius = round(size * (2.4 + 3.8 * math.sqrt(demand / largest)), 2)
             fill = "#ffffff" if demand else UNUSED
-            dots[node] = Dot(at[node], radius, False, fill, f"{name}: demand {amount(demand)}")
+            dots[node] = Dot(
+                at[node], radius, False, fill, f"{name}: demand {amount(demand)}", short
+            )
     return dots
 
 
-def _named(
-    graph: nx.Graph, dots: dict[Hashable, Dot], supplies: bool
-) -> Iterator[tuple[Dot, Hashable]]:
-    """The nodes to label, those that the tables name first. A large map labels no others."""
+def _named(graph: nx.Graph, dots: dict[Hashable, Dot], supplies: bool) -> Iterator[Dot]:
+    """The nodes to label, those that the tables name first."""
     urgency: dict[Hashable, float] = defaultdict(float)
     for ends, link in edges_of(graph):
         for node in ends[:2]:
             busy = link["utilisation"] if link["utilisation"] >= BUSY else 0
             urgency[node] += 10 * bool(link["added"]) + busy
     for node in sorted(graph, key=lambda node: (-urgency[node], -dots[node].radius)):
-        if dots[node].supplies == supplies and (
-            supplies or urgency[node] or len(graph) <= _MOST_NAMED
-        ):
-            yield dots[node], node
+        if dots[node].supplies == supplies:
+            yield dots[node]
+
+
+def _letter_width(letter: str) -> float:
+    """At most, in ems, in Helvetica and the fonts that stand in for it."""
+    if letter in "MWmw@%…" or unicodedata.east_asian_width(letter) in "WF":
+        return 1.0
+    return 0.35 if letter in "ijlI.,:'| " else 0.79 if letter.isupper() else 0.64
 
 
 class _Labeller:
@@ -239,10 +253,8 @@ class _Labeller:
         self._traces = np.concatenate([np.empty((0, 2)), *traces])
         self._ink = np.repeat([line.width + line.halo for line in lines], 24)
 
-    def name(self, dot: Dot, node: Hashable) -> None:
-        text = printable(str(node))
-        text = text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
-        half = self._half_size(text, 0.3)
+    def name(self, dot: Dot) -> None:
+        text, half = dot.name, self._half_size(dot.name, 0.15)
         sides = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)])
         gaps = 0.5 + (dot.radius + 1) / np.hypot(*sides.T)[:, None]
         spots = dot.centre + sides * (half + gaps)
@@ -250,8 +262,8 @@ class _Labeller:
         self._place(text, half, spots[np.argsort(hidden, kind="stable")], False)
 
     def addition(self, line: Line) -> None:
-        text = "+" + rough(line.added)
-        half = self._half_size(text, 0.36)
+        text = line.label
+        half = self._half_size(text, 0.45)
         step = np.subtract(line.end, line.start)
         along = line.start + np.array([[0.4 if line.arrow else 0.5], [0.3], [0.7]]) * step
         normal = step[::-1] * (1, -1) / (math.hypot(*step) or 1)
@@ -270,8 +282,8 @@ class _Labeller:
         own = by_line[:, self._lines.index(line)]
         return by_line[:, rivals].min(axis=1, initial=np.inf) > 1.8 * own
 
-    def _half_size(self, text: str, per_letter: float) -> np.ndarray:
-        return np.array([per_letter * len(text) + 0.15, 0.6]) * self._size
+    def _half_size(self, text: str, margin: float) -> np.ndarray:
+        return (np.array([sum(map(_letter_width, text)) / 2, 0.48]) + margin) * self._size
 
     def _place(self, text: str, half: np.ndarray, spots: np.ndarray, is_addition: bool) -> None:
         for spot in spots:

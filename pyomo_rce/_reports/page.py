@@ -5,7 +5,7 @@ import hashlib
 import math
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from typing import Any
 
@@ -14,11 +14,13 @@ import numpy as np
 
 from pyomo_rce._errors import ModelError
 from pyomo_rce._files import write_whole
-from pyomo_rce._network.description import COSTS, networks_in
+from pyomo_rce._network.costs import cost_parts
+from pyomo_rce._network.description import networks_in
 from pyomo_rce._network.limits import binding_limits
 from pyomo_rce._network.planned import PlannedNetwork
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.policy import Policy, plan_of
+from pyomo_rce._policy.remarks import Remarks
 from pyomo_rce._policy.result import Result, restriction_of
 from pyomo_rce._reports import tables
 from pyomo_rce._reports.calibration import calibration_part
@@ -100,9 +102,11 @@ def write_report(
     if solved.policy is None:
         content = _without_plan(solved)
     else:
-        content = _with_plan(
-            plan_of(solved.policy), result.status if isinstance(result, Result) else None
-        )
+        plan, is_new = plan_of(solved.policy), isinstance(result, Result)
+        remarks = replace(plan.remarks, status=solved.status) if is_new else plan.remarks
+        content = _with_plan(plan.changed(remarks=remarks), is_new)
+    said = plan_of(solved.policy).remarks if solved.policy else Remarks()
+    notes = [notes] if isinstance(notes, str) else map(str, notes)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pyomo_rce._reports"),
         autoescape=True,
@@ -110,10 +114,12 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    script = files(__package__).joinpath("templates", "picker.js").read_text("utf-8")
+    folder = files(__package__).joinpath("templates")
+    script = "".join(folder.joinpath(name).read_text("utf-8") for name in ("picker.js", "zoom.js"))
     page = environment.get_template("page.html").render(
         comparison=tables.comparison_table(_side_by_side(solved, others), solved.policy),
-        notes=[printable(str(note)) for note in ([notes] if isinstance(notes, str) else notes)],
+        notes=[printable(str(note)) for note in dict.fromkeys([*said.assumptions, *notes])],
+        warnings=[*map(printable, said.warnings)],
         protection=_protection(solved, others.get(UNPROTECTED)),
         waiting=_waiting(solved, others.get(SCHEDULED)),
         calibration=calibration_part(solved.calibration),
@@ -173,30 +179,41 @@ def _without_plan(result: Result) -> dict[str, Any]:
             f"{no_rival(restriction_of(result))} can guarantee better than {number(result.bound)}."
         )
     cause = _NO_PLAN.get(result.status, "")
-    return {"title": "No plan", "verdict": None, "cause": cause, "reasons": reasons, "parts": []}
+    return {
+        "title": "No plan",
+        "verdict": None,
+        "cause": cause,
+        "reasons": reasons,
+        "parts": [],
+        "units": "",
+    }
 
 
-def _with_plan(plan: Plan, status: str | None) -> dict[str, Any]:
+def _with_plan(plan: Plan, just_solved: bool) -> dict[str, Any]:
     problem, networks = plan.problem, networks_in(plan.problem)
     coverage = coverage_of(problem)
-    verdict = verdict_on(plan, coverage.noun, just_solved=status is not None)
+    verdict = verdict_on(plan, coverage.noun, just_solved)
     parts = [_network_part(planned) for planned in PlannedNetwork.all_in(plan)]
-    figures = [(verdict.value_name, number(plan.objective))]
+    flow, money = (networks[0].unit(k) if len(networks) == 1 else "" for k in ("flow", "money"))
+    figures = [(verdict.value_name, number(plan.objective) + money)]
     if problem.aim:
         label = f"{goal_name(plan).capitalize()} {aim_words(plan)}"
         figures.append((label, number(problem.sense * plan.value)))
     if schedules := [part.schedule for part in parts if part.schedule]:
-        figures.append(("Capacity to add now", amount(sum(each.now for each in schedules))))
+        figures.append(("Capacity to add now", amount(sum(each.now for each in schedules)) + flow))
     elif parts:
-        figures.append(("Capacity to add", amount(sum(part.added for part in parts))))
+        figures.append(("Capacity to add", amount(sum(part.added for part in parts)) + flow))
         figures.append(("Links to expand", str(sum(len(part.build.rows) for part in parts))))
     limits = binding_limits(plan, _PRICE_SECONDS)
     distance: list[str] = []
-    if verdict.guaranteed:
-        figure, distance = distance_from_best(plan, status)
-        figures.append(("From the best possible", figure))
-    failed, point = plan.dearest
-    dearest = plan.in_state(failed).changed(worst_point=point) if plan.survivors else plan
+    if verdict.guaranteed or (plan.remarks.status and not verdict.has_failed):
+        figure, distance = distance_from_best(plan)
+        figures += [("From the best possible", figure)] * bool(figure)
+    (failed, point), dearest = plan.dearest, plan.at_worst
+    for network in networks:
+        where = f" in {printable(network.name)}" * (len(networks) > 1)
+        for label, value in cost_parts(dearest, network).items():
+            figures.append((label + where, number(value) + network.unit("money")))
     worst = point if verdict.guaranteed and not _cost_is_fixed(dearest) else None
     said = _worst_case(dearest, coverage, worst) if verdict.guaranteed else []
     for planned in PlannedNetwork.all_in(plan):
@@ -222,6 +239,7 @@ def _with_plan(plan: Plan, status: str | None) -> dict[str, Any]:
         "limits": tables.limit_table(coverage),
         "distance": distance,
         "prices": None if limits is None else tables.price_table(limits),
+        "units": "; ".join(filter(None, (printable(k.units_in_words) for k in networks))),
         "has_integers": problem.variables.integer.any(),
     }
 
@@ -234,7 +252,8 @@ def _network_part(planned: PlannedNetwork) -> NetworkPart:
     if added:
         limit = network.expansion_limit
         budget = "" if limit is None else f", out of a budget of {amount(limit)}"
-        summary = f"Add {amount(added)} on {counted(len(build.rows), 'link')}{budget}."
+        total = amount(added) + network.unit("flow")
+        summary = f"Add {total} on {counted(len(build.rows), 'link')}{budget}."
     schedule = schedule_part(planned)
     if planned.expands_later:
         summary += " In this model, what is added follows the demand, and is measured as a load is."
@@ -293,7 +312,7 @@ def _cost_is_fixed(plan: Plan) -> bool:
 
 def _worst_case(plan: Plan, coverage: Coverage, worst: np.ndarray | None) -> list[str]:
     """`worst` is `None` where no scenario is worse than another."""
-    problem, goal, networks = plan.problem, goal_name(plan), networks_in(plan.problem)
+    goal, networks = goal_name(plan), networks_in(plan.problem)
     outcome = plan.outcome(plan.worst_point)
     value = number(outcome.objective)
     if worst is None:
@@ -308,11 +327,9 @@ def _worst_case(plan: Plan, coverage: Coverage, worst: np.ndarray | None) -> lis
             f"{below} below. Its {goal} is {value}."
         ]
     for network in networks:
-        names = [f"{network.name}.{cost}" for cost in (*COSTS, "shortage_cost")]
-        if all(name in problem.expression_of for name in names[:2]):
+        if costs := cost_parts(plan, network):
             where = f" in {printable(network.name)}" if len(networks) > 1 else ""
-            building, routing = (number(outcome[name]) for name in names[:2])
+            building, routing, *short = map(number, costs.values())
             sentences.append(f"Building{where} costs {building}, and routing {routing}.")
-            if network.prices and names[2] in problem.expression_of:
-                sentences.append(f"Unserved demand costs {number(outcome[names[2]])}.")
+            sentences += [f"Unserved demand costs {cost}." for cost in short]
     return sentences

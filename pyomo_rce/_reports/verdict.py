@@ -18,11 +18,6 @@ from pyomo_rce._text.numbers import number
 from pyomo_rce._text.tables import printable
 from pyomo_rce._tolerances import TOLERANCE
 
-_STOPPED = {
-    "time_limit": "The search stopped at its time limit.",
-    "feasible": "The search stopped before it had proven this plan the best.",
-}
-
 
 @dataclass(frozen=True)
 class Verdict:
@@ -32,6 +27,7 @@ class Verdict:
     headline: str
     detail: str
     value_name: str
+    has_failed: bool = False
 
 
 def verdict_on(plan: Plan, noun: str, just_solved: bool) -> Verdict:
@@ -53,7 +49,7 @@ def verdict_on(plan: Plan, noun: str, just_solved: bool) -> Verdict:
         return Verdict(False, "Not guaranteed.", detail, f"{goal.capitalize()} at the forecast")
     if failure:
         detail = f"This plan did not pass its check.{failure} Solve the model again."
-        return Verdict(False, "Not guaranteed.", detail, f"Claimed {goal}")
+        return Verdict(False, "Not guaranteed.", detail, f"Claimed {goal}", True)
     duty = "serves every demand" if noun == "demand" else "meets every constraint"
     networks = networks_in(problem)
     cut_off = any(survivor.cut_off() for survivor in plan.survivors.values())
@@ -103,22 +99,25 @@ def no_rival(restriction: Restriction | None) -> str:
     )
 
 
-def distance_from_best(plan: Plan, status: str | None) -> tuple[str, list[str]]:
-    """A short figure, and the sentences that explain it. `status` is that of the solve."""
+def distance_from_best(plan: Plan) -> tuple[str, list[str]]:
+    """A short figure, and the sentences that explain it."""
     gap, aim = proven_gap(plan.value, plan.bound), plan.problem.aim
-    stopped = [_STOPPED[status]] if status in _STOPPED else []
+    status, stopped = plan.remarks.status, [stop] if (stop := plan.remarks.stop) else []
     if not math.isfinite(gap):
         return "not known", [*stopped, "No bound was proven, so a better plan may exist."]
     rival = no_rival(plan.problem.restriction)
+    # Rounded, a gap that is open must not read as 0.00%.
+    figure, bound = f"{max(gap, 0.0001):.2%}", number(plan.problem.sense * plan.bound)
+    if not (plan.is_robust and plan.problem.region.visible):
+        said = f"No plan for this one case beats {bound}. This plan is within {figure} of that."
+        return (f"at most {figure}", [*stopped, said]) if gap > TOLERANCE else ("", [])
     if gap <= TOLERANCE:
         better = f"do better {aim_words(plan)}" if aim else "guarantee a better result"
         return "0%", [f"{rival} can {better} for this set. This is proven."]
-    # Rounded, a gap that is open must not read as 0.00%.
-    figure = f"{max(gap, 0.0001):.2%}"
     sentences = [
         *stopped,
         f"{rival} can {f'do better {aim_words(plan)}' if aim else 'guarantee better'} than "
-        f"{number(plan.problem.sense * plan.bound)}. This plan is within {figure} of that.",
+        f"{bound}. This plan is within {figure} of that.",
     ]
     if status == "optimal" and not plan.method.reoptimises:
         sentences.append("A method that reacts more freely may close some of the distance.")

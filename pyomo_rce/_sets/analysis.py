@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_rce._errors import SetError
-from pyomo_rce._sets.extent import tightened
+from pyomo_rce._sets.extent import tightened, with_auxiliaries_capped
 from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.moves import in_moves
 from pyomo_rce._sets.normalisation import (
@@ -30,7 +30,7 @@ def analyse(form: SetForm, parameters: Parameters) -> Region:
         region = analyse(form, Parameters(parameters.names, parameters.keys, nominal))
         whole = region.unflattened and replace(region.unflattened, moves=moves)
         return replace(region, moves=moves, unflattened=whole)
-    form = with_single_rows_as_bounds(form)
+    form = with_auxiliaries_capped(with_single_rows_as_bounds(form))
     region = tightened(form, parameters)
     if form.cones:
         tight = region.stated

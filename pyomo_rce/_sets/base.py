@@ -13,6 +13,9 @@ class UncertaintySet:
     `a & b` is the intersection, and one side may be a PyROS set.
     """
 
+    # Whether a Param that is given as a size is replaced by its value before `form` is called.
+    _takes_params = False
+
     def form(self, parameters: Parameters) -> SetForm:
         """The set, as bounds, linear rows and cones. Everything else follows from that.
 

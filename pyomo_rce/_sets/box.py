@@ -27,6 +27,8 @@ class Box(UncertaintySet):
     A parameter that neither names keeps its nominal value.
     """
 
+    _takes_params = True
+
     def __init__(self, deviation: Any = None, bounds: Any = None) -> None:
         self.deviation = deviation
         self.bounds = bounds
@@ -41,6 +43,8 @@ class CoupledBox(UncertaintySet):
     One of a pair can rise only as far as the other falls. Pairs may overlap. So even a static
     plan gains from them; for one that covers every parameter at its peak, use a `Box`.
     """
+
+    _takes_params = True
 
     def __init__(
         self, deviation: Any = None, bounds: Any = None, pairs: Iterable[Any] = ()

@@ -25,6 +25,8 @@ class Budget(UncertaintySet):
         bounds: As for `Box`. Each interval must hold the nominal value.
     """
 
+    _takes_params = True
+
     def __init__(
         self,
         deviation: Any = None,

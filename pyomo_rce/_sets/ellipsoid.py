@@ -22,6 +22,8 @@ class Ellipsoid(UncertaintySet):
     middle. It serves where the nominal value is 0.
     """
 
+    _takes_params = True
+
     def __init__(self, deviation: Any = None, radius: float = 1.0, bounds: Any = None) -> None:
         self.deviation = deviation
         self.radius = radius

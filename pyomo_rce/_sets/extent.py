@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pyomo_rce._entries import entries_of
+from pyomo_rce._entries import entries_of, least_terms
 from pyomo_rce._errors import SolverError
 from pyomo_rce._sets.floors import floors
 from pyomo_rce._sets.form import SetForm
@@ -36,6 +36,23 @@ def tightened(form: SetForm, parameters: Parameters) -> Region:
             break  # The set is empty, and the search for its interior will say where.
         region, loose = normalised(tight, parameters), loose[~is_sharp]
     return region
+
+
+def with_auxiliaries_capped(form: SetForm) -> SetForm:
+    """An auxiliary such as `w ≥ |ξ|` need never pass the most that some row asks of it."""
+    is_open = np.isinf(form.upper) & (np.arange(form.size) >= form.dimension)
+    is_open[form.rows[form.inequalities.shape[0] :, 1:].indices] = False
+    if not is_open.any():
+        return form
+    slopes = form.inequalities[:, 1:]
+    row, at, slope = entries_of(slopes)
+    is_asked = is_open[at] & (slope > 0)
+    least = form.inequalities[:, [0]].toarray()[:, 0] + least_terms(slopes, form.lower, form.upper)
+    is_open &= np.isfinite(form.lower)
+    caps = form.lower.copy()
+    lacks = np.where(is_open[at], -least[row] / np.where(is_asked, slope, 1.0), 0.0)
+    np.maximum.at(caps, at[is_asked], (np.where(is_open, caps, 0.0)[at] + lacks)[is_asked])
+    return replace(form, upper=np.where(is_open, caps, form.upper))
 
 
 def _as_polyhedron(form: SetForm) -> SetForm:

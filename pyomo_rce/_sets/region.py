@@ -180,6 +180,28 @@ class Region:
         """The components that have a cone."""
         return self.member_limits @ (self.kind == CONE) > 0
 
+    @cached_property
+    def is_ball(self) -> np.ndarray:
+        """The components `Σ (aₖzₖ)² ≤ h²`. Any coordinate of these can be moved to 0."""
+        found, lengths = np.zeros(self.component_count, bool), np.diff(self.limits.indptr)
+        for cone in self.cones:
+            own = self.limit_component[cone[0]]
+            at = self.members[[own]].indices
+            found[own] = (
+                len(cone) == self.member_limits[[own]].nnz == 1 + len(at)
+                and lengths[cone[0]] == 0
+                and (lengths[cone[1:]] == 1).all()
+                and not (self.levels[cone[1:]].any() or self.floored[at].any())
+            )
+        return found
+
+    def ball_support(self, touched: sparse.csr_array) -> sparse.csr_array:
+        """For coordinates of balls, the limits that describe each row's projection."""
+        heads = np.array([cone[0] for cone in self.cones], int)
+        entries = (np.ones(len(heads)), (self.limit_component[heads], heads))
+        of_component = sparse.csr_array(entries, shape=self.member_limits.shape)
+        return pattern(touched @ abs(self.usage) + touched @ self.members.T @ of_component)
+
     @property
     def is_polytope(self) -> bool:
         return not self.cones and bool((self.floored & self.capped).all())

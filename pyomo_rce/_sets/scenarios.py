@@ -18,7 +18,12 @@ class Scenarios(UncertaintySet):
 
     A point is a mapping from index to value, in which a parameter left out is nominal, or a
     sequence in the parameters' order. A DataFrame gives a point for each row.
+
+    With `method="arc"`, adjustable variables may be integers or have uncertain coefficients. The
+    plan then holds at the points themselves, and not between them.
     """
+
+    _takes_params = True
 
     def __init__(self, points: Iterable[Any]) -> None:
         if hasattr(points, "iterrows"):
@@ -26,6 +31,9 @@ class Scenarios(UncertaintySet):
         self.points = as_items(points, "points", "a list of scenarios, or a DataFrame")
 
     def form(self, parameters: Parameters) -> SetForm:
+        return hull_form(self._listed(parameters))
+
+    def _listed(self, parameters: Parameters) -> np.ndarray:
         if not self.points:
             raise SetError("Scenarios has no points, so the set is empty. Give at least one.")
         if len(parameters) > 1 and any(np.isscalar(point) for point in self.points):
@@ -37,7 +45,7 @@ class Scenarios(UncertaintySet):
             parameters.values(point, f"Scenario {number}", parameters.nominal)
             for number, point in enumerate(self.points, 1)
         ]
-        return hull_form(np.array(points))
+        return np.array(points)
 
 
 def hull_form(points: np.ndarray) -> SetForm:

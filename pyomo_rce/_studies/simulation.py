@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pyomo_rce._errors import ModelError
+from pyomo_rce._policy.listed import ListedPlan
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._policy.policy import Policy, plan_of
 from pyomo_rce._policy.scenario import scenario_table
-from pyomo_rce._sets.membership import contains
 from pyomo_rce._sets.sampling import sample
 from pyomo_rce._studies.optima import hindsight_costs, recourse_costs
 from pyomo_rce._tolerances import TOLERANCE
@@ -54,7 +54,7 @@ def simulate(
         in_set = np.ones(len(points), bool)
     else:
         points = scenario_table(scenarios, problem.parameters)
-        in_set = contains(problem.region, points)
+        in_set = plan.covers(points)
     reoptimized = reoptimized_costs(plan, points)
     if plan.method.reoptimises:
         cost, feasible = reoptimized, reoptimized < np.inf
@@ -77,8 +77,10 @@ def draw(plan: Plan, count: int, seed: int) -> np.ndarray:
     for name, value, least in (("samples", count, 1), ("seed", seed, 0)):
         if not isinstance(value, Integral) or isinstance(value, bool) or value < least:
             raise ModelError(f"{name} is {value!r}. Give a whole number of at least {least}.")
-    problem = plan.problem
-    return sample(problem.region, count, np.random.default_rng(seed), problem.parameters.names)
+    problem, generator = plan.problem, np.random.default_rng(seed)
+    if isinstance(plan, ListedPlan):
+        return generator.choice(plan.points, count)
+    return sample(problem.region, count, generator, problem.parameters.names)
 
 
 def rule_costs(plan: Plan, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -88,6 +90,10 @@ def rule_costs(plan: Plan, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def reoptimized_costs(plan: Plan, points: np.ndarray) -> np.ndarray:
+    if isinstance(plan, ListedPlan):
+        distinct, places = np.unique(points, axis=0, return_inverse=True)
+        values = np.array([plan.outcome(point).objective for point in distinct])
+        return plan.problem.sense * values[places.ravel()]
     costs = recourse_costs(plan, points)
     return np.where(_holds(plan, points, first_stage_only=True), costs, np.inf)
 

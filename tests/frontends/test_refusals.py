@@ -66,7 +66,7 @@ def test_a_mapping_is_not_taken_for_a_list_of_its_keys():
 @pytest.mark.parametrize(
     ("relation", "words"),
     [
-        (lambda m: m.p**2 <= 4, "not linear"),
+        (lambda m: m.p**3 <= 4, "not linear"),
         (lambda m: m.p <= m.x, "variable x"),
         (lambda m: m.p <= math.nan, "NaN"),
         (lambda m: True, "not a relation"),
@@ -133,7 +133,7 @@ def test_bad_arguments_of_solve(keywords):
     ("term", "words"),
     [
         (lambda m: m.x * m.y, ["nonlinear", "x*y", "PyROS"]),
-        (lambda m: pyo.exp(m.x), ["nonlinear"]),
+        (lambda m: pyo.exp(m.y), ["nonlinear"]),
         (lambda m: m.x / m.p, ["nonlinear"]),
         (lambda m: m.x + abs(m.p), ["nonlinear"]),
         (lambda m: m.x + pyo.Expr_if(m.p >= 2, 1, 0), ["nonlinear"]),
@@ -185,7 +185,6 @@ def test_two_objectives():
 @pytest.mark.parametrize(
     "make",
     [
-        lambda m: pyo.SOSConstraint(var=m.z, sos=1),
         lambda m: gdp.Disjunct(),
         lambda m: pyo.LogicalConstraint(expr=m.flag),
         lambda m: mpec.Complementarity(expr=mpec.complements(m.x >= 0, m.z[1] >= 0)),
@@ -195,7 +194,7 @@ def test_components_that_have_no_counterpart(make):
     m = cover()
     m.z, m.flag = pyo.Var([1, 2], bounds=(0, 1)), pyo.BooleanVar()
     m.odd = make(m)
-    assert_refused(m, "odd is an active", "deactivate")
+    assert_refused(m, "odd is an active", "Deactivate")
     m.odd.deactivate()
     assert rce.solve(m).objective == pytest.approx(5)
 

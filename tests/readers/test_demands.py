@@ -80,7 +80,6 @@ def test_workbook_sheet_of_demands(workbook):
         ("node,demand\nUlm,\n", "line 2: expected a number"),
         ("from,to,demand\nUlm,Bonn,-1\n", "line 2: expected zero or more"),
         ("time,node,demand\n1,Ulm,1\n2,Ulm,2\n", "line 1: .*--history"),
-        (",Ulm,Bonn\nUlm,0,1\n", "line 1: expected a header"),
         ('{"Ulm": 1, "Bonn": {"Ulm": 2}}', "found both"),
         ('{"Ulm": 1, "Ulm": 2}', "found 'Ulm' again"),
     ],

@@ -44,10 +44,10 @@ def test_a_workbook_with_its_own_titles(tmp_path):
     assert graph.nodes["Basel"]["demand"] == 55
 
 
-def test_a_cost_for_each_kilometre_is_not_the_weight(file):
+def test_a_cost_for_each_kilometre_gives_way_to_the_whole_cost(file):
     with pytest.warns(rce.RCEWarning, match="'Cost/km' is not used"):
-        graph = rce.read_network(file("from,to,Length km,Cost/km\nA,B,70,3\n"))
-    assert graph.edges["A", "B"]["weight"] == 70
+        graph = rce.read_network(file("from,to,Length km,Cost/km,Cost\nA,B,70,3,9\n"))
+    assert graph.edges["A", "B"]["weight"] == 9
 
 
 @pytest.mark.parametrize("written", ["utf-8", "cp1252"])

@@ -4,12 +4,15 @@ import itertools
 import re
 import shutil
 
+import networkx as nx
+import numpy as np
 import pytest
 
 import pyomo_rce as rce
-from tests.networks import kite, load_graph, thesis_model
+from tests.networks import kite, load_graph, network_model, thesis_model
 
 playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+BOXES = "all => all.map(k => k.getBBox()).map(k => [k.x, k.y, k.x + k.width, k.y + k.height])"
 
 
 @pytest.fixture(scope="module")
@@ -42,12 +45,39 @@ def visit(browser, tmp_path):
 
 def test_names_are_shown_as_text(visit, awkward, awkward_names):
     page = visit(awkward, compare={"<img src=y>": awkward}, notes=["<script>a</script>"])
-    assert page.locator("script, img").count() == 0
+    assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
     assert set(awkward_names) <= set(page.locator("svg text").all_text_contents())
     assert "<script> → $x$" in page.locator("#build").inner_text()
     assert "<img src=y>" in page.locator("#comparison").inner_text()
     assert page.locator("#notes li").inner_text() == "<script>a</script>"
     assert page.title() == "Capacity plan for </title><script>$y^$"
+
+
+def test_names_stay_text_under_the_pointer_and_when_zoomed(visit, awkward, awkward_names):
+    page = visit(awkward)
+    for node, name in zip(page.locator(".node").all(), awkward_names, strict=True):
+        node.hover()
+        assert page.locator(".details").inner_text().startswith(name)
+    node.dblclick()
+    assert name in page.locator("svg g text").all_text_contents()
+    assert page.locator("img, .details *").count() == 0
+
+
+def test_400_nodes_have_no_colliding_labels_at_any_zoom(visit):
+    graph = rce.read_network("topohub:gabriel/400/0")
+    graph = nx.relabel_nodes(graph, {node: f"WARMINSTER {at}" for at, node in enumerate(graph)})
+    model = network_model(graph, rce.Box(0.1), source="WARMINSTER 0", demand=1, capacity=3)
+    page, counts = visit(rce.solve(model, "nominal")), []
+    for _ in range(3):
+        boxes = np.array(page.locator("svg text:visible").evaluate_all(BOXES))
+        overlaps = ((boxes[:, None, :2] < boxes[:, 2:]) & (boxes[:, None, 2:] > boxes[:, :2])).all(
+            2
+        )
+        assert overlaps.sum() == len(boxes) > 10
+        counts.append(len(boxes))
+        page.get_by_label("Zoom in").click()
+    page.get_by_text("All", exact=True).click()
+    assert page.locator("svg text:visible").count() == counts[0]
 
 
 def test_a_narrow_screen_needs_no_sideways_scrolling(visit, example):

@@ -92,7 +92,7 @@ class Diamond(pyros.UncertaintySet):
 
 class Round(Diamond):
     def total(self, sizes):
-        return sum(size**2 for size in sizes)
+        return sum(size**4 for size in sizes)
 
 
 def relations(p):

@@ -15,7 +15,8 @@ from pyomo_rce._frontends.record import refuse_transformed
 from pyomo_rce._frontends.refusals import check_fixed_recourse
 from pyomo_rce._frontends.solve import Request, load, planned_result
 from pyomo_rce._model.declarations import declared_in
-from pyomo_rce._model.extraction import Extraction, extract, part_blocks
+from pyomo_rce._model.extracted import Extraction
+from pyomo_rce._model.extraction import extract, part_blocks
 from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._network.description import networks_in
 from pyomo_rce._network.routing.paths import add_candidates
@@ -85,6 +86,7 @@ def calibrate(
     )
     has_all_paths = _with_more_paths(block)
     extraction = extract(model, Keywords([demands[at] for at in places], within))
+    check_fixed_recourse(extraction, Method.ARC)
     planner = _planner(extraction.problem)
     rule = None if block._protection else RuleOfThumb.of(network, values, carry)
     shortest = None
@@ -172,7 +174,6 @@ def _demands(block: Any, history: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]
 
 
 def _planner(problem: Problem) -> Planner:
-    check_fixed_recourse(problem, Method.ARC)
     if (problem.variables.view > 0).any():
         raise ModelError(
             "calibrate routes each observation with every demand known, but some flows may see "
