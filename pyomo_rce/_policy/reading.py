@@ -220,7 +220,9 @@ def _read_forms(given: FunctionsV1, count: int, width: int) -> Forms:
 def _read_set(given: SetV1, dimension: int) -> SetForm:
     size = max(len(given["lower"]), dimension)
     inside, spread, corners = given["inside"], given["spread"], given["corners"]
-    if corners == [] or any(cone["shape"][0] < 2 for cone in given["cones"]):
+    if (corners is not None and not corners) or any(
+        cone["shape"][0] < 2 for cone in given["cones"]
+    ):
         raise ValueError("its set has an empty part")
     return SetForm(
         dimension,

@@ -180,7 +180,7 @@ def _wide_series(sheet: Sheet, header: int, index: NodeIndex) -> Series:
     if stacked := _stacked_header(sheet, header):
         header, names = stacked
         headings = ["time"] + [f"{ends[0]}->{ends[1]}" for ends in names[1:]]
-    given = [*unit_row(sheet, header), *[""] * len(headings)]
+    given = [*unit_row(sheet, header, [0]), *[""] * len(headings)]
     caption, rows = sheet.caption(header), body_rows(sheet, header, len(headings))
     captions = [
         with_unit(k, given[i]) if given[i] or _has_unit(k, index) else caption

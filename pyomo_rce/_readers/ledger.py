@@ -44,6 +44,7 @@ class Ledger:
     unknown: dict[str, str] = field(default_factory=dict)
     per_flow: set[str] = field(default_factory=set)
     notes: dict[str, None] = field(default_factory=dict)
+    _factors: dict[tuple[Any, ...], float] = field(default_factory=dict)
 
     @classmethod
     def after(cls, network: Any) -> "Ledger":
@@ -89,8 +90,33 @@ class Ledger:
         link: Mapping[str, Any] | None = None,
     ) -> float:
         """`own` is the cell's unit. `link` has the length and the lanes, if they are known."""
-        if (kind := KINDS.get(role)) is None:
+        if role not in KINDS:
             return value
+        key = (source.name, heading, getattr(heading, "role", ""), role, own, bool(value))
+        if (factor := self._factors.get(key)) is None:
+            factor, is_alike = self._factor(
+                source, place, bool(value), heading, role, own, link or {}
+            )
+            if is_alike:
+                self._factors[key] = factor
+        if factor == 1:
+            return value
+        if not math.isfinite(value := float(f"{value * factor:.15g}")):
+            raise source.expected(place, f"a smaller number for {role}", value)
+        return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+    def _factor(
+        self,
+        source: "Source",
+        place: "Place",
+        matters: bool,
+        heading: str,
+        role: str,
+        own: Unit | None,
+        link: Mapping[str, Any],
+    ) -> tuple[float, bool]:
+        """Also whether it serves every such cell of the column. A 0 is 0 in any unit."""
+        kind = KINDS[role]
         stated = unit_in(heading, role)
         unit = own.over(stated) if own else stated
         entry = _Entry(
@@ -101,19 +127,15 @@ class Ledger:
         if stated is None or not (stated.per_length or stated.per_lane):
             entry.check_understood(kind, unit)
         if unit is None:
-            factor = entry.unlabelled(kind) if value else 1.0
+            factor = entry.unlabelled(kind) if matters else 1.0
         elif kind == "money":
-            factor = entry.of_cost(unit, role, link or {}, value)
+            factor = entry.of_cost(unit, role, link, matters)
         else:
             measure = unit.flow if kind == "flow" else Amount("m", unit.length or 0.0)
             label = re.sub(r"(?i)\s*(/|\bper\b)\s*(lane|ln)\b", "", unit.label)
             factor = entry.into(kind, measure, label) if measure else entry.unlabelled(kind)
-            factor *= entry.lanes(link or {}) if unit.per_lane else 1.0
-        if factor == 1:
-            return value
-        if not math.isfinite(value := float(f"{value * factor:.15g}")):
-            raise source.expected(place, f"a smaller number for {role}", value)
-        return int(value) if value.is_integer() and abs(value) < 2**53 else value
+            factor *= entry.lanes(link) if unit.per_lane else 1.0
+        return factor, not (unit and (unit.per_lane or unit.per_length or unit.per_amount))
 
 
 @dataclass
@@ -197,12 +219,12 @@ class _Entry:
         self.ledger.notes[f"{_capital(self.column)} is multiplied by the lanes"] = None
         return float(link["lanes"])
 
-    def of_cost(self, unit: Unit, role: str, link: Mapping[str, Any], value: float) -> float:
+    def of_cost(self, unit: Unit, role: str, link: Mapping[str, Any], matters: bool) -> float:
         if measure := _money(unit):
             scale = {1e3: "k", 1e6: "million ", 1e9: "billion "}.get(measure.size, "")
             factor = self.into("money", measure, f"{scale}{measure.kind}".strip())
         else:
-            factor = self.unlabelled("money") if value else 1.0
+            factor = self.unlabelled("money") if matters else 1.0
         period = unit.per_period
         if unit.per_amount:
             self.ledger.per_flow.add(role)

@@ -51,7 +51,7 @@ def is_unlimited(value: object) -> bool:
 
 def split_unit(cell: str) -> tuple[str, str]:
     """'$2.5' and '10 Gbps' as a number and a unit. Any other cell comes back whole."""
-    found = _WITH_UNIT.fullmatch(cell) if len(cell) < 60 and not cell.isdecimal() else None
+    found = _WITH_UNIT.fullmatch(cell) if len(cell) < 60 and cell.strip("0123456789.,") else None
     unit = f"{found[2] or ''} {found[4]}".strip() if found else ""
     return (found[1] + found[3], unit) if found and unit and parse_unit(unit) else (cell, "")
 

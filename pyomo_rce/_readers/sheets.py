@@ -91,16 +91,20 @@ def read_sheets(source: Source, kind: Format) -> list[Sheet]:
 
 def _sections(sheet: Sheet) -> list[Sheet]:
     """pyNTM puts several tables in one file, each under a title. Their rows may be short."""
-    titles = [re.fullmatch(r"[A-Z_]+_TABLE", "".join(row.cells)) for row in sheet.rows]
+    titles = [re.fullmatch(r"[A-Z_]+_TABLE", _title(row)) for row in sheet.rows]
     starts = [at for at, title in enumerate(titles) if title]
     if not any(title and title[0] in ("INTERFACES_TABLE", "DEMANDS_TABLE") for title in titles):
         return [sheet]
     sheets = []
     for start, end in pairwise([*starts, len(sheet.rows)]):
-        title = "".join(sheet.rows[start].cells)
+        title = _title(sheet.rows[start])
         named = replace(sheet.source, name=f"{sheet.source.name}, {title}")
         sheets += [Sheet(named, sheet.rows[start + 1 : end], title)] * (end - start > 2)
     return sheets
+
+
+def _title(row: Row) -> str:
+    return row.cells[0].upper().replace(" ", "_") if not any(row.cells[1:]) else ""
 
 
 def _mark_header(sheet: Sheet) -> None:

@@ -72,18 +72,15 @@ def no_header_error(sheet: Sheet, wanted: str, roles: str = "") -> FileError:
     return sheet.source.error(row.line, f"expected {wanted}, found {found}{how}")
 
 
-def unit_row(sheet: Sheet, header: int) -> list[str]:
-    """Take out a row under the header that has only units, and return its cells."""
+def unit_row(sheet: Sheet, header: int, keys: Iterable[int]) -> list[str]:
+    """Take out a row of units under the header, and return its cells.
+
+    Such a row has no numbers, and nothing in the columns of the `keys`: the nodes or the time.
+    """
     cells = sheet.rows[header + 1].cells if header + 2 < len(sheet.rows) else []
     texts = [cell.strip("[]()-– ") for cell in cells]
-    is_unit = [bool(parse_unit(text)) for text in texts]
-    is_apart = not any(texts[:1]) or all(
-        unit or not text for unit, text in zip(is_unit, texts, strict=True)
-    )
-    # A link between the nodes 'kW' and 'm' is less likely than units in every column.
-    if not (any(is_unit) and is_apart) or any(
-        looks_numeric(k) and not parse_unit(k) for k in cells
-    ):
+    has_keys = any(texts[at] for at in keys if at < len(texts))
+    if not cells or has_keys or any(looks_numeric(k) and not parse_unit(k) for k in cells):
         return []
     del sheet.rows[header + 1]
     return texts
@@ -118,8 +115,9 @@ def read_table(sheet: Sheet, header: int, vocabulary: Vocabulary) -> Table:
     line, headings = sheet.rows[header]
     headings = headings[: filled_width(headings)]
     positions, dialect = _column_positions(sheet, line, headings, vocabulary), dialect_of(headings)
+    keys = [at for name, at in positions.items() if name in ("origin", "destination", "node")]
     has_amounts = any(name in KINDS or name.isdecimal() for name in positions)
-    units = (unit_row(sheet, header) if has_amounts else []) + [""] * len(headings)
+    units = (unit_row(sheet, header, keys) if has_amounts else []) + [""] * len(headings)
     rows, unused = body_rows(sheet, header, len(headings)), []
     for position, heading in enumerate(headings):
         if position in positions.values() or getattr(heading, "role", None) == IGNORE:
