@@ -4,28 +4,36 @@ theme:
   font: false
 nav:
   - index.md
-  - Tutorial: tutorial.md
-  - How to:
-      - Model a network: networks.md
+  - Tutorials:
+      - A first plan, without code: first-plan.md
+      - A first model in Python: tutorial.md
+  - How-to guides:
+      - Read your files: files.md
       - Plan for failures: failures.md
       - Say when to build: periods.md
-      - Use the command line: command-line.md
-      - Read your files: files.md
       - Plan from measured traffic: history.md
+      - Hand on a report: reports.md
+      - Model a network: networks.md
       - Make any model robust: models.md
+      - Use a transformation: transformations.md
       - Use and save a plan: plans.md
-      - Cross-check with PyROS: cross-check.md
       - Simulate: simulation.md
-      - Plot and report: reports.md
+      - Cross-check with PyROS: cross-check.md
       - Come from PyROS or RSOME: migrating.md
-      - Examples: examples.md
-  - Mathematics: mathematics.md
-  - Reference: reference.md
-  - Glossary: glossary.md
-  - Performance: performance.md
-  - The thesis's experiments: experiments.md
-  - Limits: limits.md
-  - Architecture: architecture.md
+      - Textbook examples: examples.md
+  - Explanation:
+      - The ideas: ideas.md
+      - Choose the set, the routing and the method: choosing.md
+      - Limits: limits.md
+      - Performance: performance.md
+      - The thesis's experiments: experiments.md
+      - Mathematics: mathematics.md
+      - Architecture: architecture.md
+  - Reference:
+      - Command line: command-line.md
+      - Python: reference.md
+      - The plan file: plan-file.md
+      - Glossary: glossary.md
 markdown_extensions:
   - tables
   - pymdownx.superfences

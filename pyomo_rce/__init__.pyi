@@ -16,6 +16,7 @@ from ._model.declarations import Uncertainty as Uncertainty
 from ._model.polyhedron import Polyhedron as Polyhedron
 from ._model.polyhedron import norm as norm
 from ._network.block import NetworkFlow as NetworkFlow
+from ._network.example import example as example
 from ._network.failures import Failures as Failures
 from ._network.growth import Growth as Growth
 from ._network.hose import Hose as Hose
@@ -47,3 +48,5 @@ from ._studies.fitting import fit_set as fit_set
 from ._studies.generator import random_instance as random_instance
 from ._studies.replay import replay as replay
 from ._studies.simulation import simulate as simulate
+
+__version__: str

@@ -7,6 +7,8 @@ from typing import Any
 
 from pyomo.core.base.component_namer import index_repr
 
+from pyomo_rce._pyomo_private import index_in_parent
+
 
 class Names(Sequence[str]):
     """It keeps no hold on the model."""
@@ -23,7 +25,7 @@ class Names(Sequence[str]):
             parent = component.parent_component()
             if id(parent) not in prefixes:
                 prefixes[id(parent)] = parent.name, parent.is_indexed()
-            parts.append((prefixes[id(parent)], component._index))
+            parts.append((prefixes[id(parent)], index_in_parent(component)))
         return cls(
             lambda: (name + index_repr(at) if indexed else name for (name, indexed), at in parts),
             len(parts),

@@ -48,6 +48,12 @@ def cross_check(
 
     Raises:
         ModelError: The policy is not this model's, or `mode="solve"` meets information sets.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> m = rce.example(rce.Box(deviation=0.25))
+        >>> rce.cross_check(m, rce.solve(m).policy).verdict
+        'confirmed'
     """
     _check_arguments(policy, mode, time_limit)
     clock = Clock(time_limit)

@@ -24,6 +24,12 @@ class CrossCheck:
         violated: The name of a constraint or bound that the policy breaks.
         scenario: The value of each parameter, by name, at which it does so.
         seconds: The time that the check took.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> m = rce.example(rce.Box(deviation=0.25))
+        >>> rce.cross_check(m, rce.solve(m, "nominal").policy).verdict
+        'refuted'
     """
 
     verdict: Verdict

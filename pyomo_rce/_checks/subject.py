@@ -24,6 +24,7 @@ from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._model.extracted import Extraction
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._problem.forms import Rule
+from pyomo_rce._pyomo_private import stated_bounds
 
 
 @dataclass(frozen=True)
@@ -138,8 +139,7 @@ class Subject:
                 continue
             if variable.fixed:
                 yield Row(f"the fixed value of {name}", variable - variable.value, size, True)
-            # The public bounds would hide a Param inside a max() with the domain's bound.
-            for low, high in (variable.domain.bounds(), (variable._lb, variable._ub)):
+            for low, high in (variable.domain.bounds(), stated_bounds(variable)):
                 yield from _sides(f"a bound of {name}", low, variable, high, size)
 
     def _certain_data(self) -> dict[int, Any]:

@@ -263,9 +263,9 @@ def _settle_expansion_costs(
         (u, v, k) for u, v, k in graph.edges(data=True) if "capacity" in k and "modules" not in k
     ]
     free = [(u, v) for u, v, k in growing if not (k.get("expansion_cost") or k.get("fixed_cost"))]
-    if arguments.expansion_cost is not None or keywords["budget"] == 0:
+    if arguments.expansion_cost is not None:
         return
-    if free:
+    if free and keywords["budget"] in (None, math.inf):
         named = "any link" if len(free) == len(growing) else listing(f"{u} - {v}" for u, v in free)
         notes.append(
             f"Adding capacity costs nothing on {named}, so the plan builds there as it likes; a "

@@ -9,21 +9,46 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib.metadata import version
 from typing import Any, NoReturn
 
+from pyomo_rce import __version__
 from pyomo_rce._cli import flags
 from pyomo_rce._errors import RCEError, RCEWarning, SizeError, SolverError
 from pyomo_rce._solvers.clock import Clock
 
 _NO_PLAN, _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 1, 2, 130, 141
+# What each command does, an example, and what the example does.
 _COMMANDS = {
-    "solve": "find the plan with the least worst-case cost",
-    "compare": "solve by every method, side by side",
-    "route": "put real demands, or a whole history, through a saved plan",
-    "report": "write a page about a saved plan",
-    "check": "have PyROS check a plan",
-    "experiment": "run the thesis's experiments",
+    "solve": (
+        "find the cheapest plan that serves every demand in a set",
+        "links.csv --demands demands.csv --deviation 20% --fail links --save plan.json",
+        "This plans for demands that may stray by 20%, even if any one link fails.",
+    ),
+    "compare": (
+        "solve by every method, and show the plans side by side",
+        "links.csv --demands demands.csv --deviation 20%",
+        "This shows what it costs to plan for 20% more, and what rerouting saves.",
+    ),
+    "route": (
+        "put real demands, or a whole history, through a saved plan",
+        "plan.json demands.csv --csv flows.csv",
+        "This says whether the plan carries those demands, and writes each link's flow.",
+    ),
+    "report": (
+        "write a page about a saved plan",
+        "plan.json plan.html",
+        "This writes one file, which any browser shows without a network.",
+    ),
+    "check": (
+        "have the solver PyROS check a plan",
+        "links.csv --demands demands.csv --deviation 20% --plan plan.json",
+        "This searches the set for demands that the plan does not serve.",
+    ),
+    "experiment": (
+        "run the experiments of the 2006 thesis on public networks",
+        "results --quick",
+        "This solves 24 small cases, and writes tables and plots to the folder results.",
+    ),
 }
 
 
@@ -67,19 +92,21 @@ def _parser(first_word: list[str]) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="pyomo-rce",
         description="Plan network capacity that serves every demand in a stated set.",
-        epilog="Try: pyomo-rce solve topohub:sndlib/norway",
+        epilog="For a first plan, run: pyomo-rce solve topohub:sndlib/norway",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {version('pyomo-rce')}")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     parsers = {
         name: commands.add_parser(
             name,
             help=purpose,
             description=f"{purpose[0].upper()}{purpose[1:]}.",
+            epilog=f"For example:\n\n  pyomo-rce {name} {example}\n\n{meaning}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
-        for name, purpose in _COMMANDS.items()
+        for name, (purpose, example, meaning) in _COMMANDS.items()
     }
     flags.add_solve(parsers["solve"])
     flags.add_compare(parsers["compare"])
@@ -100,8 +127,9 @@ def _plain_output(said: dict[str, None]) -> Iterator[None]:
             said[str(message)] = None
             _say("warning", message)
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     # Pyomo logs each error to standard output before it raises it.
     disabled = logging.root.manager.disable
     logging.disable(logging.CRITICAL)

@@ -11,7 +11,7 @@ from typing import Any
 from pyomo_rce._cli import failures, other_plans, output, periods
 from pyomo_rce._cli.case import Case, load_case
 from pyomo_rce._cli.flags import refuse
-from pyomo_rce._frontends.progress import Progress
+from pyomo_rce._frontends.progress import Progress, overwriting
 from pyomo_rce._frontends.solve import solve
 from pyomo_rce._network.costs import cost_parts
 from pyomo_rce._network.failure_blocks import can_fail
@@ -100,7 +100,7 @@ def run(arguments: Namespace) -> int:
 @contextmanager
 def _mentioning_ctrl_c(clock: Clock) -> Iterator[None]:
     def mention() -> None:
-        clear = "\r\x1b[K" if sys.stderr.isatty() else ""
+        clear = overwriting("") if sys.stderr.isatty() else ""
         print(f"{clear}pyomo-rce: note: Ctrl-C stops, and keeps the best plan.", file=sys.stderr)
 
     timer = threading.Timer(max(_LONG_SECONDS - clock.elapsed, 0), mention)

@@ -15,6 +15,7 @@ from pyomo_rce._model.declarations import Uncertainty
 from pyomo_rce._network.block import NetworkFlow
 from pyomo_rce._policy.policy import plan_of
 from pyomo_rce._policy.result import Result
+from pyomo_rce._problem.aims import WORST
 from pyomo_rce._sets.box import Box, CoupledBox
 from pyomo_rce._studies.generator import random_instance
 from pyomo_rce._studies.optima import hindsight_costs
@@ -25,6 +26,7 @@ METHODS = ("nominal", "peak", "rc", "aarc", "arc")
 POLICIES = ("unrefined", "refined", "reoptimized")
 # Two costs are equal if they are within the gap to which each is solved.
 GAP = TOLERANCE
+_TRAINING_SAMPLES = 200
 
 Record = dict[str, Any]
 
@@ -73,8 +75,18 @@ class _Measurement:
             self._solve("arc", coupled, "arc")
         if self._case.instance == 1 and record["status"] == "optimal":
             refined = self._solve("refined", coupled, "aarc", refine=True)
+            usual = self._solve(
+                "usual", coupled, "aarc", refine=True, objective=self._mean_day(refined)
+            )
             if record["status"] == "optimal":
-                self._simulate(affine, refined)
+                self._simulate(affine, refined, usual)
+
+    def _mean_day(self, solved: Result) -> Any:
+        """Of other samples than are simulated. An affine rule's mean cost is its cost there."""
+        if solved.policy is None:
+            return WORST
+        seed = self._settings.seed_of(self._case) + 2
+        return draw(plan_of(solved.policy), _TRAINING_SAMPLES, seed).mean(axis=0)[None]
 
     def _model(self, within: Any) -> Any:
         given = {key: self._instance.graph[key] for key in ("source", "budget", "module")}
@@ -84,9 +96,13 @@ class _Measurement:
         model.swing = Uncertainty(model.net.demand, within=within)
         return model
 
-    def _solve(self, name: str, model: Any, method: str, refine: bool = False) -> Result:
+    def _solve(
+        self, name: str, model: Any, method: str, refine: bool = False, objective: Any = WORST
+    ) -> Result:
         record = self._record
-        result = solve(model, method, gap=GAP, time_limit=self._time_limit, refine=refine)
+        result = solve(
+            model, method, gap=GAP, time_limit=self._time_limit, refine=refine, objective=objective
+        )
         record[name] = None if result.objective is None else _rounded(result.objective)
         record["seconds"][name] = result.seconds
         # A refinement that is cut short still has the optimal worst case, and says "optimal".
@@ -96,8 +112,8 @@ class _Measurement:
             record["note"] += f"{'; ' if record['note'] else ''}{name}: {status}"
         return result
 
-    def _simulate(self, unrefined: Result, refined: Result) -> None:
-        assert unrefined.policy and refined.policy
+    def _simulate(self, unrefined: Result, refined: Result, usual: Result) -> None:
+        assert unrefined.policy and refined.policy and usual.policy
         started, record, plan = time.perf_counter(), self._record, plan_of(refined.policy)
         points = draw(plan, self._settings.samples, self._settings.seed_of(self._case) + 1)
         hindsight = hindsight_costs(plan, points)
@@ -113,6 +129,12 @@ class _Measurement:
                 **_spread("improvement_on_rc", 100 * (1 - cost / record["rc"])),
             }
             for name, cost in zip(POLICIES, costs, strict=True)
+        }
+        cost = rule_costs(plan_of(usual.policy), points)[0]
+        record["ordinary_days"] = {
+            "loss": _spread("loss", 100 * (cost / hindsight - 1))["loss_mean"],
+            "rise": round(100 * (usual.policy.objective / record["aarc"] - 1), 6) + 0.0,
+            "gap": round(100 * (refined.gap or 0), 6),
         }
         record["seconds"]["simulation"] = time.perf_counter() - started
 

@@ -4,7 +4,7 @@ from itertools import product
 
 from pyomo_rce._experiments.measure import POLICIES
 from pyomo_rce._experiments.published import published
-from pyomo_rce._experiments.tables import Results, Table, percent
+from pyomo_rce._experiments.tables import CELL, Results, Table, percent
 
 _STATUSES = {"time_limit": "out of time", "error": "failed"}
 
@@ -26,7 +26,7 @@ def findings(results: Results) -> list[str]:
                 f"Mean loss against hindsight, {model} model, deviation {percent(deviation)}, "
                 f"budget {budget:.15g}: refined rule {loss['refined']:.2f}%, re-optimised routing "
                 f"{loss['reoptimized']:.2f}%, unrefined rule {loss['unrefined']:.2f}%"
-                + (f" (thesis: {theirs:.2f}%)." if theirs > 0 else ".")
+                + (f" (the thesis, on its own instances: {theirs:.2f}%)." if theirs > 0 else ".")
             )
     return lines
 
@@ -36,6 +36,7 @@ def comparisons(results: Results) -> list[Table]:
         _worst_cases(results),
         _simulated(results, "loss", "Experiment 2: mean percent loss against hindsight"),
         _simulated(results, "improvement", "Experiment 2: mean percent improvement on RC"),
+        _ordinary_days(results),
     ]
 
 
@@ -56,6 +57,24 @@ def _worst_cases(results: Results) -> Table:
     header = ["Model", "Deviation", "RC, thesis", "RC", "RC exact", "AARC, thesis", "AARC", "ARC"]
     title = "Experiment 1: percent loss over nominal, mean over budgets"
     return Table("worst_case", title, [*header, "AARC = ARC"], rows)
+
+
+def _ordinary_days(results: Results) -> Table:
+    """What a rule gains by minimising the mean cost, and what its worst case loses."""
+    settings, rows = results.settings, []
+    budget, days = (
+        min(settings.budgets),
+        results.ordinary_days.groupby(CELL)[["loss", "rise", "gap"]],
+    )
+    for model, deviation in product(settings.models, settings.deviations):
+        cell = (model, budget, deviation)
+        loss, rise, gap = days.mean().loc[cell]
+        refined = results.averages.loss_mean.loc[cell]["refined"]
+        rows.append([model, percent(deviation), refined, gap, loss, rise])
+    header = ["Model", "Deviation", "Refined rule's loss", "Its proven gap"]
+    header += ["Mean-cost rule's loss", "Rise in its guarantee"]
+    title = f"Experiment 3: a rule for the least mean cost, in percent, budget {budget:.15g}"
+    return Table("ordinary_days", title, header, rows)
 
 
 def _simulated(results: Results, measure: str, title: str) -> Table:

@@ -21,6 +21,7 @@ SIMULATED = [
     for name in ("loss", "improvement", "improvement_on_rc")
     for end in ("mean", "max", "min")
 ]
+_DAYS = ("loss", "rise", "gap")
 # The thesis's names where it has them. Its RC is the plan for every demand at its peak.
 _COSTS = {"RC": "peak", "RC exact": "rc", "AFF": "aarc", "ARC": "arc", "CER": "nominal"}
 _LOSSES = {"PLR": "peak", "PL RC exact": "rc", "PLA": "aarc", "PL ARC": "arc"}
@@ -43,15 +44,17 @@ class Results:
     cases: pd.DataFrame
     simulations: pd.DataFrame
     timings: pd.DataFrame
+    ordinary_days: pd.DataFrame
 
     @classmethod
     def of(cls, settings: Settings, records: Iterable[Record]) -> "Results":
         columns, steps = [*KEYS, "status", *METHODS, "note"], [*METHODS, "refined", "simulation"]
-        cases, simulations, timings = [], [], []
+        cases, simulations, timings, days = [], [], [], []
         for record in records:
             key = [record[name] for name in KEYS]
             cases.append([record.get(name) for name in columns])
             timings.append([*key, *(record["seconds"].get(name) for name in steps)])
+            days.append([*key, *map(record.get("ordinary_days", {}).get, _DAYS)])
             for policy in POLICIES if record["instance"] == 1 else ():
                 found = record.get("simulation", {}).get(policy, {})
                 simulations.append([*key, record["status"], policy, *map(found.get, SIMULATED)])
@@ -64,6 +67,7 @@ class Results:
             frame(cases, columns, METHODS),
             frame(simulations, [*KEYS, "status", "policy", *SIMULATED], SIMULATED),
             frame(timings, [*KEYS, *steps], steps),
+            frame(days, [*KEYS, *_DAYS], _DAYS),
         )
 
     @cached_property

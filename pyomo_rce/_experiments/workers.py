@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
@@ -14,6 +15,8 @@ from pyomo_rce._errors import ModelError, SolverError
 
 # Tasks that wait on a cluster's scheduler: enough for any workers that join, yet a fixed number.
 _CLUSTER_QUEUE = 1000
+# Windows cannot wait on more processes than this at once.
+_MOST_ON_WINDOWS = 61
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -25,6 +28,7 @@ def results(
 ) -> Generator[tuple[tuple[Any, ...], Any], None, None]:
     """Each task with `function(*task)`, as soon as it is finished. Few are held at a time."""
     count = workers or _core_count()
+    count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
     queue = _CLUSTER_QUEUE if scheduler else 2 * count
     remaining = iter(tasks)
     with _cluster(scheduler) if scheduler else _processes(count) as executor:
@@ -35,7 +39,8 @@ def results(
                     running[executor.submit(function, *task)] = task
                 if not running:
                     return
-                done = wait(running, return_when=FIRST_COMPLETED).done
+                # On Windows, Ctrl-C cannot end a wait that has no time limit.
+                done = wait(running, 1.0, FIRST_COMPLETED).done
                 for future in sorted(done, key=lambda f: f.cancelled() or bool(f.exception())):
                     yield running.pop(future), future.result()
         except Exception as error:

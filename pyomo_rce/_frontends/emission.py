@@ -23,6 +23,7 @@ from pyomo_rce._counterpart.counterpart import Counterpart
 from pyomo_rce._entries import entries_of
 from pyomo_rce._model.extracted import Extraction
 from pyomo_rce._model.holdings import nodes_of
+from pyomo_rce._pyomo_private import set_stated_bounds
 
 
 class Emission:
@@ -110,8 +111,9 @@ class Emission:
         program = self._counterpart.program
         bounds = zip(program.lower[columns].tolist(), program.upper[columns].tolist(), strict=True)
         for variable, (lower, upper) in zip(variables, bounds, strict=True):
-            variable._lb = lower if lower > -math.inf else None
-            variable._ub = upper if upper < math.inf else None
+            set_stated_bounds(
+                variable, lower if lower > -math.inf else None, upper if upper < math.inf else None
+            )
         return variables
 
     def _without_nonlinear_costs(self) -> tuple[sparse.csr_array, sparse.csr_array]:

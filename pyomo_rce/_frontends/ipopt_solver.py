@@ -11,6 +11,7 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults
 from pyomo_rce._errors import RCEWarning, SolverError, listing
 from pyomo_rce._frontends.nonlinear_reading import NonlinearReading
 from pyomo_rce._frontends.pyomo_solver import ENDINGS, FILE_KEYWORDS, PyomoSolver
+from pyomo_rce._pyomo_private import attach_symbols
 from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.ipopt import minimise
 from pyomo_rce._solvers.ipopt_call import Answer, import_cyipopt
@@ -63,7 +64,7 @@ class IpoptSolver(PyomoSolver):
         results.solver.wallclock_time = clock.elapsed
         results.problem.sense = pyo.minimize if reading.sense > 0 else pyo.maximize
         results.problem.number_of_variables = len(reading.variables)
-        results._smap = results._smap_id = None
+        attach_symbols(results, None)
         if answer.ending == "optimal":
             _attach(results, model, reading, answer)
             if load_solutions:
@@ -93,4 +94,4 @@ def _attach(results: SolverResults, model: Any, reading: NonlinearReading, answe
             symbols.addSymbol(constraint, f"c{at}")
             solution.constraint[f"c{at}"] = {"Dual": reading.sense * float(answer.duals[at])}
     results.solution.insert(solution)
-    results._smap = symbols
+    attach_symbols(results, symbols)

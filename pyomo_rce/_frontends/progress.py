@@ -1,6 +1,7 @@
 """Progress of a long solve: time, objective, bound, gap and stage."""
 
 import math
+import shutil
 import sys
 import threading
 from collections.abc import Iterator
@@ -72,5 +73,11 @@ class Progress:
         if done.wait(max(_QUIET_SECONDS - self._clock.elapsed, 0)):
             return
         while not done.wait(0.25):
-            print(f"\r{self._line()}\x1b[K", end="", file=sys.stderr, flush=True)
-        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            print(overwriting(self._line()), end="", file=sys.stderr, flush=True)
+        print(overwriting(""), end="", file=sys.stderr, flush=True)
+
+
+def overwriting(text: str) -> str:
+    """In place of the terminal's last line. Not every console knows the code that erases one."""
+    width = shutil.get_terminal_size().columns - 1
+    return f"\r{text[:width]:<{width}}\r"

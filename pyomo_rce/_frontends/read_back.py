@@ -35,6 +35,15 @@ def policy(model: Any) -> Policy:
     It is checked against the model as that now stands, so that a failed solve, or a constraint
     added after the transformation, cannot pass as robust. A `dual` Suffix gets the price of each
     constraint as the user wrote it, which takes another solve.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pyomo.environ as pyo
+        >>> m = rce.example(rce.Box(deviation=0.25))
+        >>> pyo.TransformationFactory("rce.aarc").apply_to(m)
+        >>> results = pyo.SolverFactory("highs").solve(m)
+        >>> round(rce.policy(m).objective, 2)
+        350.0
     """
     block = _solved_block(model)
     record = block._rce_record

@@ -17,6 +17,7 @@ from pyomo_rce._frontends.changes import Snapshot
 from pyomo_rce._model.uncertainty import Keywords
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._problem.scaling import Scaling
+from pyomo_rce._pyomo_private import set_stated_bounds, stated_bounds
 
 
 @dataclass
@@ -81,7 +82,7 @@ def _holds(outer: Any, inner: Any) -> bool:
 def as_written(block: Any) -> Iterator[None]:
     """Undo the transformation that made this block, for a moment."""
     record = block._rce_record
-    lifted = [(variable, variable._lb, variable._ub, variable.domain) for variable in record.bounds]
+    lifted = [(variable, *stated_bounds(variable), variable.domain) for variable in record.bounds]
     # An objective that was added since only broke ties: the guarantee is of the original one.
     objectives = block.parent_block().component_data_objects(pyo.Objective, active=True)
     paused = [*objectives, *([block] if block.active else [])]
@@ -91,14 +92,16 @@ def as_written(block: Any) -> Iterator[None]:
             component.deactivate()
         for component in record.deactivated:
             component.activate()
-        for variable, _, _, _ in lifted:
+        for variable, low, high, _ in lifted:
             lower, upper, variable.domain = record.bounds[variable]
-            variable._lb = lower if variable._lb is None else variable._lb
-            variable._ub = upper if variable._ub is None else variable._ub
+            set_stated_bounds(
+                variable, lower if low is None else low, upper if high is None else high
+            )
         yield
     finally:
         for variable, lower, upper, domain in lifted:
-            variable._lb, variable._ub, variable.domain = lower, upper, domain
+            set_stated_bounds(variable, lower, upper)
+            variable.domain = domain
         for component in restored:
             component.deactivate()
         for component in paused:
@@ -106,7 +109,16 @@ def as_written(block: Any) -> Iterator[None]:
 
 
 def source_of(component: Any) -> Any:
-    """The user's constraint, objective or variable that a generated component comes from."""
+    """The user's constraint, objective or variable that a generated component comes from.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pyomo.environ as pyo
+        >>> m = rce.example(rce.Box(deviation=0.25))
+        >>> pyo.TransformationFactory("rce.rc").apply_to(m)
+        >>> rce.source_of(m.rce.robust["net.balance[a]", 0]).name
+        'net.balance[a]'
+    """
     block: Any = component.parent_block() if hasattr(component, "parent_block") else None
     if not hasattr(block, "_rce_record") or component.is_indexed():
         raise ModelError(
@@ -120,7 +132,7 @@ def source_of(component: Any) -> Any:
 
 def lift_bounds(variable: Any, bounds: ComponentMap, sides: Collection[int] | None = None) -> None:
     """Remove a variable's lower (0) or upper (1) bound; by default both, and its domain's."""
-    bounds[variable] = (variable._lb, variable._ub, variable.domain)
+    bounds[variable] = (*stated_bounds(variable), variable.domain)
     if sides is None:
         variable.domain = pyo.Reals
     if sides is None or 0 in sides:

@@ -14,6 +14,7 @@ from pyomo_rce._frontends.pyomo_solver import ENDINGS, FILE_KEYWORDS, PyomoSolve
 from pyomo_rce._frontends.solve import solve
 from pyomo_rce._model.kinds import check_is_model
 from pyomo_rce._policy.result import Result
+from pyomo_rce._pyomo_private import know_by_name
 
 
 def _parsed(value: Any) -> Any:
@@ -71,7 +72,7 @@ class RobustSolver(PyomoSolver):
         results = _results(model, result)
         if result.policy:
             solution = Solution()
-            solution._cuid = False
+            know_by_name(solution)
             for variable, value in zip(variables, before, strict=True):
                 solution.variable[variable.name] = {"Value": variable.value}
                 if not load_solutions:

@@ -107,6 +107,12 @@ def solve(
         declaration: `uncertain_params`, `uncertainty_set`, `first_stage_variables`,
             `second_stage_variables` and `objective_focus`, as in PyROS; and `depends_on`, a
             `ComponentMap` from a variable to what it may see.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> result = rce.solve(rce.example(rce.Box(deviation=0.25)))
+        >>> result.status, round(result.objective, 2), round(result.gap, 6)
+        ('optimal', 350.0, 0.0)
     """
     if objective is not WORST:
         declaration["objective"] = objective

@@ -12,6 +12,7 @@ from scipy import sparse
 from pyomo_rce._errors import SetError, listing
 from pyomo_rce._model.listing import as_list, members
 from pyomo_rce._model.uncertainty import LiveParameters, checked_parameters, plain_parameters
+from pyomo_rce._pyomo_private import WithExactlyFixedCoordinates
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.base import UncertaintySet, describe
 from pyomo_rce._sets.form import SetForm
@@ -32,6 +33,12 @@ def to_pyros(within: Any, params: Any) -> Any:
 
     Raises:
         SetError: The set is empty or unbounded, or does not fit the parameters.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> m = rce.example()
+        >>> rce.to_pyros(rce.Box(deviation=0.25), m.net.demand).parameter_bounds
+        [(45.0, 75.0), (30.0, 50.0)]
     """
     given = list(members(as_list(params)))
     owner = given[0].model() if given and hasattr(given[0], "model") else None
@@ -47,7 +54,7 @@ def to_pyros(within: Any, params: Any) -> Any:
     return ConvertedSet(form, plain_parameters(components), describe(within))
 
 
-class ConvertedSet(pyros.UncertaintySet, UncertaintySet):
+class ConvertedSet(WithExactlyFixedCoordinates, pyros.UncertaintySet, UncertaintySet):
     """A `SetForm` written as Pyomo constraints. It remains one of our sets too."""
 
     type = "converted"
@@ -81,11 +88,6 @@ class ConvertedSet(pyros.UncertaintySet, UncertaintySet):
     @property
     def parameter_bounds(self) -> list[tuple[float, float]]:
         return list(zip(self._lower.tolist(), self._upper.tolist(), strict=True))
-
-    def _is_coordinate_fixed(self, config: Any, index: Sequence[int] | None = None) -> list[bool]:
-        # PyROS would take any range below 1e-4 for a single value, whatever the units.
-        fixed = (self._lower == self._upper).tolist()
-        return fixed if index is None else [fixed[at] for at in index]
 
     def point_in_set(self, point: Sequence[float]) -> bool:
         return bool(contains(self._region, self._checked(point)[None, :])[0])

@@ -11,6 +11,7 @@ from pyomo.gdp import Disjunct
 
 from pyomo_rce._model.listing import Sliced, as_list, members
 from pyomo_rce._model.sight import Sight, is_by_index
+from pyomo_rce._pyomo_private import PARENT, is_transformed_disjunct
 
 
 @dataclass(eq=False)
@@ -50,7 +51,7 @@ class _Declaration(ScalarBlock):
     def __setattr__(self, name: str, value: Any) -> None:
         """Notes that the block joins a model, so that it is not missed once it is deleted."""
         super().__setattr__(name, value)
-        if name == "_parent" and value is not None and "_declared" in vars(self):
+        if name == PARENT and value is not None and "_declared" in vars(self):
             self._declared.is_attached = True
 
 
@@ -62,6 +63,13 @@ class Uncertainty(_Declaration):
         within: One of this package's sets, or any PyROS set.
 
     Several declarations are independent of each other.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> m = rce.example()
+        >>> m.swing = rce.Uncertainty(m.net.demand["a"], within=rce.Box(deviation=0.25))
+        >>> round(rce.solve(m).objective, 2)
+        320.0
     """
 
     def __init__(self, params: Any, within: Any) -> None:
@@ -78,6 +86,17 @@ class Adjustable(_Declaration):
             depend on. The default is all of them. To give each variable its own, pass a function
             of its index, as in `lambda p, t: [m.demand[p, s] for s in range(t)]`, or a mapping
             from its index. For an indexed Block, that is the Block's index.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pyomo.environ as pyo
+        >>> m = pyo.ConcreteModel()
+        >>> m.demand, m.made = pyo.Param(initialize=10, mutable=True), pyo.Var()
+        >>> m.balance = pyo.Constraint(expr=m.made == 2 * m.demand)
+        >>> m.swing = rce.Uncertainty(m.demand, within=rce.Box(deviation=0.5))
+        >>> m.later = rce.Adjustable(m.made)
+        >>> print(rce.solve(m).policy.rule(m.made))
+        made = 0 + 2*demand
     """
 
     def __init__(self, variables: Any, on: Any = None) -> None:
@@ -118,7 +137,3 @@ def blocks_of(block: Any, counts: bool = True) -> Iterator[tuple[Any, bool]]:
     for child in block.component_objects((pyo.Block, Disjunct), descend_into=False):
         for data in () if child.is_reference() else child.values():
             yield from blocks_of(data, counts)
-
-
-def is_transformed_disjunct(block: Any) -> bool:
-    return getattr(block, "_transformation_block", None) is not None

@@ -35,6 +35,7 @@ from pyomo_rce._names import Names
 from pyomo_rce._problem.forms import Forms, exact_sum
 from pyomo_rce._problem.parts import marked
 from pyomo_rce._problem.problem import FIRST_STAGE, Problem, Variables
+from pyomo_rce._pyomo_private import stated_bounds
 from pyomo_rce._sets.analysis import analyse
 from pyomo_rce._sets.base import kinds_in
 from pyomo_rce._sets.region import Region
@@ -299,8 +300,7 @@ class _Reading:
                 "interval nor a range of integers. Model it with binary variables."
             )
         bounds = [-math.inf if low is None else low, math.inf if high is None else high]
-        # Only the private bounds keep a Param apart from the domain's own bound.
-        for side, sign, bound in ((0, 1.0, variable._lb), (1, -1.0, variable._ub)):
+        for side, sign, bound in zip((0, 1), (1.0, -1.0), stated_bounds(variable), strict=True):
             if bound is not None and bound.__class__ not in native_numeric_types:
                 terms = self._read(bound, variable)
                 if any(terms):

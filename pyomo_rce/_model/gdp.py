@@ -9,8 +9,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 from pyomo_rce._errors import ModelError, listing
-from pyomo_rce._model.declarations import blocks_of, is_transformed_disjunct
+from pyomo_rce._model.declarations import blocks_of
 from pyomo_rce._model.holdings import held, leaves
+from pyomo_rce._pyomo_private import is_transformed_disjunct, stored_data
 
 _REMEDY = "Use 'gdp.bigm', and give it a bigM= that holds on the whole set."
 
@@ -68,9 +69,9 @@ def _is_estimated(home: Any, constraint: Any, has_moving_bound: bool) -> bool:
 
 
 def _record(block: Any, scope: str, name: str) -> Any:
-    """From the nearest block that has it. Asking Pyomo for it would add an empty one."""
+    """From the nearest block that has it."""
     while block is not None:
-        if found := getattr((block._private_data or {}).get(scope), name, None):
+        if found := getattr(stored_data(block, scope), name, None):
             return found
         block = block.parent_block()
     return {}

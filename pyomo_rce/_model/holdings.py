@@ -5,6 +5,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from pyomo_rce._pyomo_private import stated_bounds
+
 
 def nodes_of(*expressions: Any) -> Iterator[Any]:
     """Each leaf that is no plain number, once. No depth is too great."""
@@ -23,7 +25,7 @@ def nodes_of(*expressions: Any) -> Iterator[Any]:
 
 def leaves(source: Any) -> Iterator[Any]:
     """The mutable Params and the variables in it."""
-    parts = [source._lb, source._ub] if source.ctype is pyo.Var else [source.expr]
+    parts = stated_bounds(source) if source.ctype is pyo.Var else [source.expr]
     return (node for node in nodes_of(*parts) if hasattr(node, "parent_component"))
 
 

@@ -13,9 +13,10 @@ from typing import Any
 import pyomo.environ as pyo
 
 from pyomo_rce._errors import ModelError, RCEError, RCEWarning, listing
-from pyomo_rce._model.declarations import blocks_of, declared_in, is_transformed_disjunct
+from pyomo_rce._model.declarations import blocks_of, declared_in
 from pyomo_rce._model.holdings import held, leaves
 from pyomo_rce._model.listing import members, variables_in
+from pyomo_rce._pyomo_private import is_transformed_disjunct
 
 _REMEDY = "Leave that transformation out, or apply it after rce.rc or rce.aarc."
 

@@ -23,6 +23,14 @@ class Polyhedron(UncertaintySet):
 
     A relation is linear, but its smaller side may add up `abs`, squares and `rce.norm`. It may
     hold certain Params, which count with the values that they have at each solve.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> m = rce.example()
+        >>> total = rce.Polyhedron([m.net.demand["a"] + m.net.demand["b"] <= 110])
+        >>> m.swing = rce.Uncertainty(m.net.demand, within=rce.Box(deviation=0.25) & total)
+        >>> round(rce.solve(m).objective, 2)
+        320.0
     """
 
     def __init__(self, relations: Iterable[Any]) -> None:
@@ -41,6 +49,15 @@ def norm(terms: Any, order: float = 2) -> Any:
     Args:
         terms: A list of expressions, or an indexed Param.
         order: 1 for the sum of their sizes, 2 for their length, or `math.inf` for the largest.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> m = rce.example()
+        >>> moves = [m.net.demand["a"] - 60, m.net.demand["b"] - 40]
+        >>> near = rce.Polyhedron([rce.norm(moves, 1) <= 10])
+        >>> m.swing = rce.Uncertainty(m.net.demand, within=near)
+        >>> round(rce.solve(m).objective, 2)
+        300.0
     """
     listed = list(members(as_list(terms)))
     if order not in (1, 2, math.inf) or not listed:

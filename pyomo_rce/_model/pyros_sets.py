@@ -9,6 +9,7 @@ from scipy import sparse
 
 from pyomo_rce._errors import SetError, listing
 from pyomo_rce._model.polyhedron import convex_form
+from pyomo_rce._pyomo_private import factors_of
 from pyomo_rce._sets.budget import budget_form
 from pyomo_rce._sets.ellipsoid import aligned_form, ellipsoid_form
 from pyomo_rce._sets.form import SetForm, intersection, product
@@ -44,8 +45,9 @@ def _form(described: Any) -> SetForm:
         # A subclass may describe another set, and only its own constraints say which.
         return type(described).set_as_constraint is kind.set_as_constraint
 
-    if defined_as(pyros.CartesianProductSet):
-        return product([_form(part) for part in described._all_sets])
+    # Pyomo has had this kind since 6.10.
+    if hasattr(pyros, "CartesianProductSet") and defined_as(pyros.CartesianProductSet):
+        return product([_form(part) for part in factors_of(described)])
     if described.geometry == pyros.Geometry.DISCRETE_SCENARIOS:
         # With fixed recourse, what holds at each point holds on their hull.
         if not len(described.scenarios):

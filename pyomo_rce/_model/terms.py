@@ -11,6 +11,7 @@ from scipy import sparse
 from pyomo_rce._model.holdings import nodes_of
 from pyomo_rce._model.listing import flat
 from pyomo_rce._problem.forms import Forms, exact_sum
+from pyomo_rce._pyomo_private import apply_operation
 from pyomo_rce._tolerances import ROUNDING
 
 # A key is (column + 1)·stride + (parameter + 1), so the key of a product is the sum of two keys.
@@ -175,7 +176,7 @@ class TermReader:
     def _evaluated(self, node: Any) -> float:
         arguments = [self._constant(argument, node) for argument in node.args]
         try:
-            return _number(node._apply_operation(arguments))
+            return _number(apply_operation(node, arguments))
         except (ArithmeticError, ValueError) as error:
             raise Unreadable(f"cannot evaluate {brief(node)}: {error}. Correct the data") from None
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from pyomo_rce._pyomo_private import stated_bounds
+
 # By the name of each component, the expression of each member; a Var has none to keep.
 Record = dict[str, list[Any]]
 # A bound on these is read like any other row.
@@ -41,8 +43,9 @@ def limited(block: Any, network: Any) -> str | None:
     prices = network.prices or ()
     outputs = [*block.flow.values(), *(block.unserved.values() if prices else ())]
     for each in (each for each in outputs if each.is_variable_type()):
-        is_ours = each.parent_component() is not block.flow and each._ub == 0
-        if each.fixed or each._lb is not None or (each._ub is not None and not is_ours):
+        lower, upper = stated_bounds(each)
+        is_ours = each.parent_component() is not block.flow and upper == 0
+        if each.fixed or lower is not None or (upper is not None and not is_ours):
             return str(each.name)
     return None
 
@@ -58,4 +61,4 @@ def kept(block: Any, names: Iterable[str]) -> Iterator[None]:
 
 def _is_limited(variable: Any) -> bool:
     is_plain = variable.domain is pyo.NonNegativeReals and not variable.fixed
-    return not is_plain or variable._lb is not None or variable._ub is not None
+    return not is_plain or any(end is not None for end in stated_bounds(variable))

@@ -112,6 +112,16 @@ class NetworkFlowData(PartBlock, BlockData):
             unserved_cost: The price of each unit of demand that is not carried: a number, or a
                 mapping by demand. A demand without a price must be carried.
             periods: An `rce.Periods`. What is added at the start of one serves from then on.
+
+        Examples:
+            >>> import pyomo_rce as rce
+            >>> import networkx as nx, pyomo.environ as pyo
+            >>> m = pyo.ConcreteModel()
+            >>> links = {"capacity": 5, "weight": 1, "expansion_cost": 10}
+            >>> m.net = rce.NetworkFlow(graph=nx.path_graph(3), source=0, demand={2: 8}, **links)
+            >>> m.cost = pyo.Objective(expr=m.net.total_cost)
+            >>> round(rce.solve(m).objective, 2)
+            76.0
         """
         if unknown:
             raise ModelError(f"NetworkFlow has no keyword {listing(unknown)}. Check the spelling.")

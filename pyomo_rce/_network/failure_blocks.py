@@ -27,6 +27,7 @@ from pyomo_rce._network.routing.choice import routing_named
 from pyomo_rce._network.states import State
 from pyomo_rce._network.survival import Survival, WrittenState
 from pyomo_rce._problem.parts import Case
+from pyomo_rce._pyomo_private import set_own_activity
 
 # States with up to so many variables in all are written at once, and with too many never.
 FEW_VARIABLES, MOST_VARIABLES = 5_000, 2_000_000
@@ -148,17 +149,16 @@ def failures_ignored(model: Any) -> Iterator[None]:
     """For a moment, no network of the model can fail."""
     blocks = [(k, k._protection) for k in part_blocks(model) if getattr(k, "_protection", None)]
     paused = [each.unwritten if is_unwritten(each) else each.failure for each, _ in blocks]
-    # Pyomo would activate all that is inside a block again, so only its own flag is changed.
-    flags = [(own, own._active) for each in paused for own in each.values()]
+    flags = [(own, own.active) for each in paused for own in each.values()]
     try:
         for own, _ in flags:
-            own._active = False
+            set_own_activity(own, False)
         for block, _ in blocks:
             block._protection = None
         yield
     finally:
         for own, flag in flags:
-            own._active = flag
+            set_own_activity(own, flag)
         for block, protection in blocks:
             block._protection = protection
 

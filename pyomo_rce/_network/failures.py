@@ -34,6 +34,12 @@ class Failures:
             attribute, which holds a group, a list of groups, or names parted by `;`, `,` or `|`.
         at_once: Up to so many of the above fail together.
         share: The part of each demand that must be carried during a failure.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> m = rce.example(failures=rce.Failures(links=[("plant", "b")]))
+        >>> rce.solve(m).policy.sized_by
+        {('plant', 'a'): ()}
     """
 
     links: Any = False

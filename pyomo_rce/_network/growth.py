@@ -24,6 +24,13 @@ class Growth(UncertaintySet):
         gamma: In each period, the `|u|` of all demands sum to at most this.
 
     The parameters are those of one Param whose first index is the period, a number.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> years = rce.Periods({2030: 1, 2035: 1.5})
+        >>> m = rce.example(rce.Growth(deviation=0.1), periods=years)
+        >>> round(rce.solve(m).objective, 2)
+        856.0
     """
 
     _takes_params = True

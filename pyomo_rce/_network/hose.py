@@ -19,6 +19,13 @@ class Hose(UncertaintySet):
         ingress: The most that a node receives, likewise.
 
     The parameters must be indexed by `(origin, destination)`.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> matrix = {("plant", "a"): 30, ("plant", "b"): 30}
+        >>> m = rce.example(rce.Hose(egress=70), demands=matrix)
+        >>> round(rce.solve(m).objective, 2)
+        260.0
     """
 
     _takes_params = True

@@ -34,7 +34,16 @@ from pyomo_rce._problem.problem import Problem
 
 
 def load_policy(path: str | os.PathLike[str]) -> Policy:
-    """Read what `Policy.save` wrote."""
+    """Read what `Policy.save` wrote.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "plan.json")
+        >>> rce.solve(rce.example(rce.Box(deviation=0.25))).policy.save(path)
+        >>> rce.load_policy(path).verify().ok
+        True
+    """
     return Policy(read_plan(path, network_from))
 
 

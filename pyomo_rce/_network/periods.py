@@ -23,6 +23,13 @@ class Periods:
         adaptive: A continuous expansion may follow the demands of the periods before it.
             Otherwise it is scheduled in advance, as modules and fixed charges always are.
         duration: A period's operating cost is multiplied by this: a number, or a mapping by period.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> m = rce.example(periods=rce.Periods({2030: 1, 2035: 1.5}, discount=0.05))
+        >>> schedule = rce.solve(m).policy.schedule()
+        >>> schedule["at_forecast"].round().tolist()
+        [10.0, 40.0]
     """
 
     growth: Any

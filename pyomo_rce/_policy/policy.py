@@ -31,6 +31,13 @@ class Policy:
 
     Where a network has `Failures`, `failed=` takes a list of the edges, nodes or groups that are
     down. The answer is then that state's, under the names of the intact network's components.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> policy = rce.solve(rce.example(rce.Box(deviation=0.25))).policy
+        >>> day = policy.evaluate({"a": 70})
+        >>> day.feasible, round(day["net.expansion[plant,a]"], 2), policy.verify().ok
+        (True, 25.0, True)
     """
 
     def __init__(self, plan: Plan, components: Sequence[Any] | None = None) -> None:

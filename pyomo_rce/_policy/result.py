@@ -59,6 +59,13 @@ class Result:
         calibration: From `rce.calibrate`, a row for each plan that was tried: the `kind` of set,
             its `headroom`, the `cost`, and the share `carried` of what was left out. `enough` marks
             the least size of each kind that passes, and `chosen` the plan itself.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> m = rce.example(rce.Box(deviation=0.25))
+        >>> result = rce.solve(m)
+        >>> round(result.bound, 2), round(result.price(m.net.capacity["plant", "a"]), 2)
+        (350.0, -5.0)
     """
 
     status: str

@@ -54,6 +54,14 @@ def read_demands(
 
     Raises:
         FileError: The file is broken, ambiguous or past a limit.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "matrix.csv")
+        >>> _ = path.write_text(",A,B\\nA,0,5\\nB,3,0\\n")
+        >>> rce.read_demands(path)
+        {('A', 'B'): 5, ('B', 'A'): 3}
     """
     index = NodeIndex(nodes)
     with opened(path, nodes, encoding, decimal, columns) as source:

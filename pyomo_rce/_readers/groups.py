@@ -35,6 +35,14 @@ def read_groups(
 
     Raises:
         FileError: The file is broken or past a limit, or names a link that the graph lacks.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "ducts.csv")
+        >>> _ = path.write_text("duct,from,to\\nriver,Gdansk,Warsaw\\n")
+        >>> rce.read_groups(path, rce.read_network("topohub:sndlib/polska"))
+        {'river': [('Gdansk', 'Warsaw')]}
     """
     with opened(path, graph, encoding, None, columns) as source:
         if (kind := detect_format(source)) not in (Format.WORKBOOK, Format.TEXT_TABLE):

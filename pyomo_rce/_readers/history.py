@@ -68,6 +68,14 @@ def read_history(
 
     Raises:
         FileError: A file is broken, ambiguous or past a limit.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "week.csv")
+        >>> _ = path.write_text("time,A,B\\n1,5,3\\n2,6,2\\n")
+        >>> rce.read_history(path)["A"].tolist()
+        [5.0, 6.0]
     """
     index = NodeIndex(nodes)
     if os.path.isdir(path):

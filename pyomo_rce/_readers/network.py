@@ -61,6 +61,14 @@ def read_network(
 
     Raises:
         FileError: A file is broken, ambiguous or past a limit.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "links.csv")
+        >>> _ = path.write_text("from,to,capacity,length (km),cost per km\\nA,B,10,30,2\\n")
+        >>> rce.read_network(path).edges["A", "B"]
+        {'capacity': 10, 'length': 30, 'weight': 60}
     """
     with mapped(columns) as roles:
         opener = partial(

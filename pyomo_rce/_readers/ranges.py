@@ -33,6 +33,14 @@ def read_ranges(
 
     Raises:
         FileError: The file is broken, ambiguous or past a limit.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "ranges.csv")
+        >>> _ = path.write_text("node,low,high\\nA,5,9\\n")
+        >>> rce.read_ranges(path)
+        {'A': (5, 9)}
     """
     with opened(path, nodes, encoding, decimal, columns) as source:
         found, ranges = _by_demand(source, ("low", "high"), "ranges", nodes), {}

@@ -90,6 +90,14 @@ def write_report(
             `"arc"`, or a label of your own. The plan itself is added if its method is missing.
             The table of `rce.compare` serves too.
         notes: Sentences on the assumptions made.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "plan.html")
+        >>> rce.write_report(rce.solve(rce.example(rce.Box(deviation=0.25))), path)
+        >>> "Guaranteed." in path.read_text(encoding="utf-8")
+        True
     """
     if "result" in getattr(compare, "columns", ()):
         compare = compare["result"].to_dict()

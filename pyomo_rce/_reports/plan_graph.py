@@ -45,6 +45,12 @@ def plan_graph(
         With `Failures` and no `failed`, `worst_load` is the most in any state. An edge also has
         `intact_load` and, if it grows, the failure that it is `sized_by`, in words. With `failed`,
         an edge that is down has `failed=True`.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> graph = rce.plan_graph(rce.solve(rce.example(rce.Box(deviation=0.25))))
+        >>> round(graph.edges["plant", "a"]["added"], 2)
+        25.0
     """
     plan = plan_in(policy)
     planned = PlannedNetwork(plan, _chosen(networks_in(plan.problem), network))

@@ -15,12 +15,12 @@ from matplotlib.ticker import FuncFormatter
 
 from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._policy.policy import Policy
-from pyomo_rce._policy.result import Result
+from pyomo_rce._policy.result import Result, plan_in
 from pyomo_rce._reports.calibration import curves, nines
 from pyomo_rce._reports.drawing import ADDED, ADDED_INK, FULL, INK, Drawing, draw, height_for
 from pyomo_rce._reports.layout import places
 from pyomo_rce._reports.plan_graph import plan_graph
-from pyomo_rce._reports.words import METHODS, amount, counted
+from pyomo_rce._reports.words import METHODS, amount, counted, method_words
 from pyomo_rce._text.numbers import number
 from pyomo_rce._text.tables import printable
 from pyomo_rce._tolerances import SAME
@@ -69,6 +69,10 @@ def plot_network(
         failed: With `Failures`, the one state to show.
         period: With `Periods`, the one to show; by default the last.
         ax: Axes to draw on. By default, a new figure.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> figure = rce.plot_network(rce.solve(rce.example(rce.Box(deviation=0.25))))
     """
     graph = plan_graph(policy, network=network, failed=failed, period=period)
     points = places(graph)
@@ -86,7 +90,7 @@ def plot_network(
     built = f"add {amount(sum(added))} on {counted(len(added), 'link')}" if added else "add nothing"
     built += f" by {graph.graph['period']}" if "period" in graph.graph else ""
     title = f"{printable(graph.name)}: {built}" if graph.name else built.capitalize()
-    ax.set_title(f"{title}\n{METHODS[graph.graph['method']][0]}", color=INK, size=11, **_LITERAL)
+    ax.set_title(f"{title}\n{method_words(plan_in(policy))[0]}", color=INK, size=11, **_LITERAL)
     return _figure_of(ax)
 
 
@@ -98,6 +102,12 @@ def plot_costs(table: pd.DataFrame, x: Hashable, *, ax: Axes | None = None) -> F
             averaged. A missing or infinite cost leaves a gap in its line.
         x: The name of the column, or of the index, for the horizontal axis.
         ax: Axes to draw on. By default, a new figure.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"deviation": [0.1, 0.2], "rc": [278, 326]})
+        >>> figure = rce.plot_costs(table, "deviation")
     """
     _check_table(table, "plot_costs")
     if x not in table.columns and x not in table.index.names:
@@ -135,6 +145,12 @@ def plot_calibration(result: Result, *, ax: Axes | None = None) -> Figure:
     Args:
         result: What `rce.calibrate` returns.
         ax: Axes to draw on. By default, a new figure.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pandas as pd
+        >>> history = pd.DataFrame({"a": [50, 60, 70, 55] * 25, "b": [45, 40, 30, 35] * 25})
+        >>> figure = rce.plot_calibration(rce.calibrate(rce.example(), history, carry=0.9))
     """
     if (table := getattr(result, "calibration", None)) is None:
         raise ModelError("plot_calibration needs what rce.calibrate returns. Give that.")
@@ -165,6 +181,11 @@ def plot_distribution(
         simulated: What `rce.simulate` returns.
         guarantee: A value to mark with a line, such as `policy.objective`.
         ax: Axes to draw on. By default, a new figure.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> policy = rce.solve(rce.example(rce.Box(deviation=0.25))).policy
+        >>> figure = rce.plot_distribution(rce.simulate(policy, 50), policy.objective)
     """
     _check_table(simulated, "plot_distribution")
     costs = {name: _numbers(simulated, name) for name in _SIMULATED if name in simulated.columns}

@@ -3,14 +3,23 @@
 from typing import Any
 
 from pyomo_rce._errors import SetError
+from pyomo_rce._pyomo_private import AskedByPyros
 from pyomo_rce._sets.form import SetForm, intersection
 from pyomo_rce._sets.parameters import Parameters
 
 
-class UncertaintySet:
+class UncertaintySet(AskedByPyros):
     """Base of every set. For a set of your own, write a subclass that defines `form`.
 
     `a & b` is the intersection, and one side may be a PyROS set.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> class Doubling(rce.UncertaintySet):
+        ...     def form(self, parameters):
+        ...         return rce.SetForm.box(parameters.nominal, 2 * parameters.nominal)
+        >>> round(rce.solve(rce.example(Doubling())).objective, 2)
+        830.0
     """
 
     # Whether a Param that is given as a size is replaced by its value before `form` is called.
@@ -29,8 +38,7 @@ class UncertaintySet:
         """The package calls this, as a set that was written for release 1 overrides it."""
         return self.form(parameters)
 
-    def _cache_manager(self) -> Any:
-        """The first thing that PyROS asks of a set."""
+    def _on_first_use_by_pyros(self) -> Any:
         raise SetError(f"PyROS cannot read {self!r}. Give it rce.to_pyros(set, params) instead.")
 
     def __and__(self, other: Any) -> "UncertaintySet":

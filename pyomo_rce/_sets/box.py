@@ -25,6 +25,11 @@ class Box(UncertaintySet):
             order, or one pair for all. It overrides `deviation`.
 
     A parameter that neither names keeps its nominal value.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> round(rce.solve(rce.example(rce.Box(deviation=0.25))).objective, 2)
+        350.0
     """
 
     _takes_params = True
@@ -42,6 +47,12 @@ class CoupledBox(UncertaintySet):
 
     One of a pair can rise only as far as the other falls. Pairs may overlap. So even a static
     plan gains from them; for one that covers every parameter at its peak, use a `Box`.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> within = rce.CoupledBox(deviation=0.25, pairs=[("a", "b")])
+        >>> round(rce.solve(rce.example(within)).objective, 2)
+        280.0
     """
 
     _takes_params = True

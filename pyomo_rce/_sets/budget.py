@@ -23,6 +23,11 @@ class Budget(UncertaintySet):
         gamma: How many parameters may be at an end of their interval at once.
         one_sided: Parameters may only rise.
         bounds: As for `Box`. Each interval must hold the nominal value.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> round(rce.solve(rce.example(rce.Budget(deviation=0.25, gamma=1))).objective, 2)
+        320.0
     """
 
     _takes_params = True

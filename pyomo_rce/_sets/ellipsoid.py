@@ -20,6 +20,11 @@ class Ellipsoid(UncertaintySet):
 
     `bounds`, as in `Box`, gives a parameter's scale as half its interval, and its centre as the
     middle. It serves where the nominal value is 0.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> round(rce.solve(rce.example(rce.Ellipsoid(deviation=0.25))).objective, 2)
+        332.43
     """
 
     _takes_params = True

@@ -20,6 +20,14 @@ class SetForm:
 
     The rest are optional. `inside` is a `u` near the set's mean. `spread` is the size of the
     range of each `u` that has no bounds. `corners` lists `ξ` whose convex hull is the set.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import numpy as np
+        >>> square = rce.SetForm.box(np.zeros(2), np.ones(2))
+        >>> triangle = square.limited(np.ones((1, 2)), np.ones(1))
+        >>> triangle.inequalities.toarray().tolist()
+        [[1.0, -1.0, -1.0]]
     """
 
     dimension: int

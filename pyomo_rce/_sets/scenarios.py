@@ -21,6 +21,12 @@ class Scenarios(UncertaintySet):
 
     With `method="arc"`, adjustable variables may be integers or have uncertain coefficients. The
     plan then holds at the points themselves, and not between them.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> days = rce.Scenarios([{"a": 70, "b": 30}, {"a": 50, "b": 50}])
+        >>> round(rce.solve(rce.example(days)).objective, 2)
+        280.0
     """
 
     _takes_params = True

@@ -60,6 +60,12 @@ def compare(
         `"scheduled"` row, `at_forecast` is each plan's cost at the nominal data, and
         `saving_by_waiting` and `saving_at_forecast` are the shares of that row's `objective` and
         `at_forecast` that `"aarc"` saves.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> table = rce.compare(rce.example(rce.Box(deviation=0.25)), ["nominal", "aarc"])
+        >>> table["objective"].round().to_dict()
+        {'nominal': 230.0, 'aarc': 350.0}
     """
     import pandas as pd
 

@@ -112,6 +112,13 @@ def fit_set(
 
     Raises:
         SetError: The history is too short, or does not suit the kind.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pandas as pd
+        >>> history = pd.DataFrame({"a": [50, 60, 70, 55] * 25, "b": [45, 40, 30, 35] * 25})
+        >>> rce.fit_set(history, kind="box").coverage
+        1.0
     """
     _check_arguments(kind, coverage, gamma, holdout)
     observed = complete_rows(history).to_numpy(float)

@@ -58,6 +58,12 @@ def random_instance(
 
     Returns:
         A directed graph with the attributes `source`, `budget`, `deviation`, `pairs` and `module`.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> graph = rce.random_instance(rce.read_network("topohub:sndlib/atlanta"), seed=1)
+        >>> len(graph), graph.number_of_edges(), graph.graph["source"] in graph
+        (15, 44, True)
     """
     if not isinstance(seed, Integral) or seed < 0:
         raise ModelError(f"seed is {seed!r}. Give a whole number that is not negative.")

@@ -103,6 +103,14 @@ def replay(
 
     Raises:
         ModelError: Some traffic is between nodes for which the plan has no demand.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pandas as pd
+        >>> policy = rce.solve(rce.example(rce.Box(deviation=0.25))).policy
+        >>> days = pd.DataFrame({"a": [70, 90], "b": [45, 45]})
+        >>> rce.replay(policy, days)["carried"].tolist()
+        [True, False]
     """
     if by not in ("time", "arc"):
         raise ModelError(f"by is {by!r}. Use 'time' or 'arc'.")

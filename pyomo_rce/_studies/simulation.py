@@ -39,6 +39,12 @@ def simulate(
         whether the guarantee covers the scenario. The parameters' values follow, by name.
         With `Failures`, all is for the intact network, and so hindsight buys no protection. With
         `Periods`, only hindsight sees the future: re-optimising keeps the rules for expansion.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> table = rce.simulate(rce.solve(rce.example(rce.Box(deviation=0.25))).policy, samples=50)
+        >>> bool(table["feasible"].all())
+        True
     """
     if not isinstance(policy, Policy):
         raise ModelError(

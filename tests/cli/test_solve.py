@@ -18,6 +18,7 @@ def test_json_is_one_object_with_the_worked_example(cli):
         "objective": pytest.approx(206_456),
         "bound": pytest.approx(206_456),
         "gap": pytest.approx(0, abs=1e-6),
+        "costs": {"building": 0, "routing": pytest.approx(206_456)},
         "expansion": [{"from": 3, "to": 1, "added": pytest.approx(14.5)}],
     }
 

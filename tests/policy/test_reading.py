@@ -10,6 +10,7 @@ import pytest
 
 import pyomo_rce as rce
 from tests import published
+from tests.fuzzing import try_plan
 from tests.large_constants import switch
 from tests.networks import polska, worked_example
 from tests.routes import by_solve, by_transformation
@@ -137,6 +138,10 @@ def damaged(document, path, value):
 
 
 DAMAGE = [..., None, "x", -1, 1e300, [], {}, [[1]]]
+
+
+def test_damage_to_a_plan_of_any_format(tmp_path):
+    assert 5 < sum(try_plan(seed, tmp_path) for seed in [2873, *range(80)]) < 60
 
 
 def test_damage_anywhere_gives_a_working_policy_or_our_own_error(tmp_path):

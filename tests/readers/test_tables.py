@@ -1,16 +1,14 @@
 """Random networks survive each format, and damaged files fail only with a FileError."""
 
 from collections import Counter
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from pyomo_rce._errors import FileError
 from pyomo_rce._readers.demands import read_demands
-from pyomo_rce._readers.history import read_observations
 from pyomo_rce._readers.network import read_network
+from tests.fuzzing import try_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_rce._errors.RCEWarning")
 seeded = settings(
@@ -80,29 +78,5 @@ def test_repeated_pairs_are_summed(write, header, row, arcs):
     assert read_demands(write(header + lines(row, arcs))) == pytest.approx(expected)
 
 
-TEXTS = {p.name: p.read_bytes() for p in sorted((Path(__file__).parent / "samples").iterdir())} | {
-    "links.csv": b"from,to,capacity,modules\nA,B,1.5,10:7\nB,C,,\n",
-    "matrix.csv": b",A,B\nA,0,2.5\nB,1,0\n",
-    "wide.csv": b"time,A->B,B->A\n2024-03-14 13:00,3,4\n2/3/2024,1.5,0\n",
-    "long.csv": b"time,node,demand\n1,A,3\n2,B,4\n",
-}
-insertions = st.binary(max_size=2) | st.sampled_from(
-    [piece.encode() for piece in ["1e999", "nan", "null", "[]", "{}", *'\n()[]<>",;:- ']]
-)
-
-
-@pytest.mark.parametrize("name", TEXTS)
-@seeded
-@given(data=st.data())
-def test_damage_gives_a_result_or_a_file_error(write, name, data):
-    text = TEXTS[name]
-    start = data.draw(st.integers(0, len(text)))
-    end = start + data.draw(st.integers(0, 12))
-    path = write(text[:start] + data.draw(insertions) + text[end:], name)
-    for read in (read_network, read_observations):
-        try:
-            result = read(path)
-        except FileError as error:
-            assert str(error).startswith(str(path))
-        else:
-            assert len(result) > 0
+def test_damage_gives_a_result_or_our_own_error(tmp_path):
+    assert 20 < sum(try_text(seed, tmp_path) for seed in range(300)) < 300

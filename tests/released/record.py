@@ -112,9 +112,9 @@ def models():
 def answers(policy, folder):
     """All that a user can read from a policy, as JSON."""
     policy.save(folder / "scratch.json")
-    document = json.loads((folder / "scratch.json").read_text())
+    document = json.loads((folder / "scratch.json").read_text("utf-8"))
     rce.write_report(policy, folder / "scratch.html")
-    page = (folder / "scratch.html").read_text()
+    page = (folder / "scratch.html").read_text("utf-8")
     outcome = policy.evaluate(policy.worst_case)
     found = {
         "text": str(policy),
@@ -197,7 +197,7 @@ def record(folder):
     (folder / "objects.pickle").write_bytes(pickle.dumps(kept))
     root = Path(rce.__file__).parents[1]
     pages = [root / "README.md", *sorted((root / "docs").glob("*.md"))]
-    examples = {page.name: BLOCK.findall(page.read_text()) for page in pages}
+    examples = {page.name: BLOCK.findall(page.read_text("utf-8")) for page in pages}
     for name, content in (("answers", expected), ("interface", interface()), ("docs", examples)):
         (folder / f"{name}.json").write_text(json.dumps(content, indent=0))
 

@@ -18,7 +18,7 @@ releases = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folde
 
 
 def recorded(release, name):
-    return json.loads((release / f"{name}.json").read_text())
+    return json.loads((release / f"{name}.json").read_text("utf-8"))
 
 
 def each(name):
@@ -59,7 +59,9 @@ def test_a_plan_opens_whole(release, name, content, tmp_path):
     policy = rce.load_policy(path)
     assert_answers(record.answers(policy, tmp_path), content, 1e-5)
     policy.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
+    assert json.loads((tmp_path / "again.json").read_text("utf-8")) == json.loads(
+        path.read_text("utf-8")
+    )
 
 
 @releases
@@ -82,7 +84,7 @@ def test_pickled_models_and_results(release, tmp_path):
 @pytest.mark.filterwarnings("ignore::pyomo_rce.RCEWarning")
 @each("docs")
 def test_the_documented_examples_run(release, name, content, tmp_path, monkeypatch):
-    today = {page.name: record.BLOCK.findall(page.read_text()) for page in PAGES}
+    today = {page.name: record.BLOCK.findall(page.read_text("utf-8")) for page in PAGES}
     if today.get(name, [])[: len(content)] == content:
         pytest.skip("today's page starts with the same examples, and test_docs runs them")
     monkeypatch.chdir(tmp_path)

@@ -46,6 +46,8 @@ _PENALTIES = (1e2, 1e4, 1e6)
 
 # Layers with more pairs than this in all are balanced. A sweep counts for so many steps.
 MANY_PAIRS, _STEPS_IN_A_SWEEP = 800, 4
+# So few pairs reach so loose a gap in less time than the sweeps take to compile.
+_FEW_PAIRS, _LOOSE_GAP = 3_000, 0.005
 _UNPRICED = Pricing(-math.inf, np.empty(0), Lengths.alike(np.empty(0), 0), Paths.of([]))
 
 
@@ -109,7 +111,7 @@ class Generation:
             self._price(run, None, self._worst_points(run.backbone))
         best_gap, stalled, is_rough = math.inf, 0, True
         while not run.finished and (rounds > 0 or run.rule is None):
-            rounds -= 3 if is_balanced(run.backbone) else 1
+            rounds -= 3 if self._sweeps(run) else 1
             if not (is_rough := is_rough and stalled < _PATIENCE and self.rough_round(run)):
                 self.exact_round(run)
             elif (gap := run.value - run.bound) < 0.9 * best_gap:
@@ -124,10 +126,14 @@ class Generation:
                 stalled += self.steps >= _MOST_STEPS / (1 if is_slow else 4)
                 self.steps = min(int(1.5 * self.steps), _MOST_STEPS)
 
+    def _sweeps(self, run: SplitRun) -> bool:
+        is_quick = run.backbone.graph.pair_count < _FEW_PAIRS and run.allowed_gap >= _LOOSE_GAP
+        return is_balanced(run.backbone) and (self.balance is not None or not is_quick)
+
     def rough_round(self, run: SplitRun) -> bool:
         """Whether the master suits one."""
         backbone = run.backbone
-        if is_balanced(backbone):
+        if self._sweeps(run):
             return self.balancing_round(run)
         if not backbone.is_packing or (self.last is None and len(self.paths.arcs) < _SMALL / 4):
             return False

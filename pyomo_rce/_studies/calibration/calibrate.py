@@ -69,6 +69,14 @@ def calibrate(
     Returns:
         A result whose `calibration` has a row for each plan that was tried. It is `"optimal"` if
         the last fit was solved to `gap`; its `bound` is on any plan for the same set.
+
+    Examples:
+        >>> import pyomo_rce as rce
+        >>> import pandas as pd
+        >>> history = pd.DataFrame({"a": [50, 60, 70, 55] * 25, "b": [45, 40, 30, 35] * 25})
+        >>> result = rce.calibrate(rce.example(), history, carry=0.9)
+        >>> bool(rce.replay(result.policy, history)["carried"].all())
+        True
     """
     Request(allowed_gap=gap, time_limit=time_limit)
     if not isinstance(carry, Real) or not 0 < float(carry) < 1:
