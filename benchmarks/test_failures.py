@@ -17,7 +17,7 @@ LINKS = rce.Failures(links=True)
 def surviving(graph, gap, cache=None):
     """With an empty folder as the `cache`, the loops are compiled afresh."""
     os.environ.update({"NUMBA_CACHE_DIR": cache} if cache else {})
-    return planned(graph, "paths", gap, time_limit=400, failures=LINKS)
+    return planned(graph, "paths", gap, time_limit=200, failures=LINKS)
 
 
 @pytest.mark.parametrize(
@@ -26,11 +26,13 @@ def surviving(graph, gap, cache=None):
 def test_a_backbone(benchmark, name, gap):
     graph = rce.read_network(f"topohub:sndlib/{name}")
     with tempfile.TemporaryDirectory() as cache:
-        first = in_fresh_process(surviving, graph, gap, cache)[0]
-        measured = benchmark.pedantic(in_fresh_process, (surviving, graph, gap, cache))
+        if len(graph) < 20:
+            benchmark.extra_info["first_run"] = in_fresh_process(surviving, graph, gap, cache)[0]
+    in_fresh_process(surviving, rce.read_network("topohub:sndlib/nobel-us"), 1e-3)  # This compiles.
+    measured = benchmark.pedantic(in_fresh_process, (surviving, graph, gap))
     seconds, (status, objective, _), _, megabytes = measured
     assert status == "optimal"
-    benchmark.extra_info.update(seconds=seconds, first_run=first, megabytes=megabytes)
+    benchmark.extra_info.update(seconds=seconds, megabytes=megabytes)
     if len(graph) < 20:
         plain, optimum = timed(dualised_static_routing, graph, DEVIATION, GAMMA, True)
         assert objective == pytest.approx(optimum, rel=1.01 * gap)

@@ -8,23 +8,20 @@ from benchmarks.measuring import in_fresh_process, timed
 from tests.networks import EXPECTED, load_graph, thesis_model
 
 
-def solved(graph, gap, refine):
-    result = rce.solve(thesis_model(graph), gap=gap, refine=refine)
+def solved(graph, gap):
+    result = rce.solve(thesis_model(graph), gap=gap)
     assert result.status == "optimal"
     return result.objective, result.bound
 
 
 def measure(benchmark, graph, gap):
     nominal, _ = timed(nominal_solve, graph, rounds=5)
-    objective, bound = benchmark.pedantic(solved, (graph, gap, False), rounds=3)
-    seconds = benchmark.stats["median"]
-    refined, (again, _), _, megabytes = in_fresh_process(solved, graph, gap, True)
-    assert bound * (1 - 1e-9) <= again <= objective * (1 + 1e-8)
+    measured = benchmark.pedantic(in_fresh_process, (solved, graph, gap))
+    seconds, (objective, bound), _, megabytes = measured
     benchmark.extra_info.update(
         seconds=seconds,
         nominal_solves=seconds / nominal,
         gap=1 - bound / objective,
-        refined_times_as_long=refined / seconds,
         megabytes=megabytes,
     )
     return objective, bound

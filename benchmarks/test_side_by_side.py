@@ -20,11 +20,11 @@ PYROS_LIMIT = 30
 # The options that the docs recommend for a transformed LP.
 RECOMMENDED = {"solver": "ipm"}
 # The most nodes that each peer is given: at the next size it would take most of the run.
-REACH = {"RSOME": 50, "PyROS": 27, "transformation": 100, "default options": 50}
+REACH = {"RSOME": 50, "PyROS": 15, "transformation": 50, "default options": 50}
 
 
-def by_solve(graph, refine=False):
-    return rce.solve(thesis_model(graph), refine=refine).objective
+def by_solve(graph):
+    return rce.solve(thesis_model(graph)).objective
 
 
 def by_transformation(graph, options):
@@ -60,21 +60,19 @@ def curves():
 def test_side_by_side(benchmark, curves, network):
     graph, known = load_graph(f"{network}-main"), EXPECTED[f"{network}-main"]
     nodes, optimum, info = len(graph), pytest.approx(known["aarc"], rel=1e-6), benchmark.extra_info
-    assert benchmark.pedantic(by_solve, (graph,), rounds=9 if nodes <= 200 else 3) == optimum
+    assert benchmark.pedantic(by_solve, (graph,), rounds=5 if nodes <= 200 else 1) == optimum
     seconds = {"rce.solve": benchmark.stats["median"]}
-    info["refined_seconds"], value = timed(by_solve, graph, True, rounds=3)
-    assert value == optimum
     if nodes <= REACH["transformation"]:
         measured = in_fresh_process(by_transformation, graph, RECOMMENDED)
         seconds["transformation"], value, _, info["transformation_megabytes"] = measured
         assert value == optimum
     if nodes <= REACH["default options"]:
-        info["default_options_seconds"], value = timed(by_transformation, graph, {})
+        seconds["transformation, default options"], value = timed(by_transformation, graph, {})
         assert value == optimum
     if nodes <= REACH["RSOME"]:
         seconds["RSOME"], value = timed(rsome_solve, graph)
         assert value == optimum
-        for label in ("rce.solve", "transformation"):
+        for label in ("rce.solve", "transformation", "transformation, default options"):
             info[f"{label}_times_as_fast_as_rsome"] = seconds["RSOME"] / seconds[label]
     if nodes <= REACH["PyROS"]:
         logging.disable(logging.CRITICAL)

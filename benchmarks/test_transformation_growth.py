@@ -40,6 +40,32 @@ def test_growth_is_in_step_with_size(benchmark):
     )
 
 
+def dispatched(hours):
+    """A peaker follows its own hour's demand, and four hours may be 10% off."""
+    m = pyo.ConcreteModel()
+    m.hours = pyo.RangeSet(hours)
+    m.demand = pyo.Param(m.hours, initialize=100, mutable=True)
+    m.base, m.peak = pyo.Var(m.hours, bounds=(0, 80)), pyo.Var(m.hours, bounds=(0, 200))
+    m.cover = pyo.Constraint(m.hours, rule=lambda m, t: m.base[t] + m.peak[t] >= m.demand[t])
+    m.cost = pyo.Objective(expr=sum(m.base[t] + 3 * m.peak[t] for t in m.hours))
+    m.swing = rce.Uncertainty(m.demand, within=rce.Budget(deviation=0.1, gamma=4))
+    m.timing = rce.Adjustable(m.peak, on=lambda t: [m.demand[t]])
+    return pyo.TransformationFactory("rce.aarc").create_using(m).nvariables()
+
+
+def test_one_year_of_hours_and_ten(benchmark):
+    seconds, size, before, after = in_fresh_process(dispatched, 8760)
+    more_seconds, more_size, start, end = benchmark.pedantic(in_fresh_process, (dispatched, 87_600))
+    assert more_size <= 10 * size
+    benchmark.extra_info.update(
+        variables=size,
+        seconds=seconds,
+        added_megabytes=after - before,
+        time_ratio=more_seconds / seconds,
+        memory_ratio=(end - start) / (after - before),
+    )
+
+
 def test_too_large_a_counterpart_is_refused_before_it_is_built(benchmark):
     seconds, _, before, after = benchmark.pedantic(in_fresh_process, (refused, "gabriel500-main"))
     benchmark.extra_info.update(seconds=seconds, added_megabytes=after - before)

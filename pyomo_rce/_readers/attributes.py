@@ -146,34 +146,23 @@ def _our_names(
 ) -> dict[str, str]:
     """Map the file's attribute names to ours. An attribute that already has our name wins."""
     places = {key: place for place, raw in reversed(records) for key in raw}
-    names: dict[str, str] = {}
     keys = source.columns.marked(list(places))
     source.columns.seen |= dict.fromkeys(places)
-    ignored: set[str] = {
-        key for key in keys if isinstance(key, Mapped) and not meaning(key, vocabulary)
-    }
-    for key in sorted(keys, key=lambda key: rank(key, vocabulary)):
-        name = meaning(key, vocabulary)
-        rival = next((other for other, taken in names.items() if taken == name), None)
-        is_outranked = rival and rank(rival, vocabulary) < min(rank(key, vocabulary), 2)
-        is_outranked = is_outranked or (
-            rival and rank(key, vocabulary) == 3 > rank(rival, vocabulary)
-        )
-        if name and is_outranked and isinstance(rival, Mapped):
-            ignored.add(key)
-        if (
-            name is None
-            or (name != key and name in places and not isinstance(key, Mapped))
-            or is_outranked
-        ):
-            continue
-        if rival:
+    meant = {key: meaning(key, vocabulary) for key in keys}
+    order = {key: (rank(key, vocabulary), key != meant[key]) for key in keys}
+    chosen: dict[str, str] = {}
+    for key in sorted(keys, key=order.__getitem__):
+        name = meant[key]
+        if name and (first := chosen.setdefault(name, key)) != key and order[first] == order[key]:
             raise source.error(
                 places[key], f"{key!r} and another attribute both mean {name}; rename one {name!r}"
             )
-        names[key] = name
-    names |= {key: f"{key} (not used)" for key in ignored if key in vocabulary.values()}
-    _refuse_misspellings(source, records, {key: key for key in ignored} | names, vocabulary)
+    names = {key: name for name, key in chosen.items()}
+    # What a mapping has set aside must neither pass for ours, nor for a misspelling.
+    for key in keys:
+        if key not in names and Mapped in (type(key), type(chosen.get(meant[key] or ""))):
+            names[key] = f"{key} (not used)" if key in vocabulary.values() else key
+    _refuse_misspellings(source, records, names, vocabulary)
     return names
 
 

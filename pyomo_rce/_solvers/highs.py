@@ -75,6 +75,11 @@ class HighsModel:
         for name, value in options.items():
             _accepted(self._highs.setOptionValue(name, value))
 
+    def prefer(self, **options: Any) -> None:
+        """Set those that this release of HiGHS has."""
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
     def extension(self) -> ProgramBuilder:
         """A builder for further columns and rows, to be passed to `extend`."""
         return ProgramBuilder(self.row_count, self.column_count)
@@ -98,7 +103,13 @@ class HighsModel:
         _accepted(self._highs.changeColsBounds(*_indexed(columns, lower, upper)))
 
     def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-        _accepted(self._highs.changeRowsBounds(*_indexed(rows, lower, upper)))
+        count, *listed = _indexed(rows, lower, upper)
+        if hasattr(self._highs, "changeRowsBounds"):
+            _accepted(self._highs.changeRowsBounds(count, *listed))
+            return
+        # Before highspy 1.13, rows are changed one at a time.
+        for each in zip(*(part.tolist() for part in listed), strict=True):
+            _accepted(self._highs.changeRowBounds(*each))
 
     def program(self) -> Program:
         """The model as it now stands, with every column continuous."""

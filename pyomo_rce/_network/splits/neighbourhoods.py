@@ -54,8 +54,8 @@ class Neighbourhoods:
             built.master.program,
             clock.within(_SECONDS),
             mip_rel_gap=max(run.allowed_gap / 2, THIN / 10),
-            **_LEAN,
         )
+        model.prefer(**_LEAN)
         whole = np.flatnonzero(variables.integer)
         model.start_at(whole, values[whole].round())
         solution = model.solve()
