@@ -10,6 +10,8 @@ from pyomo_rce._algorithms.scenario_bound import ScenarioBound, add_scenario
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._problem.problem import FIRST_STAGE
 from pyomo_rce._problem.standard import Standard
+from pyomo_rce._sets.membership import contains
+from pyomo_rce._sets.search import lowest_point
 from pyomo_rce._solvers.choice import solve_program
 from pyomo_rce._solvers.clock import Clock, OutOfTime
 from pyomo_rce._solvers.program import Program, ProgramBuilder
@@ -111,6 +113,11 @@ def _in_counterpart(run: Run, sought: Standard, patience: float) -> Conflict:
     binding = np.argsort(-prices)[: np.count_nonzero(prices > SOLVER * prices.max())]
     uncertain = binding[elastic.uncertain_rows[binding]]
     points = counterpart.dual_scenarios(solution.duals, uncertain, run.default_point)
+    # The duals of a set that is flat need not be a point of it.
+    region, slopes = sought.region, elastic.rows.under(counterpart.rule(solution.point))[1]
+    for at in np.flatnonzero(~contains(region, region.to_parameters(points))):
+        worst = lowest_point(region, slopes[[uncertain[at]]].toarray()[0], run.default_point)
+        points[at] = run.default_point if worst is None else worst
     distinct = {point.round(7).tobytes(): point for point in points}
     return Conflict(
         list(distinct.values()), np.unique(source[binding]), np.empty(0, int), any_policy

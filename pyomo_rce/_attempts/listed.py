@@ -87,8 +87,12 @@ def _respond(
         alone = extensive(known, points[group], np.ones(1) if len(group) == 1 else own)
         ending = conclude(replace(job.on(alone.problem), method=Method.RC, refine=False))
         plan = ending.findings.plan
-        if plan and (ending.status == "optimal" or not is_held[group[0]]):
-            responses[group] = plan.rule.intercept[alone.copies]
+        if plan:
+            # A first stage that is 1e-8 short may cost a whole unit more here than in the master.
+            both = (plan.rule.intercept[alone.copies], responses[group])
+            costs = (problem.objective.values(each, points[group])[:, 0] for each in both)
+            fresh, held = (each.max() if own is None else own @ each for each in costs)
+            responses[group] = both[1] if held < fresh else both[0]
         if not is_held[group[0]] and not (plan and job.is_met(plan, master.value)):
             new.append(at)
     return new

@@ -101,6 +101,8 @@ class _Subsolver:
         self._clock = clock
         self._highs = pyo.SolverFactory("highs")
         self._search = pyo.SolverFactory("rce.ipopt") if is_curved else self._highs
+        # PyROS would bury our error, which says what to install, in one of its own.
+        self.available()
 
     def available(self, exception_flag: bool = True) -> bool:
         return bool(self._search.available(exception_flag=exception_flag))

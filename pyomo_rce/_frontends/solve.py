@@ -16,7 +16,7 @@ from pyomo_rce._algorithms.run import proven_gap
 from pyomo_rce._attempts.attempt import Attempt, Job
 from pyomo_rce._attempts.cases import conclude_by_cases
 from pyomo_rce._attempts.listed import conclude_on_list
-from pyomo_rce._attempts.search import Conclusion
+from pyomo_rce._attempts.search import Conclusion, conclude
 from pyomo_rce._counterpart.counterpart import build_counterpart
 from pyomo_rce._counterpart.size import SIZE_LIMIT
 from pyomo_rce._errors import ModelError, RCEWarning
@@ -42,6 +42,7 @@ from pyomo_rce._policy.remarks import Remarks
 from pyomo_rce._policy.result import Result
 from pyomo_rce._problem.aims import WORST
 from pyomo_rce._problem.methods import Method
+from pyomo_rce._problem.problem import FIRST_STAGE
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._solvers.clock import Clock, OutOfTime
 from pyomo_rce._tolerances import CANCELLED, TOLERANCE
@@ -169,6 +170,10 @@ def answer(
             else:
                 conclusion = search.conclude(job) if search else conclude_by_cases(job)
         extraction = search.extraction if search else extraction
+        if method is Method.RC and _has_whole_recourse(extraction):
+            conclusion = replace(
+                conclusion, bound=min(conclusion.bound, _hindsight_bound(job, conclusion))
+            )
         return _concluded(conclusion, extraction, request.time_limit is not None), extraction
 
 
@@ -184,6 +189,18 @@ def _listed_points(extraction: Extraction, search: OwnSearch | None) -> np.ndarr
             "solved beside it. Make the variable first-stage."
         )
     return points
+
+
+def _has_whole_recourse(extraction: Extraction) -> bool:
+    """The problem has those integers as first-stage, so what it proves is of static plans only."""
+    return bool((extraction.problem.variables.integer & (extraction.views != FIRST_STAGE)).any())
+
+
+def _hindsight_bound(job: Job, conclusion: Conclusion) -> float:
+    """No policy does better in the plan's worst case than one that knows it."""
+    if (plan := conclusion.findings.plan) is None or job.problem.aim or job.problem.parts:
+        return -math.inf
+    return conclude(replace(job.on(job.problem.at(plan.worst_point)), refine=False)).bound
 
 
 def _for_list(extraction: Extraction) -> Extraction:
@@ -202,6 +219,8 @@ def _concluded(conclusion: Conclusion, extraction: Extraction, has_time_limit: b
         return Result("unbounded", seconds=clock.elapsed)
     if conclusion.status == "infeasible":
         conflict = conclusion.conflict or _conflict(job, conclusion.witness)
+        if job.method is Method.RC and _has_whole_recourse(extraction):
+            conflict = replace(conflict, any_policy=False)
         explanation = explain(problem, conflict, job.method, extraction.uncertain.components)
         return Result("infeasible", explanation=explanation, seconds=clock.elapsed)
     if conclusion.status != "failed":

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pyomo_rce._errors import FileError, listing
-from pyomo_rce._readers.vocabulary import ROLES, Mapped, meaning, simplified
+from pyomo_rce._readers.vocabulary import KINDS, ROLES, Mapped, meaning, simplified, unit_in
 
 ColumnMap = Mapping[str, str | Sequence[str]]
 
@@ -20,7 +20,10 @@ class Dialect:
     tool: str
     marks: str
     roles: dict[str, str]
-    is_grid: bool = False
+
+    @property
+    def is_grid(self) -> bool:
+        return self.tool in ("PyPSA", "MATPOWER")
 
 
 _BRANCH = {"ratea": "capacity", "status": "in_service", "brstatus": "in_service"}
@@ -33,9 +36,9 @@ _DIALECTS = [
     Dialect(
         "GMNS", "nodeid xcoord", {"nodeid": "node", "xcoord": "x", "ycoord": "y", "zoneid": "zone"}
     ),
-    Dialect("PyPSA", "bus0 bus1", {"bus0": "from", "bus1": "to"} | _LINE, is_grid=True),
+    Dialect("PyPSA", "bus0 bus1", {"bus0": "from", "bus1": "to"} | _LINE),
     Dialect("PyPSA", "bus pset", {"bus": "node", "pset": "demand", "name": IGNORE}),
-    Dialect("MATPOWER", "fbus tbus", {"fbus": "from", "tbus": "to"} | _BRANCH, is_grid=True),
+    Dialect("MATPOWER", "fbus tbus", {"fbus": "from", "tbus": "to"} | _BRANCH),
     Dialect("MATPOWER", "busi pd", {"busi": "node", "pd": "demand"}),
     Dialect(
         "pyNTM",
@@ -73,7 +76,9 @@ class Columns:
         for at, heading in enumerate(headings if dialect else ()):
             role = dialect and dialect.roles.get(simplified(heading))
             if role and meaning(role, ROLES) not in taken:
-                found[at] = Mapped.of(heading, role)
+                is_power = dialect and dialect.is_grid and KINDS.get(role) == "flow"
+                unit = " (MW)" if is_power and not unit_in(heading, role) else ""
+                found[at] = Mapped.of(heading, role + unit)
         for pair, place in places:
             if place is not None:
                 found[place] = Mapped.of(headings[place], pair[0])

@@ -99,7 +99,8 @@ def sheet_demands(
             raise sheet.source.error(
                 sheet.rows[header].line,
                 "expected one set of demands, found several times; "
-                "read a history with read_history (--history)",
+                "read a history with read_history (--history), and give a forecast a column for "
+                "each year",
             )
     entries = [record_entry(table, line, cells) for line, cells in table.records]
     by_zone = (

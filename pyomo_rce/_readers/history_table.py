@@ -120,6 +120,14 @@ def _long_series(sheet: Sheet, header: int, index: NodeIndex) -> Series:
             )
         else:
             entries.append(record_entry(table, line, cells))
+    for _, label, entries in groups.values():
+        if len({entry.ends for entry in entries}) < len(entries):
+            sheet.source.warn(
+                f"a demand has several rows at {label!r}, which are added up; if the clocks went "
+                "back then, write times in UTC",
+                entries[-1].place,
+            )
+            break
     return series_from_entries(sheet.source, list(groups.values()), index)
 
 

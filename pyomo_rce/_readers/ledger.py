@@ -11,13 +11,14 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyomo_rce._readers.assumptions import Assumption, said
-from pyomo_rce._readers.units import Amount, Unit, bracketed, parse_unit, rate
+from pyomo_rce._readers.units import CURRENCY_SIGN, Amount, Unit, bracketed, parse_unit, rate
 from pyomo_rce._readers.vocabulary import KINDS, suits, unit_in
 
 if TYPE_CHECKING:
     from pyomo_rce._readers.source import Place, Source
 
-_BY_LENGTH = re.compile(r"(?i)(\bper|/)[\s_]*(km|kilomet|mile|lane)")
+_BY_LENGTH = re.compile(r"(?i)(\bper|/).*(?<![a-z])(km|kilomet|mile|lane)")
+_LIKE_A_PRICE = re.compile(rf"/|\bper\b|(?<![A-Za-z]){CURRENCY_SIGN}(?![A-Za-z])")
 # Currencies that share a sign.
 _SIGNS = {"$": "USD CAD AUD NZD MXN SGD HKD", "¥": "JPY CNY", "kr": "SEK NOK DKK"}
 _COUNTS_TIME = ("bit/s", "W")
@@ -36,6 +37,7 @@ class Ledger:
     """For each kind, `chosen` is the unit of the output and `other` one that was converted to it.
 
     `bare` is a column that has none, and `unknown` one with text that may be a unit.
+    `multiplied` has a cell such as `100M`, which was taken as a plain number.
     """
 
     chosen: dict[str, Use] = field(default_factory=dict)
@@ -44,6 +46,7 @@ class Ledger:
     unknown: dict[str, str] = field(default_factory=dict)
     per_flow: set[str] = field(default_factory=set)
     notes: dict[str, None] = field(default_factory=dict)
+    multiplied: str | None = None
     _factors: dict[tuple[Any, ...], float] = field(default_factory=dict)
 
     @classmethod
@@ -118,12 +121,14 @@ class Ledger:
         """Also whether it serves every such cell of the column. A 0 is 0 in any unit."""
         kind = KINDS[role]
         stated = unit_in(heading, role)
-        unit = own.over(stated) if own else stated
         entry = _Entry(
             self, source, place, heading, f"the column {str(heading)!r} of {source.name}"
         )
+        scale = 1.0
         if own:
             entry.column += f" ({own.label})"
+            own, scale = entry.without_scale(own, kind, stated)
+        unit = own.over(stated) if own else stated
         if stated is None or not (stated.per_length or stated.per_lane):
             entry.check_understood(kind, unit)
         if unit is None:
@@ -135,7 +140,7 @@ class Ledger:
             label = re.sub(r"(?i)\s*(/|\bper\b)\s*(lane|ln)\b", "", unit.label)
             factor = entry.into(kind, measure, label) if measure else entry.unlabelled(kind)
             factor *= entry.lanes(link) if unit.per_lane else 1.0
-        return factor, not (unit and (unit.per_lane or unit.per_length or unit.per_amount))
+        return scale * factor, not (unit and (unit.per_lane or unit.per_length or unit.per_amount))
 
 
 @dataclass
@@ -148,6 +153,18 @@ class _Entry:
     heading: str
     column: str
 
+    def without_scale(self, own: Unit, kind: str, stated: Unit | None) -> tuple[Unit | None, float]:
+        """A cell's `2.5k` is 2,500, whatever the others are in. Beside `10G`, `100M` is Mbps."""
+        chosen = self.ledger.chosen.get("flow")
+        if kind == "flow" and chosen and chosen.measure.kind == "bit/s":
+            own = (own.label in ("k", "K", "M", "T") and parse_unit(f"{own.label}bps")) or own
+        if own.scale is None or own.amount:
+            return own, 1.0
+        if own.currency or stated:
+            return replace(own, scale=1.0), own.scale
+        self.ledger.multiplied = self.column if kind == "flow" else self.ledger.multiplied
+        return None, own.scale
+
     def check_understood(self, kind: str, unit: Unit | None) -> None:
         if _BY_LENGTH.search(self.heading[:200]) and kind != "length":
             raise self.source.error(
@@ -155,6 +172,9 @@ class _Entry:
                 f"the column {self.heading!r} is for each length or lane, in a unit that is not "
                 "known; write it as in 'cost (EUR/Gbps/km)' or 'capacity (veh/h/lane)'",
             )
+        texts = [k for k in bracketed(self.heading) if kind == "money" and not parse_unit(k)]
+        for text in filter(_LIKE_A_PRICE.search, texts):
+            self.source.warn(f"the unit {text!r} of {self.heading!r} is not known, and is ignored")
         if kind != "flow":
             return
         known, seen = self.ledger.chosen.get(kind), self.ledger.unknown
@@ -176,6 +196,12 @@ class _Entry:
 
     def into(self, kind: str, measure: Amount, label: str) -> float:
         ledger, use = self.ledger, Use(measure, label, self.column)
+        if measure.kind == "bit/s" and ledger.multiplied:
+            raise self.source.error(
+                self.place,
+                f"{ledger.multiplied} was read as a count, and {self.column} is a bit rate; write "
+                "the whole unit, as in 100 Mbps",
+            )
         chosen = ledger.chosen.setdefault(kind, use)
         if not _are_alike(measure.kind, chosen.measure.kind):
             return self._across_kinds(kind, use, chosen)
@@ -213,15 +239,22 @@ class _Entry:
                 "in its heading, in brackets",
             )
 
-    def lanes(self, link: Mapping[str, Any]) -> float:
+    def lanes(self, link: Mapping[str, Any], how: str = "multiplied by the lanes") -> float:
         if not re.fullmatch(r"\d+(\.\d*)?", str(link.get("lanes"))):
             raise self._lacks("lane", "lanes")
-        self.ledger.notes[f"{_capital(self.column)} is multiplied by the lanes"] = None
+        self.ledger.notes[f"{_capital(self.column)} is {how}"] = None
         return float(link["lanes"])
 
     def of_cost(self, unit: Unit, role: str, link: Mapping[str, Any], matters: bool) -> float:
         if measure := _money(unit):
-            scale = {1e3: "k", 1e6: "million ", 1e9: "billion "}.get(measure.size, "")
+            scale = {
+                1e3: "k",
+                1e6: "million ",
+                1e9: "billion ",
+                1e5: "lakh ",
+                1e7: "crore ",
+                0.01: "cent ",
+            }.get(measure.size, "")
             factor = self.into("money", measure, f"{scale}{measure.kind}".strip())
         else:
             factor = self.unlabelled("money") if matters else 1.0
@@ -234,6 +267,10 @@ class _Entry:
             label = re.search(r"(?i)\b(hour|h|day|week|month|mo|year|yr|a)$", unit.label)
             text = f"costs per {label[0]}" if label else f"the time of {self.column}"
             factor *= self.into("period", Amount("1/s", 1 / period), text)
+            span = self.ledger.chosen["period"].label.replace("costs per", "one")
+            self.ledger.notes[
+                f"{_capital(self.column)} recurs, and is counted once, for {span}"
+            ] = None
         if unit.per_length:
             if "length" not in link:
                 raise self._lacks("length", "length")
@@ -241,7 +278,12 @@ class _Entry:
             factor *= link["length"] * (chosen.measure.size / unit.per_length if chosen else 1.0)
             note = f"{_capital(self.column)} is multiplied by the length"
             self.ledger.notes[note + ", which is taken to be in its unit" * (not chosen)] = None
-        return factor * (self.lanes(link) if unit.per_lane else 1.0)
+        if unit.per_lane and role == "expansion_cost":
+            if not link.get("capacity"):
+                raise self._lacks("lane", "capacity")
+            self.ledger.per_flow.add(role)
+            return factor * self.lanes(link, "divided by a lane's capacity") / link["capacity"]
+        return factor * (self.lanes(link) if unit.per_lane and role != "price" else 1.0)
 
     def _of_flow(self, unit: Unit, per: Amount) -> tuple[float, float | None]:
         """From a cost for each `per` to one for each unit of flow, and the time that it is for."""

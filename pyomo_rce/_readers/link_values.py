@@ -66,7 +66,9 @@ def _counts_lanes(table: Table) -> bool:
 def _follow_conventions(table: Table, tool: str, values: Attributes) -> None:
     if not values.pop("expandable", True):
         values["modules"] = []
-    is_reversible = values.pop("reverse_share", 0) < 0
+    is_reversible = (share := values.pop("reverse_share", 0)) < 0
+    if -1 < share < 0:
+        table.sheet.source.warn("a link with a p_min_pu between -1 and 0 may reverse in full here")
     if tool == "MATPOWER" and values.get("capacity") == 0:
         values["capacity"] = None
     if tool:

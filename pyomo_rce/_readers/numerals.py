@@ -21,7 +21,19 @@ _WITH_UNIT = re.compile(
 _UNLIMITED = {"inf", "+inf", "infinity", "unlimited", "∞"}
 
 
-class StoredNumber(str):
+class Measured(str):
+    """A cell's text, with a `unit` from its format or from a column of units."""
+
+    unit = ""
+
+    @classmethod
+    def of(cls, cell: str, unit: str) -> str:
+        measured = type(cell)(cell) if isinstance(cell, cls) else cls(cell)
+        measured.unit = unit
+        return measured
+
+
+class StoredNumber(Measured):
     """The text of a workbook's numeric cell, to which no decimal convention applies."""
 
 
@@ -66,7 +78,10 @@ def parse_amount(
     parse: Callable[[Any], float] | None = None,
 ) -> float:
     """A number in the ledger's units. Without `parse`, it has a decimal point."""
-    text, label = split_unit(value.strip()) if type(value) is str else (value, "")
+    text, label = value, getattr(value, "unit", "")
+    if isinstance(value, str) and not isinstance(value, StoredNumber):
+        text, written = split_unit(value.strip())
+        label = written or label
     own = cell_unit(label, role) if label else None
     given = text if own else value
     number = parse(given) if parse else parse_number(source, place, given, role)

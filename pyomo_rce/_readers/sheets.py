@@ -10,7 +10,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
@@ -26,7 +26,8 @@ from pyomo_rce._readers.numerals import (
     split_unit,
 )
 from pyomo_rce._readers.source import MAX_BYTES, MAX_CELLS, Place, Source
-from pyomo_rce._readers.vocabulary import unit_in
+from pyomo_rce._readers.units import parse_unit
+from pyomo_rce._readers.vocabulary import KINDS, ROLES, meaning, unit_in
 
 HEADER_SEARCH_ROWS = 30
 _SAMPLE_ROWS = 60
@@ -63,11 +64,12 @@ class Sheet:
         return parse_amount(self.source, place, cell, heading, role, link, parse)
 
     def caption(self, header: int) -> str:
-        """What gives the unit of demands that name none: the header's corner, or a title."""
+        """What gives the unit of amounts that name none: the header's corner, or a title."""
         above = [cell for row in self.rows[:header] for cell in row.cells]
-        texts = [*self.rows[header].cells[:1], *reversed(above), self.title]
-        is_unit = (text for text in texts if (unit := unit_in(text, "demand")) and unit.amount)
-        return next(is_unit, "demand")
+        corner = [k for k in self.rows[header].cells[:1] if meaning(k, ROLES) not in KINDS]
+        texts = [*corner, *reversed(above), self.title]
+        said = (k for k in texts if re.search(r"[(\[]|\bin ", k) or parse_unit(k))
+        return next((text for text in said if unit_in(text, "demand")), "demand")
 
     @cached_property
     def _marks_beside_units(self) -> set[str]:
@@ -226,6 +228,16 @@ def _page_rows(views: list[Any]) -> Iterator[Row]:
         yield Row(line, [_cell_text(*cells) for cells in zip(rows[0], rows[-1], strict=True)])
 
 
+@lru_cache(maxsize=256)
+def _unit_shown(form: str) -> str:
+    """What a number format such as `0 "Gbps"` adds, unless it also divides by thousands."""
+    form = form.partition(";")[0][:200]
+    if re.search(r"[0#],+(?![0#,])", form):
+        return ""
+    parts = re.findall(r'"([^"]*)"|\[\$([^\]-]*)[^\]]*\]|[_*].|\\(.)|([$€£¥])', form)
+    return "".join(map("".join, parts)).strip()
+
+
 def _cell_text(cell: Any, written: Any) -> str:
     value = cell.value
     if value is None:
@@ -235,5 +247,5 @@ def _cell_text(cell: Any, written: Any) -> str:
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return StoredNumber(value)
+        return StoredNumber.of(StoredNumber(value), _unit_shown(cell.number_format or ""))
     return unguarded(unicodedata.normalize("NFC", str(value).strip()))

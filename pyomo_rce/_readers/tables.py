@@ -7,7 +7,8 @@ from typing import Any
 
 from pyomo_rce._errors import FileError, listing
 from pyomo_rce._readers.columns import IGNORE, Dialect, dialect_of
-from pyomo_rce._readers.numerals import looks_numeric
+from pyomo_rce._readers.ledger import cell_unit
+from pyomo_rce._readers.numerals import Measured, looks_numeric
 from pyomo_rce._readers.sheets import HEADER_SEARCH_ROWS, Row, Sheet
 from pyomo_rce._readers.source import UnusedRange
 from pyomo_rce._readers.units import parse_unit
@@ -20,6 +21,7 @@ from pyomo_rce._readers.vocabulary import (
     meaning,
     near_miss,
     rank,
+    simplified,
     unit_in,
 )
 
@@ -119,8 +121,12 @@ def read_table(sheet: Sheet, header: int, vocabulary: Vocabulary) -> Table:
     has_amounts = any(name in KINDS or name.isdecimal() for name in positions)
     units = (unit_row(sheet, header, keys) if has_amounts else []) + [""] * len(headings)
     rows, unused = body_rows(sheet, header, len(headings)), []
+    unit_column = _with_unit_column(headings, positions, rows)
     for position, heading in enumerate(headings):
-        if position in positions.values() or getattr(heading, "role", None) == IGNORE:
+        if (
+            position in (*positions.values(), unit_column)
+            or getattr(heading, "role", None) == IGNORE
+        ):
             continue
         if "demand" in positions and meaning(heading, RANGE_COLUMNS | PRICE_COLUMNS):
             flag = "--ranges" if meaning(heading, RANGE_COLUMNS) else "--unserved-cost FILE"
@@ -148,7 +154,7 @@ def read_table(sheet: Sheet, header: int, vocabulary: Vocabulary) -> Table:
         sheet.source.warn(f"these {dialect.tool} columns are not used: {listing(unused, 20)}", line)
     records = [(n, {name: cells[i] for name, i in positions.items()}) for n, cells in rows]
     named = {name: with_unit(headings[i], units[i]) for name, i in positions.items()}
-    for name in named.keys() if "capacity" not in vocabulary else ():
+    for name in named:
         is_flow = KINDS.get(name) == "flow" or name.isdecimal()
         if (
             is_flow
@@ -157,6 +163,23 @@ def read_table(sheet: Sheet, header: int, vocabulary: Vocabulary) -> Table:
         ):
             named[name] = with_unit(named[name], caption.label)
     return Table(sheet, named, records, dialect)
+
+
+def _with_unit_column(
+    headings: list[str], positions: dict[str, int], rows: list[Row]
+) -> int | None:
+    """Give each row's amounts the unit in its column `unit`. Returns where that is, if anywhere."""
+    places = [at for at, heading in enumerate(headings) if simplified(heading) in ("unit", "units")]
+    amounts = [
+        at for name, at in positions.items() if KINDS.get(name) == "flow" or name.isdecimal()
+    ]
+    units = [row.cells[places[0]] for row in rows] if places and amounts else []
+    if not any(units) or not all(cell_unit(unit, "demand") for unit in units if unit):
+        return None
+    for row, unit in zip(rows, units, strict=True):
+        for at in amounts:
+            row.cells[at] = Measured.of(row.cells[at], unit)
+    return places[0]
 
 
 def warn_of_unused_sheets(sheets: Iterable[Sheet]) -> None:

@@ -77,16 +77,22 @@ _CURRENCIES = {code: code.upper() for code in _CODES.split()} | _table(
     ("kč", "CZK"),
     ("r$", "BRL"),
     ("kr", "kr"),
+    ("rs", "INR"),
 )
 _SCALES = _table(
-    ("k thousand thousands '000 000s 1000s", 1e3),
+    ("k thousand thousands tsd '000 000s 1000s", 1e3),
+    ("lakh lakhs", 1e5),
+    ("crore crores", 1e7),
+    ("cent cents ct", 1 / 100),
     ("mn mio million millions", 1e6),
-    ("bn billion billions", 1e9),
+    ("bn mrd billion billions", 1e9),
 )
 _MONEY = "|".join(map(re.escape, sorted(_CURRENCIES, key=len, reverse=True)))
 _REWRITES = [
     (re.compile(pattern), text)
     for pattern, text in (
+        (r"(?i)\b(route|fib(re|er)|track|link|duct)[\s-]*(?=km|mile)|(?<=[a-z])\.(?=\s|$)", ""),
+        (r"\bT(EUR|€)", r"k\1"),
         (r"\b([kKMGTP])B(ps)\b", r"\1byte/s"),
         (r"\b([kKMGTP])B\b", r"\1byte"),
         (r"(?<![A-Za-z])M(?![A-Za-z3])", " million "),

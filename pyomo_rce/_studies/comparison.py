@@ -144,7 +144,13 @@ def _solved(model: Any, names: list[str], request: Request) -> dict[str, Result]
     for name in names:
         fixed = results.get(Method.RC)
         is_settled = fixed and fixed.policy and not plan_of(fixed.policy).has_recourse
-        if fixed and is_settled and name in (Method.AARC, Method.ARC):
+        # A static plan has no recourse in integers either, but its gap then shows room for one.
+        has_room = (
+            fixed
+            and fixed.status == "optimal"
+            and (fixed.gap or 0) > request.allowed_gap + 2 * TOLERANCE
+        )
+        if fixed and is_settled and not has_room and name in (Method.AARC, Method.ARC):
             results[name] = fixed
             continue
         try:

@@ -78,6 +78,9 @@ def compare(seed):
         return
     assert result.status == "optimal"
     assert result.objective == pytest.approx(sense * whole.cost(), rel=2e-4)
+    static = rce.solve(m, "rc", objective=points if is_mean else "worst")
+    assert not static.policy or sense * (static.bound - result.objective) < 1e-5
+    assert static.policy or "No static plan" in static.explanation
     assert result.gap < 1e-5 and result.policy.verify().ok
     outcomes = [result.policy.evaluate(dict(enumerate(point))) for point in points]
     assert all(outcome.feasible for outcome in outcomes)
@@ -115,7 +118,27 @@ def test_other_sets_and_methods_are_refused():
     m.cases = rce.Uncertainty(m.demand, within=rce.Scenarios([(25, 5), (5, 25)]) & rce.Box(0.5))
     with pytest.raises(rce.ModelError, match="not continuous"):
         rce.solve(m, "arc")
-    assert rce.solve(trucks(), "rc").objective == 42
+
+
+def test_a_static_plan_claims_nothing_of_a_recourse_in_whole_numbers():
+    m = trucks()
+    table = rce.compare(m, ["rc", "arc"])
+    assert (table["objective"].tolist(), table["bound"].max()) == ([42, 28], 28)
+    m.few = pyo.Constraint(expr=sum(m.trucks.values()) <= 4)
+    assert rce.solve(m, "rc").explanation.startswith("No static plan")
+
+
+def test_a_first_stage_that_is_just_enough():
+    """The best x is 2.25, and a hair less needs a whole unit more."""
+    draw = np.random.default_rng(5)
+    points, costs = draw.integers(3, 25, (3, 4)), draw.integers(2, 9, 3)
+    m = pyo.ConcreteModel()
+    m.a = pyo.Param(range(4), initialize=dict(enumerate(points[0])), mutable=True)
+    m.x, m.y = pyo.Var(bounds=(0, 3)), pyo.Var([0, 1], domain=pyo.NonNegativeIntegers)
+    m.need = pyo.Constraint([0, 1], rule=lambda m, i: m.a[i] * m.y[i] + 4 * m.x >= m.a[2 + i])
+    m.cost = pyo.Objective(expr=costs[0] * m.y[0] + costs[1] * m.y[1] + costs[2] * m.x)
+    m.cases, m.later = rce.Uncertainty(m.a, within=rce.Scenarios(points)), rce.Adjustable(m.y)
+    assert rce.solve(m, "arc").objective == pytest.approx(9.5)
 
 
 def test_an_uncertain_yield_and_its_prices(tmp_path):

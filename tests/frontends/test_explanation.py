@@ -135,3 +135,13 @@ def test_unbounded(method):
     m.cost.set_value(m.x - m.y)
     result = rce.solve(m, method)
     assert (result.status, result.policy, m.x.value) == ("unbounded", None, None)
+
+
+def test_the_scenarios_lie_in_a_flat_set():
+    m = pyo.ConcreteModel()
+    m.a, m.x = pyo.Param([1, 2], initialize=15, mutable=True), pyo.Var([1, 2], bounds=(0, None))
+    m.cover = pyo.Constraint([1, 2], rule=lambda m, i: m.a[i] * m.x[i] >= 25)
+    m.few = pyo.Constraint(expr=m.x[1] + m.x[2] <= 6)
+    m.cases = rce.Uncertainty(m.a, within=rce.Scenarios([(25, 5), (5, 25)]))
+    found = rce.solve(m, "rc").explanation.scenarios
+    assert sorted((round(each[1]), round(each[2])) for each in found) == [(5, 25), (25, 5)]

@@ -2,6 +2,7 @@
 
 import json
 
+import openpyxl
 import pytest
 
 import pyomo_rce as rce
@@ -108,6 +109,12 @@ def test_later_files_take_the_graphs_units(read, write, history):
         ("cost,upgrade cost", "$1,$2.5k", "expansion_cost", 2500),
         ("cost (USD),upgrade cost", '1,"$1,200.50"', "expansion_cost", 1200.5),
         ("cost (EUR/Gbps/year),upgrade cost (EUR/Gbps/month)", "1,2", "expansion_cost", 24),
+        ("length (km),upgrade cost (EUR/route-km)", "10,2", "expansion_cost", 20),
+        ("cost (EUR),upgrade cost (Mio. EUR)", "1,2", "expansion_cost", 2e6),
+        ("cost (EUR),upgrade cost (TEUR)", "1,2", "expansion_cost", 2000),
+        ("cost,upgrade cost", "2.5k,800", "expansion_cost", 800),
+        ("cost,upgrade cost", "2.5k,800", "weight", 2500),
+        ("lanes,length (km),upgrade cost (EUR/lane-km)", "2,3,1000", "expansion_cost", 3000 / 5),
         ("cost (ms),length (km)", "3,2", "weight", 3),
         ("weight (km),length (m)", "3,2", "weight", 3),
         ("length (km),modules (per km)", "10,100G:3 400:5", "modules", [(100, 30), (400, 50)]),
@@ -147,6 +154,7 @@ def test_lanes_count_only_if_the_heading_says_so(read):
         ("cost (EUR),upgrade cost (USD)\nA,B,1,1", "demand", ["cost (EUR)", "cost (USD)"]),
         ("cost,upgrade cost\nA,B,£1,€1", "demand", ["'cost'", "'upgrade cost'"]),
         ("capacity (Gbps),cost (EUR/MW)\nA,B,1,1", "demand", ["(Gbps)", "(EUR/MW)"]),
+        ("capacity\nA,B,100M\nB,C,10G", "demand", ["(M)", "(G)", "Mbps"]),
         ("cost (EUR/km)\nA,B,1", "demand", ["cost (EUR/km)", "length"]),
         ("length,cost (groats per km)\nA,B,1,1", "demand", ["groats", "not known"]),
         ("capacity per lane\nA,B,1", "demand", ["capacity per lane", "lanes"]),
@@ -162,6 +170,44 @@ def test_what_cannot_be_reconciled(read, links, demands, words):
 def test_an_unknown_unit_beside_another_is_pointed_out(read):
     with pytest.warns(rce.RCEWarning, match=r"firkins.*\(Gbps\).*plain numbers"):
         read("from,to,capacity (Gbps)\nA,B,1\n", "node,demand (firkins)\nB,4\n")
+
+
+def test_an_unknown_unit_of_cost_is_pointed_out(read):
+    with pytest.warns(rce.RCEWarning, match="'groats/Gbps'.*not known"):
+        read("from,to,cost (groats/Gbps)\nA,B,1\n")
+
+
+@pytest.mark.parametrize(
+    ("links", "capacities"),
+    [
+        ("from,to,capacity\nA,B,10G\nB,C,100M\nC,D,1.6T\n", [10, 0.1, 1600]),
+        ("from,to,capacity\nA,B,5M\nB,C,300\n", [5e6, 300]),
+        ("from,to,capacity,unit\nA,B,10,Gbps\nB,C,500,Mbps\n", [10, 0.5]),
+        ("Capacities in Mbps,,\nfrom,to,capacity\nA,B,10\nB,C,1 Gbps\n", [10, 1000]),
+        ("bus0,bus1,s_nom\nA,B,10\nB,C,1 GW\n", [10, 1000]),
+    ],
+)
+def test_capacities(read, links, capacities):
+    assert [size for *_, size in read(links).edges(data="capacity")] == capacities
+
+
+def test_a_workbooks_number_formats(workbook):
+    path = workbook(
+        links=[["from", "to", "capacity", "cost"], ["A", "B", 10, 1], ["B", "C", 500, 2]]
+    )
+    book = openpyxl.load_workbook(path)
+    forms = {
+        "C2": '0 "Gbps"',
+        "C3": "0\\ \\M\\b\\p\\s",
+        "D2": "#,##0.00 [$€-407]",
+        "D3": '0.0,"k€"',
+    }
+    for place, form in forms.items():
+        book["links"][place].number_format = form
+    book.save(path)
+    graph = rce.read_network(path)
+    assert graph.edges["B", "C"] == {"capacity": 0.5, "weight": 2}
+    assert graph.graph["units"]["money"] == "EUR"
 
 
 def test_attributes_and_sheets(read, workbook):

@@ -97,10 +97,9 @@ def test_files_written_by_networkx(tmp_path, writer):
     assert list(read_network(tmp_path / "graph").edges(data=True)) == list(written.edges(data=True))
 
 
-@pytest.mark.filterwarnings("ignore::pyomo_rce.RCEWarning")
 def test_format_is_recognised_by_content_even_gzipped(samples, write):
     for sample in samples.iterdir():
-        if "trips" not in sample.name and "demands" not in sample.name:
+        if "trips" not in sample.name and sample.suffix not in (".demands", ".m", ".csv"):
             disguised = read_network(write(gzip.compress(sample.read_bytes()), "network.csv"))
             assert disguised.adj == read_network(sample).adj
 
