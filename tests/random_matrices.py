@@ -323,7 +323,7 @@ if __name__ == "__main__":
     search.MOST_PATHS, small, few = -1, generation._SMALL, survey.FEW_PAIRS
     for seed in range(first, first + count):
         generation._SMALL = small * (seed % 2)
-        generation.MANY_PAIRS = 800 * (seed % 5 < 3)
+        generation.MANY_PAIRS = generation._FEW_PAIRS = 800 * (seed % 5 < 3)
         survey.FEW_PAIRS = few * (seed % 3 == 0)
         try:
             case = random_case(seed)

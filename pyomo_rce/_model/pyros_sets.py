@@ -58,7 +58,8 @@ def _form(described: Any) -> SetForm:
     if defined_as(pyros.BoxSet):
         return SetForm.box(*np.array(described.bounds, float).T)
     if defined_as(pyros.CardinalitySet):
-        rise, fall = _numbers(described.positive_deviation), _numbers(described.negative_deviation)
+        rise = _numbers(described.positive_deviation)
+        fall = _numbers(getattr(described, "negative_deviation", 0 * rise))  # not in Pyomo 6.9
         if min(rise.min(), fall.min(), described.gamma) < 0:
             raise SetError("Its deviations and its gamma must not be negative.")
         return budget_form(_numbers(described.origin), rise, fall, described.gamma)

@@ -80,7 +80,7 @@ def test_unsolved_cases_are_counted_and_kept_out_of_every_mean(tmp_path):
     assert "1 infeasible, 2 out of time" in summary
     assert "AARC equals ARC in 4 of 5 cases" in summary
     assert "refined rule 1.50%, re-optimised routing 1.00%" in summary
-    assert "(thesis: 5.26%)" in summary
+    assert "(the thesis, on its own instances: 5.26%)" in summary
     with (tmp_path / "experiment1.csv").open() as file:
         written = list(csv.DictReader(file))
     assert len(written) == 8

@@ -29,6 +29,7 @@ def test_it_equals_enumeration(monkeypatch, kind, seed):
 def test_sweeps_alone_come_near_the_optimum(monkeypatch):
     """One test, so that the loops are compiled once."""
     monkeypatch.setattr(generation, "MANY_PAIRS", 0)
+    monkeypatch.setattr(generation, "_FEW_PAIRS", 0)
     monkeypatch.delattr(generation.Generation, "exact_round")
     monkeypatch.setattr(survey.Survey, "_start", _without_rounds(survey.Survey._start))
     links = rce.Failures(links=True)

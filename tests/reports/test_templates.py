@@ -31,7 +31,7 @@ def visit(browser, tmp_path):
     requests, complaints = [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: complaints.append(message.text))
-    page.on("pageerror", complaints.append)
+    page.on("pageerror", lambda error: complaints.append(error))
 
     def visit(result, **keywords):
         rce.write_report(result, path, **keywords)

@@ -91,6 +91,8 @@ class Paths:
 
     def shares_of(self, other: "Paths") -> np.ndarray:
         """What each of these paths carries in `other`."""
+        if not len(other):
+            return np.zeros(len(self))
         order = np.argsort(other.keys)
         at = order[np.searchsorted(other.keys, self.keys, sorter=order).clip(max=len(other) - 1)]
         return np.where(other.keys[at] == self.keys, other.share[at], 0.0)
