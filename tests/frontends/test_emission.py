@@ -8,6 +8,7 @@ from pyomo.util.check_units import assert_units_consistent
 
 import pyomo_rce as rce
 from tests.routes import assert_optimum, assert_refused, stock_solve, transformed
+from tests.versions import need
 
 
 def shops(size=10, count=3):
@@ -24,9 +25,8 @@ def shops(size=10, count=3):
 
 
 def by_scip(model, method="aarc", **keywords):
-    pytest.importorskip("pyscipopt")
     robust = transformed(model, method, **keywords)
-    assert stock_solve(robust, "scip_direct") == "optimal"
+    assert stock_solve(robust, need("scip_direct")) == "optimal"
     return rce.policy(robust)
 
 

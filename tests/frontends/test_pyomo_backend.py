@@ -5,13 +5,13 @@ from pyomo.contrib.solver.solvers.highs import Highs
 
 import pyomo_rce as rce
 from tests import published
-from tests.frontends.cases import need
 from tests.networks import worked_example
 from tests.routes import (
     by_solve,
     by_transformation,
     cover,
 )
+from tests.versions import need
 
 
 @pytest.mark.parametrize("solver", ["cbc", "glpk", "appsi_highs", "scip_direct"])

@@ -11,6 +11,7 @@ from pyomo.contrib import pyros
 import pyomo_rce as rce
 from tests.networks import worked_example
 from tests.routes import assert_optimum, assert_refused, cover, stock_solve, transformed
+from tests.versions import needs_new_pyomo
 
 
 def test_the_empty_set_that_the_thesis_prints():
@@ -170,6 +171,7 @@ def test_bad_variables():
     assert_refused(m, "x is fixed at nan")
 
 
+@needs_new_pyomo
 def test_pyros_is_pointed_to_the_conversion():
     m, highs = cover(), pyo.SolverFactory("highs")
     with pytest.raises(rce.SetError, match="to_pyros"):

@@ -5,11 +5,11 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_rce as rce
-from tests.frontends.cases import need
 from tests.networks import worked_example
 from tests.routes import (
     cover,
 )
+from tests.versions import need
 
 SCRIPT = """
 import pyomo.environ as pyo

@@ -4,7 +4,7 @@ import pytest
 
 import pyomo_rce as rce
 from tests import published
-from tests.frontends.cases import need, solved
+from tests.frontends.cases import solved
 from tests.networks import instance, worked_example
 from tests.routes import (
     assert_refused,
@@ -15,6 +15,7 @@ from tests.routes import (
     stock_solve,
     transformed,
 )
+from tests.versions import need
 
 
 def test_apply_to_leaves_an_ordinary_model_with_values():

@@ -5,6 +5,7 @@ import pytest
 from pyomo.contrib import pyros
 
 import pyomo_rce as rce
+from tests.versions import needs_new_pyomo
 
 KEYS = [("a", "b"), ("a", "c"), ("b", "c")]
 # Each set, and the most that d₁ + 2 d₂ + 3 d₃ reaches in it. The nominal values are all 10.
@@ -59,6 +60,7 @@ def test_pyros_finds_the_worst_case_of_each_set(name):
     assert back.objective == pytest.approx(worst, rel=1e-6)
 
 
+@needs_new_pyomo
 def test_auxiliaries_satisfy_the_sets_own_constraints():
     within = rce.to_pyros(rce.Budget(0.1, gamma=1.5), covering_model().d)
     assert within.parameter_bounds == [pytest.approx((9, 11))] * 3
@@ -69,7 +71,7 @@ def test_auxiliaries_satisfy_the_sets_own_constraints():
 def test_it_can_be_part_of_a_pyros_intersection():
     m = covering_model()
     ours = rce.to_pyros(rce.Budget(0.5, gamma=1), m.d)
-    within = pyros.IntersectionSet(ours, pyros.BoxSet([(8, 12)] * 3))
+    within = pyros.IntersectionSet(ours=ours, box=pyros.BoxSet([(8, 12)] * 3))
     assert pyros_optimum(m, within) == pytest.approx(71)
 
 

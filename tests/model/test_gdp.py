@@ -4,6 +4,7 @@ from pyomo.gdp import Disjunct, Disjunction
 
 import pyomo_rce as rce
 from tests.model.declared import apply, copies, value
+from tests.versions import needs_new_pyomo
 
 pytestmark = pytest.mark.filterwarnings("error::pyomo_rce.RCEWarning")
 
@@ -31,7 +32,7 @@ def test_a_declaration_on_a_disjunct(name, options, copy):
 
 
 @copies
-@pytest.mark.parametrize("name", ["gdp.hull", "gdp.mbigm"])
+@pytest.mark.parametrize("name", [pytest.param("gdp.hull", marks=needs_new_pyomo), "gdp.mbigm"])
 def test_gdp_turns_a_param_into_a_number(name, copy):
     m = machines(lambda m: m.output - m.demand >= 0)
     m.small.del_component("swing")

@@ -11,6 +11,7 @@ import pytest
 import pyomo_rce as rce
 from tests.released import record
 from tests.test_docs import PAGES, run_examples
+from tests.versions import needs_new_pyomo
 
 RELEASES = sorted(folder for folder in Path(__file__).parent.iterdir() if folder.name.isdigit())
 FIGURE = re.compile(r"\d[\d,]*(?:\.\d+)?%?|Guaranteed\.|Not guaranteed")
@@ -65,6 +66,7 @@ def test_a_plan_opens_whole(release, name, content, tmp_path):
 
 
 @releases
+@needs_new_pyomo  # which wrote the pickles
 def test_pickled_models_and_results(release, tmp_path):
     objects = pickle.loads((release / "objects.pickle").read_bytes())
     answers = recorded(release, "answers")

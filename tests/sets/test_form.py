@@ -16,6 +16,7 @@ import pyomo_rce as rce
 from pyomo_rce._sets.membership import contains
 from pyomo_rce._sets.search import lowest
 from tests.routes import assert_refused, by_solve, by_transformation
+from tests.versions import IS_OLD_PYOMO, need
 
 KEYS = [("a", "b"), ("a", "c"), ("b", "c")]
 CENTRE = np.array([10.0, 20.0, 30.0])
@@ -139,10 +140,6 @@ CASES = {
         pyros.CardinalitySet(origin=CENTRE, gamma=1.5, positive_deviation=SWING),
         budget(SWING, 0, 1.5),
     ),
-    "CardinalitySet both ways": (
-        pyros.CardinalitySet(CENTRE, 1.7, [2, 0, 6], [5, 1, 0]),
-        budget(np.array([2, 0, 6]), np.array([5, 1, 0]), 1.7),
-    ),
     "PolyhedralSet": (
         pyros.PolyhedralSet(np.r_[-np.eye(3), [[0, 0, 1], [2, 1, 1]]], [-8, -15, -25, 40, 80]),
         SLANTED,
@@ -171,20 +168,27 @@ CASES = {
         pyros.IntersectionSet(box=pyros.BoxSet(BOX), points=pyros.DiscreteScenarioSet(POINTS)),
         hull(POINTS[[0, 1, 3, 4]]),
     ),
-    "CartesianProductSet": (
-        pyros.CartesianProductSet(
-            [pyros.BoxSet(BOX[:1]), pyros.AxisAlignedEllipsoidalSet(CENTRE[1:], [3, 4])]
-        ),
-        lambda c: c @ CENTRE + 2 * abs(c[0]) + np.hypot(3 * c[1], 4 * c[2]),
-    ),
-    "CartesianProductSet with points": (
-        pyros.CartesianProductSet(
-            [pyros.BoxSet(BOX[:1]), pyros.DiscreteScenarioSet(POINTS[:, 1:])]
-        ),
-        lambda c: 10 * c[0] + 2 * abs(c[0]) + hull(POINTS[:, 1:])(c[1:]),
-    ),
     "a user's subclass": (Diamond(), budget(2, 2, 1.5)),
 }
+if not IS_OLD_PYOMO:
+    CASES |= {
+        "CardinalitySet both ways": (
+            pyros.CardinalitySet(CENTRE, 1.7, [2, 0, 6], [5, 1, 0]),
+            budget(np.array([2, 0, 6]), np.array([5, 1, 0]), 1.7),
+        ),
+        "CartesianProductSet": (
+            pyros.CartesianProductSet(
+                [pyros.BoxSet(BOX[:1]), pyros.AxisAlignedEllipsoidalSet(CENTRE[1:], [3, 4])]
+            ),
+            lambda c: c @ CENTRE + 2 * abs(c[0]) + np.hypot(3 * c[1], 4 * c[2]),
+        ),
+        "CartesianProductSet with points": (
+            pyros.CartesianProductSet(
+                [pyros.BoxSet(BOX[:1]), pyros.DiscreteScenarioSet(POINTS[:, 1:])]
+            ),
+            lambda c: 10 * c[0] + 2 * abs(c[0]) + hull(POINTS[:, 1:])(c[1:]),
+        ),
+    }
 A, B, C = DIRECTIONS[-3:]
 
 
@@ -251,10 +255,7 @@ def test_optimum(case, method):
     solved = policy if method == "aarc" else by_solve(model, method)
     assert solved.objective == pytest.approx(best, rel=1e-6)
     assert solved.evaluate(solved.worst_case).objective == pytest.approx(best, rel=1e-6)
-    solver = "highs"
-    if policy._problem.region.cones:
-        solver = "scip_direct"
-        pytest.importorskip("pyscipopt")
+    solver = need("scip_direct") if policy._problem.region.cones else "highs"
     assert by_transformation(model, method, solver=solver).objective == pytest.approx(best, 1e-5)
 
 

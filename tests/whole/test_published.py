@@ -5,6 +5,7 @@ import pyomo_rce as rce
 from tests import published
 from tests.networks import worked_example
 from tests.routes import assert_optimum, by_solve, by_transformation, stock_solve, transformed
+from tests.versions import need
 
 
 @pytest.mark.parametrize(("deviation", "lag"), [at for at in published.INVENTORY if at != (0.2, 1)])
@@ -58,8 +59,7 @@ def test_portfolio(kind):
 def test_portfolio_in_a_ball():
     policy = by_solve(published.portfolio("ball"), "rc")
     assert policy.objective == pytest.approx(published.PORTFOLIO["ball"])
-    pytest.importorskip("pyscipopt")
-    policy = by_transformation(published.portfolio("ball"), "rc", solver="scip_direct")
+    policy = by_transformation(published.portfolio("ball"), "rc", solver=need("scip_direct"))
     assert policy.objective == pytest.approx(published.PORTFOLIO["ball"], rel=1e-5)
 
 

@@ -6,10 +6,13 @@ import pyomo_rce as rce
 from tests import untidy_comparison
 from tests.differential import compare
 from tests.random_models import CURVED, POLYTOPES, pyomo_model, random_case
+from tests.versions import IS_OLD_PYOMO
 
 
 @pytest.mark.parametrize("seed", range(85))
 def test_routes_agree_with_vertex_enumeration_and_rsome(seed):
+    if IS_OLD_PYOMO and random_case(seed, POLYTOPES + CURVED).kind in ("product", *CURVED):
+        pytest.skip("needs CartesianProductSet or scip_direct")
     assert compare(seed, with_rsome=seed % 4 == 0)["transformation"] == 2
 
 
