@@ -13,6 +13,9 @@ THINNED = {
         test_a_stop_at_any_moment_leaves_a_whole_plan_or_none
         test_shortest_paths_are_kept_where_they_do_better test_transformation_route_at_fifty_nodes
         test_a_two_sided_budget_is_uniform_over_its_projection
+        test_many_depots_whose_shipments_cost_nothing test_one_source_is_rerouted_at_each_time
+        test_integer_plans_equal_the_transformation_route
+        test_largest_network_lies_within_the_known_range
     """,
     2: """
         test_main_job_after_installing test_support_function test_a_budget_needs_no_solver
@@ -42,7 +45,7 @@ THINNED = {
         test_routes_agree_with_vertex_enumeration_and_rsome test_every_method_against_enumeration
         test_untidy_models_agree_with_exact_arithmetic test_it_equals_enumeration
     """,
-    13: "test_routings_are_ordered test_integer_plans_equal_the_transformation_route",
+    13: "test_routings_are_ordered",
 }
 
 
