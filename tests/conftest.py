@@ -15,12 +15,16 @@ THINNED = {
         test_a_two_sided_budget_is_uniform_over_its_projection
         test_many_depots_whose_shipments_cost_nothing test_one_source_is_rerouted_at_each_time
         test_integer_plans_equal_the_transformation_route
-        test_largest_network_lies_within_the_known_range
+        test_largest_network_lies_within_the_known_range test_sweeps_alone_come_near_the_optimum
     """,
     2: """
         test_main_job_after_installing test_support_function test_a_budget_needs_no_solver
         test_a_cost_that_is_summed_up_in_variables test_a_plan_that_one_point_decides
         test_a_saved_plan_gives_the_loads_that_evaluation_finds test_confirms_the_worked_example
+        test_a_unit_less_on_a_link_that_only_a_failure_needs_fails_the_check
+        test_a_link_is_sized_by_a_failure_that_cannot_do_with_less test_copies_keep_the_failures
+        test_hindsight_is_exact_where_modules_compete_for_a_small_budget
+        test_every_row_of_a_comparison_counts_the_same_cost
         test_a_needlessly_big_m_changes_nothing test_cuts_raise_the_bound_and_remove_no_best_plan
         test_the_price_of_a_budget_on_each_route test_too_small_a_limit_says_how_much_would_do
     """,

@@ -11,6 +11,7 @@ from pyomo.repn import generate_standard_repn
 
 from pyomo_rce._model.as_pyros import ConvertedSet, add_unique, empty_statement, extent
 from pyomo_rce._model.extracted import Extraction
+from pyomo_rce._model.pyros_sets import scenarios_of
 from pyomo_rce._model.uncertainty import LiveParameters, plain_parameters
 from pyomo_rce._sets.base import describe
 from pyomo_rce._sets.membership import contains
@@ -99,10 +100,7 @@ class ScaledSet(pyros.UncertaintySet):
 
 def _as_constraints(components: list[Any], within: Any) -> Any:
     """PyROS's own sets speak for themselves, except that a list of points becomes its hull."""
-    if (
-        isinstance(within, pyros.UncertaintySet)
-        and within.geometry is not pyros.Geometry.DISCRETE_SCENARIOS
-    ):
+    if isinstance(within, pyros.UncertaintySet) and scenarios_of(within) is None:
         return within
     form = LiveParameters(components).form_of(within)
     return ConvertedSet(form, plain_parameters(components), describe(within))

@@ -48,11 +48,11 @@ def _form(described: Any) -> SetForm:
     # Pyomo has had this kind since 6.10.
     if hasattr(pyros, "CartesianProductSet") and defined_as(pyros.CartesianProductSet):
         return product([_form(part) for part in factors_of(described)])
-    if described.geometry == pyros.Geometry.DISCRETE_SCENARIOS:
+    if (points := scenarios_of(described)) is not None:
         # With fixed recourse, what holds at each point holds on their hull.
-        if not len(described.scenarios):
+        if not len(points):
             raise SetError("It is empty: no scenario lies in it. Add one.")
-        return hull_form(_numbers(described.scenarios))
+        return hull_form(_numbers(points))
     if defined_as(pyros.IntersectionSet):
         return intersection([_form(part) for part in described.all_sets])
     if defined_as(pyros.BoxSet):
@@ -68,6 +68,17 @@ def _form(described: Any) -> SetForm:
     if defined_as(pyros.EllipsoidalSet):
         return _ellipsoid(_numbers(described.center), described.shape_matrix, described.scale)
     return _from_constraints(described)
+
+
+def scenarios_of(described: Any) -> Any:
+    """The points of a discrete set, or None. Pyomo 6.9 does not list those of an intersection."""
+    if type(described).set_as_constraint is pyros.IntersectionSet.set_as_constraint:
+        for points in map(scenarios_of, described.all_sets):
+            if points is not None:
+                return [point for point in points if described.point_in_set(point)]
+        return None
+    is_discrete = described.geometry == pyros.Geometry.DISCRETE_SCENARIOS
+    return described.scenarios if is_discrete else None
 
 
 def _numbers(data: Any) -> np.ndarray:

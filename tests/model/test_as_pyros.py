@@ -3,6 +3,7 @@ import math
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib import pyros
+from pyomo.contrib.pyros.uncertainty_sets import Geometry
 
 import pyomo_rce as rce
 from tests.versions import needs_new_pyomo
@@ -36,7 +37,7 @@ def covering_model(nominal=10.0):
 
 
 def pyros_optimum(m, within):
-    is_curved = within.geometry.name != "LINEAR"
+    is_curved = Geometry(within.geometry) != Geometry.LINEAR
     if is_curved:
         pytest.importorskip("cyipopt")
     solver = pyo.SolverFactory("rce.ipopt" if is_curved else "highs")
@@ -68,6 +69,7 @@ def test_auxiliaries_satisfy_the_sets_own_constraints():
     assert not pyros.UncertaintySet.point_in_set(within, [11, 9, 10])
 
 
+@needs_new_pyomo
 def test_it_can_be_part_of_a_pyros_intersection():
     m = covering_model()
     ours = rce.to_pyros(rce.Budget(0.5, gamma=1), m.d)

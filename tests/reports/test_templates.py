@@ -122,6 +122,7 @@ def test_the_reader_picks_a_failure_and_sees_its_loads(visit):
         k.startswith("a ↔ d: load 52 ") for k in page.locator(".link title").all_text_contents()
     )
     assert "unused" in page.locator(".key").inner_text()
-    assert "Most traffic moves to a ↔ d" in page.locator("output").inner_text()
+    # Routings tie, so the order of the links depends on the solver's version.
+    assert "a ↔ d (+" in page.locator("output").inner_text().partition("Most traffic moves to")[2]
     page.select_option("select.failure", label="none")
     assert page.locator(".link.down, img").count() == 0
