@@ -22,7 +22,7 @@ from scipy import sparse
 from pyomo_rce._counterpart.counterpart import Counterpart
 from pyomo_rce._entries import entries_of
 from pyomo_rce._model.extracted import Extraction
-from pyomo_rce._model.holdings import nodes_of
+from pyomo_rce._model.holdings import has_units
 from pyomo_rce._pyomo_private import set_stated_bounds
 
 
@@ -199,9 +199,7 @@ class Emission:
 
 
 def _units_of(expression: Any) -> Any | None:
-    """Pyomo needs pint to tell, so it is asked only if something here has units."""
-    leaves = (leaf for leaf in nodes_of(expression) if hasattr(leaf, "get_units"))
-    if all(leaf.get_units() is None for leaf in leaves):
+    if not has_units(expression):
         return None
     try:
         return pyo.units.get_units(expression)

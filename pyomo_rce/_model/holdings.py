@@ -23,6 +23,12 @@ def nodes_of(*expressions: Any) -> Iterator[Any]:
             yield node
 
 
+def has_units(expression: Any) -> bool:
+    """Pyomo needs pint to say which, so it is asked only where there are any."""
+    nodes = (node for node in nodes_of(expression) if hasattr(node, "get_units"))
+    return any(node.get_units() is not None for node in nodes)
+
+
 def leaves(source: Any) -> Iterator[Any]:
     """The mutable Params and the variables in it."""
     parts = stated_bounds(source) if source.ctype is pyo.Var else [source.expr]

@@ -10,7 +10,7 @@ from pyomo.core.base.component import ComponentBase
 from pyomo.core.base.units_container import UnitsError
 
 from pyomo_rce._errors import SetError
-from pyomo_rce._model.holdings import nodes_of
+from pyomo_rce._model.holdings import has_units
 from pyomo_rce._model.terms import TermReader, Unreadable
 from pyomo_rce._sets.base import Intersection, UncertaintySet
 
@@ -77,7 +77,7 @@ class _Size:
         return terms.get(0, 0.0)
 
     def _converted(self, size: Any) -> Any:
-        if all(getattr(node, "get_units", lambda: None)() is None for node in nodes_of(size)):
+        if not has_units(size):
             return size
         wanted = {str(each.get_units()): each.get_units() for each in self._measured} or {"": None}
         if len(wanted) > 1:

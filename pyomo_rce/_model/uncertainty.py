@@ -134,10 +134,14 @@ class Uncertain:
                 lists.append(lower[None, own])
             elif isinstance(described, Scenarios):
                 lists.append(described._listed(LiveParameters(group)))
-            elif getattr(getattr(described, "geometry", 0), "name", 0) == "DISCRETE_SCENARIOS":
-                lists.append(np.array(described.scenarios, float))
-            else:
+            elif isinstance(described, UncertaintySet):
                 return None
+            else:
+                from pyomo_rce._model.pyros_sets import scenarios_of
+
+                if (scenarios := scenarios_of(described)) is None:
+                    return None
+                lists.append(np.array(scenarios, float))
         if (count := math.prod(map(len, lists))) > _MOST_LISTED:
             raise SizeError(
                 f"The lists of scenarios make {count:,} combinations, and the limit is "

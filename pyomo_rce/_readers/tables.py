@@ -154,15 +154,15 @@ def read_table(sheet: Sheet, header: int, vocabulary: Vocabulary) -> Table:
         sheet.source.warn(f"these {dialect.tool} columns are not used: {listing(unused, 20)}", line)
     records = [(n, {name: cells[i] for name, i in positions.items()}) for n, cells in rows]
     named = {name: with_unit(headings[i], units[i]) for name, i in positions.items()}
-    for name in named:
-        is_flow = KINDS.get(name) == "flow" or name.isdecimal()
-        if (
-            is_flow
-            and not unit_in(named[name], "demand")
-            and (caption := unit_in(sheet.caption(header), "demand"))
-        ):
-            named[name] = with_unit(named[name], caption.label)
+    bare = [name for name in named if _is_flow(name) and not unit_in(named[name], "demand")]
+    if bare and (caption := unit_in(sheet.caption(header), "demand")):
+        named |= {name: with_unit(named[name], caption.label) for name in bare}
     return Table(sheet, named, records, dialect)
+
+
+def _is_flow(name: str) -> bool:
+    """A column that is named by a year holds demands."""
+    return KINDS.get(name) == "flow" or name.isdecimal()
 
 
 def _with_unit_column(
@@ -170,9 +170,7 @@ def _with_unit_column(
 ) -> int | None:
     """Give each row's amounts the unit in its column `unit`. Returns where that is, if anywhere."""
     places = [at for at, heading in enumerate(headings) if simplified(heading) in ("unit", "units")]
-    amounts = [
-        at for name, at in positions.items() if KINDS.get(name) == "flow" or name.isdecimal()
-    ]
+    amounts = [at for name, at in positions.items() if _is_flow(name)]
     units = [row.cells[places[0]] for row in rows] if places and amounts else []
     if not any(units) or not all(cell_unit(unit, "demand") for unit in units if unit):
         return None
