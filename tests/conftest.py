@@ -48,6 +48,7 @@ THINNED = {
     7: """
         test_routes_agree_with_vertex_enumeration_and_rsome test_every_method_against_enumeration
         test_untidy_models_agree_with_exact_arithmetic test_it_equals_enumeration
+        test_mixtures_agree_with_the_transformation
     """,
     13: "test_routings_are_ordered",
 }

@@ -65,6 +65,7 @@ class Layers:
             sparse.vstack([sparse.block_diag(copies, format="csr"), last], format="csr"),
             graph,
             is_rising=intact.is_rising,
+            usual=intact.usual,
             **intact.demands_of(graph.bases, factors),
         )
 
