@@ -10,7 +10,7 @@ from scipy import sparse
 from pyomo_rce._model.extracted import Extraction
 from pyomo_rce._network.data import NetworkData
 from pyomo_rce._network.description import Network
-from pyomo_rce._network.horizon import index_of
+from pyomo_rce._network.horizon import index_of, period_of
 from pyomo_rce._network.splits.backbone import Backbone, Drift
 from pyomo_rce._network.splits.graph import PairGraph
 from pyomo_rce._network.splits.layers import Layers
@@ -147,9 +147,10 @@ class Outline:
         )
         if worst.ties is not None and moves.nnz and (true := self.problem.region).moves:
             centre = self.certain + self.picks @ true.offset
-            backbone = replace(
-                backbone, drift=Drift(true, centre / unit, self.picks @ true.lift / unit)
-            )
+            keys = [*self.network.arcs, *(key for key, _ in self.network.demands)]
+            periods = np.array([period_of(key) or 0 for key in keys[: self.graph.width]])
+            drift = Drift(true, centre / unit, self.picks @ true.lift / unit, periods)
+            backbone = replace(backbone, drift=drift)
         sizes = np.r_[scaling.row_sizes[:-1], np.inf]
         return backbone, scaling, whole.is_balanced and not giants(problem, sizes).nnz
 

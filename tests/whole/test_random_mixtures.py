@@ -1,10 +1,14 @@
 """Features that were built apart, together, against the transformed model."""
 
+import warnings
+
+import networkx as nx
+import pyomo.environ as pyo
 import pytest
 
 import pyomo_rce as rce
 from pyomo_rce._network import search
-from tests.networks import kite, through_transformation
+from tests.networks import kite, network_model, through_transformation
 from tests.random_mixtures import compared
 
 
@@ -25,3 +29,23 @@ def test_the_users_own_tolls_count_at_the_forecast_under_failures():
     best = through_transformation(tolled("static"), "aarc", objective="nominal").focus_value
     assert result.status == "optimal"
     assert (result.policy.focus_value, result.bound) == pytest.approx((best, best), rel=1e-5)
+
+
+def test_a_row_over_two_periods_holds_for_uneven_growth(monkeypatch):
+    """Its worst case raises one demand first, and then the other."""
+
+    def peaked(routing):
+        given = {"demands": {("a", "b"): 20, ("c", "d"): 30}, "routing": routing}
+        given |= {"capacity": 0, "weight": 0, "expansion_cost": 1}
+        years = rce.Periods({1: 1, 2: 1.2}, adaptive=False)
+        m = network_model(nx.cycle_graph("abcd"), rce.Growth(0.3, 1), periods=years, **given)
+        m.peak = pyo.Var(bounds=(0, None))
+        m.row = pyo.Constraint(expr=3 * m.net.flow[1, "a", "b"] + m.net.flow[2, "c", "d"] <= m.peak)
+        m.cost.expr += 0.1 * m.peak
+        return m
+
+    monkeypatch.setattr(search, "MOST_PATHS", 0)
+    with warnings.catch_warnings(action="ignore"):
+        result = rce.solve(peaked("paths"))
+    assert result.policy.verify().ok
+    assert result.bound <= through_transformation(peaked("static"), "aarc").objective + 1e-6

@@ -56,11 +56,20 @@ class Loads:
 
 @dataclass(frozen=True)
 class Drift:
-    """The demands `base + moves·z` over the whole set, where a backbone has only some of it."""
+    """The demands `base + moves·z` over the whole set, where a backbone has only some of it.
+
+    `periods` has the period of each arc of a layer.
+    """
 
     region: Region
     base: np.ndarray
     moves: sparse.csr_array
+    periods: np.ndarray
+
+    def rows_across_periods(self, use: sparse.csr_array) -> np.ndarray:
+        row, arc, _ = entries_of(use)
+        periods = self.periods[arc % len(self.periods)]
+        return np.unique(row[periods != periods[use.indptr[row]]])
 
 
 @dataclass(frozen=True)
@@ -157,7 +166,7 @@ class Backbone:
         by_arc = paths.splits(self.graph.pair_count, self.graph.arc_count).T.tocsr()
         loads = self._in_region(by_arc)
         if drift := self.drift:
-            rows = np.flatnonzero(np.diff(self.use.indptr) > 2)
+            rows = drift.rows_across_periods(self.use)
             carried = self.use[rows] @ by_arc
             least = lowest(drift.region, -carried @ drift.moves)[0]
             loads.need[rows] = carried @ drift.base - least
