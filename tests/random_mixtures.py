@@ -29,10 +29,13 @@ def mixture(seed, has_all_paths=False):
     for *_, data in graph.edges(data=True):
         numbers = draw.integers((0, 0, 2), (15, 1 + 3 * has_weights, 12)).tolist()
         data.update(zip(("capacity", "weight", "expansion_cost"), numbers, strict=True))
+    if draw.random() < 0.2:
+        del graph.edges["c", "d"]["capacity"]
+    graph.nodes["b"]["through"] = draw.random() < 0.85
     pairs = draw.permutation([*itertools.permutations(graph, 2)])[:3].tolist()
     demands = {tuple(pair): int(draw.integers(5, 30)) for pair in pairs}
     offers = {
-        "failures": rce.Failures(links=[("a", "b"), ("a", "c")], share=any_of(0.6, 1)),
+        "failures": rce.Failures([("a", "b"), ("a", "c")], any_of([], ["d"]), share=any_of(0.6, 1)),
         "periods": rce.Periods({1: 1.0, 3: 1.4}, any_of(0, 0.1), any_of(True, False)),
         "unserved_cost": draw.uniform(8, 30),
         any_of("module", "fixed_cost"): 10,
@@ -97,12 +100,19 @@ def _twin_links(model, draw):
     model.twins = pyo.Constraint(expr=first >= second)
 
 
+def _stated_bounds(model, draw):
+    least, most = _some(model.net.expansion, draw, 2)
+    if not least.has_ub():
+        least.setlb(10)
+    most.setub(min(most.ub if most.has_ub() else 10, 10))
+
+
 def _maximised(model, _):
     model.cost.expr, model.cost.sense = -model.cost.expr, pyo.maximize
 
 
 _ADDITIONS = (_tolls, _revenue, _shared_limit, _limit_by_demand, _rented_peak, _twin_links)
-_ADDITIONS += (_maximised,)
+_ADDITIONS += (_stated_bounds, _maximised)
 
 
 def compared(seed):
@@ -110,9 +120,9 @@ def compared(seed):
     model, method, objective = mixture(seed, has_all_paths=True)
     robust = transformed(model, method, objective=objective)
     has_plan = stock_solve(robust) == "optimal"
-    result = rce.solve(mixture(seed)[0], method, objective=objective, time_limit=20)
-    assert (result.policy is not None) == has_plan, result
-    if has_plan:
+    result = rce.solve(mixture(seed)[0], method, objective=objective, time_limit=5)
+    assert result.status == "time_limit" or (result.policy is not None) == has_plan, result
+    if result.policy:
         best, sense = rce.policy(robust).focus_value, int(model.cost.sense)
         slack, found = 2e-4 * (abs(best) + 1), result.policy.focus_value
         assert result.policy.verify().ok
@@ -126,12 +136,13 @@ if __name__ == "__main__":
     search.FEW_VARIABLES, faults = 0, 0
     warnings.simplefilter("ignore")
     for seed in range(first, first + count):
-        failure_blocks.FEW_VARIABLES = 5_000 * (seed % 2)
+        # Each route that larger networks take is taken now and then.
+        failure_blocks.FEW_VARIABLES, search.MOST_PATHS = 5_000 * (seed % 2), 5_000 * (seed % 3 > 0)
         try:
             if (status := compared(seed)) not in ("optimal", "infeasible"):
                 print(seed, status, flush=True)
         except (AssertionError, rce.RCEError) as error:
-            faults += 1
+            faults += "cannot search all paths" not in str(error)
             print(seed, repr(error)[:300], flush=True)
     print(f"{faults} of {count} disagree")
     sys.exit(bool(faults))

@@ -108,9 +108,9 @@ def survival_of(block: Any, places: Places) -> Survival | None:
         return members(own, pyo.Constraint, places.row), members(own, pyo.Var, places.column), limit
 
     blocks = [own for own, _ in written_cases(block)]
-    # A search that stands in for the states leaves all their flows unread.
+    # Where a search stands in for the states, only the flows that are given a stage are read.
     flows = (id(x) for own in blocks for x in outputs_of(own))
-    is_read = any(key in places.column or key in places.expression for key in flows)
+    is_read = all(key in places.column or key in places.expression for key in flows)
     written = [
         WrittenState(*case(own), np.array([places.quantity(each) for each in outputs_of(own)]))
         for own in (blocks if is_read else ())

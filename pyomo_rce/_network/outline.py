@@ -115,7 +115,10 @@ class Outline:
         if demands is not None:
             base, moves = demands, sparse.csr_array(moves.shape)
         if np.diff(moves.indptr).max() > 1:
-            raise Declined("its Growth is cut by another set, or has a demand that ends")
+            raise Declined(
+                "its Growth is cut by another set, or has a demand that ends or that a row or a "
+                "cost of your own holds"
+            )
         if (aim := self.problem.aim) and not self.network.worst_of_cases:
             problem = problem.changed(
                 objective=problem.objective.frozen(np.ones(1, bool), aim.centre)

@@ -49,3 +49,9 @@ def test_a_row_over_two_periods_holds_for_uneven_growth(monkeypatch):
         result = rce.solve(peaked("paths"))
     assert result.policy.verify().ok
     assert result.bound <= through_transformation(peaked("static"), "aarc").objective + 1e-6
+
+
+def test_flows_by_origin_where_a_priced_demand_is_cut_off(monkeypatch):
+    monkeypatch.setattr(search, "FEW_VARIABLES", 0)
+    m = kite("origin", failures=rce.Failures(nodes=["e"]), unserved_cost=20)
+    assert rce.solve(m).objective == pytest.approx(through_transformation(m, "aarc").objective)
