@@ -1,7 +1,6 @@
 """A rough plan that is fixed in advance, to return if a search for rules is cut short."""
 
 import contextlib
-import math
 from collections.abc import Sequence
 
 from pyomo_rce._algorithms.generation import can_generate
@@ -26,7 +25,7 @@ class FirstPlan(Algorithm):
         is_quick = (
             can_generate(run) and len(variables) < _QUICK_SIZE and not variables.integer.any()
         )
-        is_wanted = not is_quick or math.isfinite(run.clock.remaining)
+        is_wanted = not is_quick or run.clock.is_limited
         return run.kind.adapts and run.rule is None and is_wanted
 
     def improve(self, run: Run) -> None:

@@ -171,7 +171,7 @@ class Generation:
             found.append(self._improve(0 * master.goal.first_stage, 1.0, limit))
         size = run.problem.size_weights[self._in_advance]
         if size @ (run.best.intercept - run.problem.variables.lower.clip(0))[self._in_advance] > 0:
-            master.set_bounds(master.inside_column, inside_floor, self._inside_cost(run.best))
+            master.set_bounds(master.inside_column, inside_floor, run.problem.cost_inside(run.best))
             found.append(self._improve(size, 0.0, master.work + 0.25 * allowance))
         return not found or found[0]
 
@@ -180,7 +180,8 @@ class Generation:
         found = False
 
         def score(rule: Rule) -> float:
-            return first_stage @ rule.intercept[self._in_advance] + inside * self._inside_cost(rule)
+            size = first_stage @ rule.intercept[self._in_advance]
+            return size + inside * run.problem.cost_inside(rule)
 
         def keep(rule: Rule) -> None:
             nonlocal found
@@ -201,12 +202,6 @@ class Generation:
         if len(self._integers) and short and self._branch():
             self._generate(keep, spent)
         return found
-
-    def _inside_cost(self, rule: Rule) -> float:
-        problem = self._run.problem
-        inside = problem.region.inside
-        slack = problem.epigraph.values(rule.at(inside), inside)[0]
-        return float(rule.intercept[-1] - slack)
 
     def _generate(
         self, keep: Callable[[Rule], None], finished: Callable[[Solution], bool]

@@ -21,6 +21,7 @@ from pyomo_rce._errors import RCEError, SolverError
 from pyomo_rce._policy.verification import plan_violation
 from pyomo_rce._problem.extremes import number_range
 from pyomo_rce._problem.problem import Problem
+from pyomo_rce._solvers.integrality import bounds_around
 
 # With more switches than this, the solver's own search is tried before ours.
 _FEW_SWITCHES = 6
@@ -191,14 +192,10 @@ def _pieces(part: Problem, made: Attempt, version: Version) -> list[Problem]:
     column = giants.indices[giants.data.argmax()]
     low, high = variables.lower[column], variables.upper[column]
     value = np.clip(made.plan.rule.intercept[column] if made.plan else 0, low, high)
-    is_column = np.arange(len(variables)) == column
-    pieces = []
-    for ends in ((value, value), (low, value - 1), (value + 1, high)):
-        if ends[0] <= ends[1]:
-            lower, upper = np.where(is_column, np.c_[ends].T, [variables.lower, variables.upper])
-            piece = part.changed(variables=replace(variables, lower=lower, upper=upper))
-            pieces.append(_with_fixed_integers_out(piece))
-    return pieces
+    return [
+        _with_fixed_integers_out(part.changed(variables=replace(variables, lower=lo, upper=up)))
+        for lo, up in bounds_around(variables.lower, variables.upper, column, value)
+    ]
 
 
 def _with_fixed_integers_out(problem: Problem) -> Problem:

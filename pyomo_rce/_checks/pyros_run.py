@@ -112,7 +112,7 @@ class _Subsolver:
         solver = self._search if hasattr(model, "uncertainty") else self._highs
         if solver is self._highs:
             keywords["options"] = _HIGHS_OPTIONS
-        if self._clock.remaining < math.inf:
+        if self._clock.is_limited:
             keywords["timelimit"] = self._clock.remaining
         results = solver.solve(model, **keywords)
         ended = results.solver.termination_condition

@@ -62,13 +62,11 @@ def _worst_cases(results: Results) -> Table:
 def _ordinary_days(results: Results) -> Table:
     """What a rule gains by minimising the mean cost, and what its worst case loses."""
     settings, rows = results.settings, []
-    budget, days = (
-        min(settings.budgets),
-        results.ordinary_days.groupby(CELL)[["loss", "rise", "gap"]],
-    )
+    budget = min(settings.budgets)
+    days = results.ordinary_days.groupby(CELL)[["loss", "rise", "gap"]].mean()
     for model, deviation in product(settings.models, settings.deviations):
         cell = (model, budget, deviation)
-        loss, rise, gap = days.mean().loc[cell]
+        loss, rise, gap = days.loc[cell]
         refined = results.averages.loss_mean.loc[cell]["refined"]
         rows.append([model, percent(deviation), refined, gap, loss, rise])
     header = ["Model", "Deviation", "Refined rule's loss", "Its proven gap"]

@@ -12,6 +12,7 @@ from itertools import islice
 from typing import Any
 
 from pyomo_rce._errors import ModelError, SolverError
+from pyomo_rce._threads import core_count
 
 # Tasks that wait on a cluster's scheduler: enough for any workers that join, yet a fixed number.
 _CLUSTER_QUEUE = 1000
@@ -27,7 +28,7 @@ def results(
     scheduler: str | None,
 ) -> Generator[tuple[tuple[Any, ...], Any], None, None]:
     """Each task with `function(*task)`, as soon as it is finished. Few are held at a time."""
-    count = workers or _core_count()
+    count = workers or core_count()
     count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
     queue = _CLUSTER_QUEUE if scheduler else 2 * count
     remaining = iter(tasks)
@@ -48,10 +49,6 @@ def results(
                 f"The workers failed ({type(error).__name__}: {error}). The finished cases are "
                 "kept: run the same command again to go on."
             ) from error
-
-
-def _core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

@@ -176,7 +176,7 @@ class SplitSearch(OwnSearch):
             spare += len(protection.states) * (_STATE_SECONDS + _PAIR_SECONDS * len(backbone.base))
         left = job.clock.remaining
         clock = job.clock.within(max(left - spare, left / 2) if is_exact else left / 2)
-        is_rough = not is_exact and math.isinf(left)
+        is_rough = not is_exact and not job.clock.is_limited
         run = SplitRun.on(
             backbone,
             clock,

@@ -51,6 +51,11 @@ class Standard:
             return self.aim.value(self.usual, rule)
         return float(rule.intercept[-1])
 
+    def cost_inside(self, rule: Rule) -> float:
+        """At the set's interior point, which stands for an ordinary day."""
+        inside = self.region.inside
+        return float(rule.intercept[-1] - self.epigraph.values(rule.at(inside), inside)[0])
+
     @property
     def fixed_recourse(self) -> bool:
         return not self.variables.adjustable[self.rows.product_entries()[1]].any()

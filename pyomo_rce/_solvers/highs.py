@@ -237,9 +237,8 @@ class HighsModel:
     def _failure(self, status: Any) -> SolverError:
         return SolverError(
             f"HiGHS stopped with '{self._highs.modelStatusToString(status)}'",
-            "The model's "
-            "numbers may span too many orders of magnitude: change its units, or remove "
-            "huge bounds that stand for infinity.",
+            "The model's numbers may span too many orders of magnitude: change its units, or "
+            "remove huge bounds that stand for infinity.",
         )
 
     def _solution(self, optimal: bool) -> Solution:
@@ -348,6 +347,6 @@ def _accepted(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
         raise SolverError(
             "HiGHS refused the model's data",
-            "Look for coefficients of 1e15 or more, or bounds "
-            "of 1e20 or more, and change their units.",
+            "Look for coefficients of 1e15 or more, or bounds of 1e20 or more, and change their "
+            "units.",
         )

@@ -62,8 +62,8 @@ def made_whole(
             raise SolverError(
                 "Some integer variables have such large coefficients that the solver cannot tell "
                 "a whole number from a fraction",
-                "Shrink the model's big-M constants to the most "
-                "that the quantities they limit can reach.",
+                "Shrink the model's big-M constants to the most that the quantities they limit "
+                "can reach.",
             )
     if best.values is None and status == "optimal":
         return Solution("infeasible")
@@ -134,15 +134,18 @@ def _exceeds(value: float, level: float, allowed_gap: float) -> bool:
 
 
 def _split(program: Program, column: int, value: int) -> list[Program]:
-    """The column at this value, below it, and above it. A fixed column cannot leak."""
-    low, high = program.lower[column], program.upper[column]
-    is_column = np.arange(len(program.cost)) == column
+    """A fixed column cannot leak."""
+    pieces = bounds_around(program.lower, program.upper, column, value)
+    return [replace(program, lower=lower, upper=upper) for lower, upper in pieces]
+
+
+def bounds_around(
+    lower: np.ndarray, upper: np.ndarray, column: int, value: float
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """All columns' bounds, with one whole column at this value, below it, and above it."""
+    low, high, is_column = lower[column], upper[column], np.arange(len(lower)) == column
     return [
-        replace(
-            program,
-            lower=np.where(is_column, lower, program.lower),
-            upper=np.where(is_column, upper, program.upper),
-        )
-        for lower, upper in ((value, value), (low, value - 1), (value + 1, high))
-        if low <= lower <= upper <= high
+        (np.where(is_column, least, lower), np.where(is_column, most, upper))
+        for least, most in ((value, value), (low, value - 1), (value + 1, high))
+        if low <= least <= most <= high
     ]

@@ -60,9 +60,9 @@ def import_cyipopt() -> Any:
     except ImportError:
         raise SolverError(
             "Ipopt needs cyipopt, which is not installed",
-            "Use `conda install -c conda-forge "
-            "cyipopt`; or install Ipopt (on Debian, `apt-get install coinor-libipopt-dev "
-            "pkg-config liblapack-dev libblas-dev`) and then `pip install cyipopt`.",
+            "Use `conda install -c conda-forge cyipopt`; or install Ipopt (on Debian, `apt-get "
+            "install coinor-libipopt-dev pkg-config liblapack-dev libblas-dev`) and then `pip "
+            "install cyipopt`.",
         ) from None
     return cyipopt
 

@@ -1,44 +1,24 @@
-"""Fit an uncertainty set to observations.
-
-The earlier part of a history gives a set its shape. Each later observation then gets a score, the
-least size at which the set holds it, and the size is a quantile of those scores. This is split
-conformal prediction, with the split made in time because traffic drifts. The set must hold the same
-share of the earlier part too, so that a quiet spell at the end cannot shrink it.
-"""
+"""`rce.fit_set`: check a history, and fit a set to it. `shapes` has the method."""
 
 import math
 import warnings
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from pyomo_rce._errors import RCEWarning, SetError, listing
 from pyomo_rce._sets.base import UncertaintySet
-from pyomo_rce._sets.budget import budget_form
 from pyomo_rce._sets.form import SetForm
 from pyomo_rce._sets.parameters import Parameters, finite
-from pyomo_rce._sets.scenarios import hull_form
-from pyomo_rce._solvers.highs import HighsModel
-from pyomo_rce._solvers.program import ProgramBuilder
+from pyomo_rce._studies.shapes import Fit, are_pairs, fit_box, fit_budget, fit_hose, fit_hull
 from pyomo_rce._tolerances import PRODUCTS, SAME
 
 KINDS = ("box", "budget", "hose", "hull")
 _USUAL_COVERAGE = 0.95
-
-
-@dataclass(frozen=True)
-class _Fit:
-    """A set over the history's columns, and which of the later observations it holds."""
-
-    form: SetForm
-    holds: np.ndarray
-    scale: float
-    gamma: float | None = None
 
 
 class FittedSet(UncertaintySet):
@@ -52,7 +32,7 @@ class FittedSet(UncertaintySet):
         gamma: The budget, for that kind.
     """
 
-    def __init__(self, kind: str, columns: list[Hashable], fit: _Fit) -> None:
+    def __init__(self, kind: str, columns: list[Hashable], fit: Fit) -> None:
         self.kind = kind
         self.coverage = float(fit.holds.mean())
         self.held_out = len(fit.holds)
@@ -127,19 +107,19 @@ def fit_set(
     split = len(observed) - min(math.ceil(holdout * len(observed)), len(observed) - 2)
     earlier, later = observed[:split], observed[split:]
     if gamma is not None and coverage is None:
-        trial = _fit_budget(earlier, later, None, gamma, one_sided)
-        whole = _fit_budget(observed, later, None, gamma, one_sided)
+        trial = fit_budget(earlier, later, None, gamma, one_sided)
+        whole = fit_budget(observed, later, None, gamma, one_sided)
         return FittedSet(kind, columns, replace(whole, holds=trial.holds))
 
     wanted = _USUAL_COVERAGE if coverage is None else coverage
     if kind == "hose":
-        fit = _fit_hose(earlier, later, wanted, columns)
+        fit = fit_hose(earlier, later, wanted, columns)
     elif kind == "hull":
-        fit = _fit_hull(earlier, later, wanted, one_sided)
+        fit = fit_hull(earlier, later, wanted, one_sided)
     elif kind == "box":
-        fit = _fit_box(earlier, later, wanted, one_sided)
+        fit = fit_box(earlier, later, wanted, one_sided)
     else:
-        fit = _fit_budget(earlier, later, wanted, gamma, one_sided)
+        fit = fit_budget(earlier, later, wanted, gamma, one_sided)
     if fit.holds.mean() < wanted - PRODUCTS:
         _warn_of_shortfall(fit, wanted, earlier, later, columns)
     elif wanted < 1 and len(later) < wanted / (1 - wanted) - SAME:
@@ -177,7 +157,7 @@ def complete_rows(history: Any) -> pd.DataFrame:
         history = history.sort_index()
     values = history.to_numpy(float, na_value=np.nan)
     missing = ~np.isfinite(values).all(axis=1)
-    if _are_pairs(list(history.columns)):
+    if are_pairs(list(history.columns)):
         missing |= ~values.any(axis=1)
     if missing.any():
         warnings.warn(
@@ -194,10 +174,6 @@ def complete_rows(history: Any) -> pd.DataFrame:
     return history[~missing]
 
 
-def _are_pairs(columns: list[Any]) -> bool:
-    return all(isinstance(column, tuple) and len(column) == 2 for column in columns)
-
-
 def _is_one_sided(observed: np.ndarray, kind: str, asked: bool | None) -> bool:
     negative = bool((observed < 0).any())
     if negative and (asked or kind == "hose"):
@@ -208,140 +184,6 @@ def _is_one_sided(observed: np.ndarray, kind: str, asked: bool | None) -> bool:
     if kind == "hose" and asked is False:
         raise SetError("A hose has upper limits only. Leave one_sided out.")
     return not negative if asked is None else asked
-
-
-def _quantile(scores: np.ndarray, coverage: float) -> float:
-    """The conformal rank `⌈coverage·(n + 1)⌉` or, if no size reaches that, the most that helps."""
-    reachable = np.sort(scores[np.isfinite(scores)])
-    rank = min(math.ceil(coverage * (len(scores) + 1) - SAME), len(reachable))
-    return float(reachable[rank - 1]) if rank else 1.0
-
-
-def _size(scores: np.ndarray, split: int, coverage: float) -> float:
-    """The least size that holds enough of both the scores before `split` and the rest."""
-    return max(_quantile(scores[:split], coverage), _quantile(scores[split:], coverage))
-
-
-def _spread(earlier: np.ndarray, one_sided: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The mean, and the distances from it to the peak and, unless one-sided, to the trough."""
-    low, high = earlier.min(axis=0), earlier.max(axis=0)
-    mean = earlier.mean(axis=0).clip(low, high)
-    return mean, high - mean, np.full(len(mean), np.inf) if one_sided else mean - low
-
-
-def _deviations(
-    values: np.ndarray, mean: np.ndarray, rise: np.ndarray, fall: np.ndarray
-) -> np.ndarray:
-    """Each value's distance from the mean, as a share of the rise or the fall."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        shares = np.abs(values - mean) / np.where(values > mean, rise, fall)
-    return np.where(values == mean, 0.0, shares)
-
-
-def _fit_box(earlier: np.ndarray, later: np.ndarray, coverage: float, one_sided: bool) -> _Fit:
-    mean, rise, fall = _spread(earlier, one_sided)
-    scores = _deviations(np.r_[earlier, later], mean, rise, fall).max(axis=1)
-    scale = _size(scores, len(earlier), coverage)
-    lower = np.zeros(len(mean)) if one_sided else mean - scale * fall
-    form = replace(SetForm.box(lower, mean + scale * rise), inside=mean)
-    return _Fit(form, scores[len(earlier) :] <= scale, scale)
-
-
-def _fit_budget(
-    earlier: np.ndarray,
-    later: np.ndarray,
-    coverage: float | None,
-    gamma: float | None,
-    one_sided: bool,
-) -> _Fit:
-    mean, rise, fall = _spread(earlier, one_sided)
-    deviations = _deviations(np.r_[earlier, later], mean, rise, fall)
-    largest, total = deviations.max(axis=1), deviations.sum(axis=1)
-    if gamma is None:
-        assert coverage is not None
-        # The box's intervals, cut by the least budget that loses none of its observations.
-        scale = _size(largest, len(earlier), coverage)
-        holds = largest <= scale
-        gamma = float(total[holds].max(initial=0) / (scale or 1.0))
-    else:
-        scores = np.maximum(largest, total / gamma)
-        scale = 1.0 if coverage is None else _size(scores, len(earlier), coverage)
-        holds = scores <= scale
-    holds = holds[len(earlier) :]
-    if one_sided:
-        return _Fit(_rising_budget_form(mean, scale * rise, gamma), holds, scale, gamma)
-    return _Fit(budget_form(mean, scale * rise, scale * fall, gamma), holds, scale, gamma)
-
-
-def _rising_budget_form(mean: np.ndarray, rise: np.ndarray, gamma: float) -> SetForm:
-    """`0 ≤ ξ ≤ mean + rise·w`, for some `0 ≤ w ≤ 1` with `Σ w ≤ gamma`."""
-    count, moving = len(mean), np.flatnonzero(rise)
-    top = mean + min(gamma, 1.0) * rise
-    if gamma == 0 or gamma >= len(moving):
-        return replace(SetForm.box(np.zeros(count), top), inside=mean)
-    form = SetForm.box(np.zeros(count + len(moving)), np.r_[top, np.ones(len(moving))], count)
-    pick = sparse.eye_array(count, format="csr")[moving]
-    form = form.limited(sparse.hstack([pick, -sparse.diags_array(rise[moving])]), mean[moving])
-    form = form.limited(np.r_[np.zeros(count), np.ones(len(moving))][None, :], np.array([gamma]))
-    return replace(form, inside=np.r_[mean, np.full(len(moving), gamma / (len(moving) + 1))])
-
-
-def _fit_hose(earlier: np.ndarray, later: np.ndarray, coverage: float, columns: list[Any]) -> _Fit:
-    if not _are_pairs(columns):
-        raise SetError(
-            f"A hose needs a traffic matrix, but the history's columns are {listing(columns)}. "
-            "Name each (origin, destination), or fit another kind."
-        )
-    row_of: dict[tuple[int, Hashable], int] = {}
-    rows = np.array([[row_of.setdefault(e, len(row_of)) for e in enumerate(p)] for p in columns])
-    sums = sparse.csr_array((np.ones(rows.size), (rows.ravel(), np.arange(rows.size) // 2)))
-    totals = _fit_box(earlier @ sums.T, later @ sums.T, coverage, one_sided=True)
-    most = totals.form.upper
-    form = SetForm.box(np.zeros(len(columns)), most[rows].min(axis=1)).limited(sums, most)
-    return replace(totals, form=replace(form, inside=earlier.mean(axis=0)))
-
-
-def _fit_hull(earlier: np.ndarray, later: np.ndarray, coverage: float, one_sided: bool) -> _Fit:
-    centre = np.zeros(earlier.shape[1]) if one_sided else _spread(earlier, False)[0]
-    points = np.unique(earlier, axis=0)
-    if one_sided:
-        points = points[[(points >= point).all(axis=1).sum() == 1 for point in points]]
-    scores = _gauges(points - centre, later - centre, one_sided)
-    scale = _quantile(scores, coverage)
-    if scale < 1:
-        own = _gauges(points - centre, earlier - centre, one_sided)
-        scale = max(scale, _quantile(own, coverage))
-    corners = centre + scale * (points - centre)
-    form = _below_hull_form(corners) if one_sided else hull_form(corners)
-    return _Fit(form, scores <= scale * (1 + SAME), scale)
-
-
-def _gauges(points: np.ndarray, targets: np.ndarray, one_sided: bool) -> np.ndarray:
-    """For each target, the least `Σ λ` with `Σ λₖ pointsₖ` equal to it or, if one-sided, above."""
-    unit = np.abs(np.r_[points, targets]).max(axis=0)
-    unit[unit == 0] = 1.0
-    builder = ProgramBuilder()
-    rows = builder.rows(len(unit))
-    builder.block(rows, builder.columns(len(points), cost=1.0), sparse.csr_array((points / unit).T))
-    model = HighsModel(builder.build(), presolve="off")
-    gauges = []
-    for target in targets / unit:
-        model.set_row_bounds(rows, target, np.inf if one_sided else target)
-        solution = model.solve()
-        gauges.append(np.inf if solution.values is None else solution.objective)
-    return np.array(gauges)
-
-
-def _below_hull_form(corners: np.ndarray) -> SetForm:
-    """`0 ≤ ξ ≤ Σ wₖ cornersₖ`, for some `w ≥ 0` with `Σ w ≤ 1`."""
-    count, dimension = corners.shape
-    top = np.r_[corners.max(axis=0), np.ones(count)]
-    form = SetForm.box(np.zeros(len(top)), top, dimension)
-    mixtures = sparse.hstack([sparse.eye_array(dimension), sparse.csr_array(-corners.T)])
-    form = form.limited(mixtures, np.zeros(dimension))
-    form = form.limited(np.r_[np.zeros(dimension), np.ones(count)][None, :], np.ones(1))
-    weights = np.full(count, 1 / (count + 1))
-    return replace(form, inside=np.r_[0.9 * weights @ corners, weights])
 
 
 def _reordered(form: SetForm, order: np.ndarray) -> SetForm:
@@ -359,7 +201,7 @@ def _reordered(form: SetForm, order: np.ndarray) -> SetForm:
 
 
 def _warn_of_shortfall(
-    fit: _Fit, wanted: float, earlier: np.ndarray, later: np.ndarray, columns: list[Hashable]
+    fit: Fit, wanted: float, earlier: np.ndarray, later: np.ndarray, columns: list[Hashable]
 ) -> None:
     woken = (np.ptp(earlier, axis=0) == 0) & (later != earlier[0]).any(axis=0)
     names = listing(columns[at] for at in np.flatnonzero(woken))

@@ -157,10 +157,8 @@ class _Search:
         return True
 
     def _second_cost(self, rule: Rule) -> float:
-        problem, worst = self._run.problem, rule.intercept[-1]
-        inside = problem.region.inside
-        slack = problem.epigraph.values(rule.at(inside), inside)[0]
-        return float(worst if problem.aim else worst - slack)
+        problem = self._run.problem
+        return float(rule.intercept[-1]) if problem.aim else problem.cost_inside(rule)
 
     def _offer_slopes(self, slopes: np.ndarray) -> Rule | None:
         run, centred = self._run, self._centred

@@ -70,10 +70,7 @@ class Walk:
         built = np.array([self._values[each.expansion] * each.unit for each in supplies])
         self._rung = (self._added < built[:, None] * (1 - SOLVER)).sum(axis=1).clip(max=self._tops)
 
-        first = [supply.arcs[0] for supply in supplies]
-        ends = backbone.graph.places[
-            np.c_[backbone.graph.tails[first], backbone.graph.heads[first]]
-        ]
+        ends = backbone.graph.places_of([supply.arcs[0] for supply in supplies]).T
         touch = (ends[:, None, :, None] == ends[None, :, None, :]).any(axis=(2, 3))
         np.fill_diagonal(touch, False)
         self._degree = touch.sum(axis=1).clip(1)

@@ -1,6 +1,6 @@
 """The paths that each pair may take, and the shortest of them when each has its own lengths."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -249,18 +249,25 @@ class PairGraph:
             ordered[starts[moving + 1] - back] = arcs + self.width * self.layers[pairs[moving]]
         return Paths(pairs, starts, ordered, np.ones(len(pairs)))
 
-    def with_pairs(self, pairs: np.ndarray) -> "PairGraph":
-        """Only these, which are in order, numbered anew."""
+    def places_of(self, arcs: Sequence[int] | np.ndarray) -> np.ndarray:
+        """A row for the tails of these arcs, and a row for their heads."""
+        return self.places[[self.tails[arcs], self.heads[arcs]]]
+
+    def in_pairs(self, pairs: np.ndarray, layers: np.ndarray, bases: np.ndarray) -> "PairGraph":
+        """With copies of these pairs, in these layers. The listed paths are left as they are."""
         names = ("origins", "targets", "most_hops", "is_listed")
-        listed = self.listed.take(np.isin(self.listed.owner, pairs))
-        listed = replace(listed, owner=np.searchsorted(pairs, listed.owner))
         return replace(
             self,
-            listed=listed,
             can_drop=None if self.can_drop is None else self.can_drop[pairs],
-            layering=(self.layers[pairs], self.bases[pairs], self.width),
+            layering=(layers, bases, self.width),
             **{name: getattr(self, name)[pairs] for name in names},
         )
+
+    def with_pairs(self, pairs: np.ndarray) -> "PairGraph":
+        """Only these, which are in order, numbered anew."""
+        listed = self.listed.take(np.isin(self.listed.owner, pairs))
+        listed = replace(listed, owner=np.searchsorted(pairs, listed.owner))
+        return replace(self.in_pairs(pairs, self.layers[pairs], self.bases[pairs]), listed=listed)
 
     def without(self, is_down: np.ndarray, cut_off: np.ndarray) -> "PairGraph":
         """A single layer with these arcs down. The pairs that are cut off get no path at all."""

@@ -203,21 +203,11 @@ def _close_cells(
     softness: float,
 ) -> None:
     """Tell the rows what has moved, and write down the cells that are near."""
-    place, cell_row, cells, swing, kept = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        size[SWING],
-        new[0][pair, 1],
-    )
-    keys, near = new[4], new[5]
+    place, cell_row, cells = scratch[0], scratch[1], scratch[2]
+    swing, kept, keys, near = size[SWING], new[0][pair, 1], new[4], new[5]
     for at in range(count):
-        r, moved, height, width = (
-            cell_row[at],
-            cells[at, MOVED],
-            cells[at, HEIGHT],
-            cells[at, WIDTH],
-        )
+        r, moved = cell_row[at], cells[at, MOVED]
+        height, width = cells[at, HEIGHT], cells[at, WIDTH]
         fill, level, place[r] = cells[at, FILL] + moved, size[USAGE] * thresholds[r], -1
         rows[r, NEED] += size[BASE] * moved
         rows[r, PLAIN] += size[BASE] * fill
@@ -225,15 +215,10 @@ def _close_cells(
             rows[r, NEED] += _rise(height, width, swing * fill - level)
             rows[r, NEED] -= _rise(height, width, swing * cells[at, FILL] - level)
         if swing * fill > NEAR * level or height > 0:
-            keys[kept, 0], keys[kept, 1], near[kept, FILL], near[kept, HEIGHT] = (
-                r,
-                pair,
-                fill,
-                height,
-            )
-            near[kept, WIDTH] = (
-                softness * (swing * fill if swing * fill > level else level) + NOISE * swing
-            )
+            keys[kept, 0], keys[kept, 1] = r, pair
+            near[kept, FILL], near[kept, HEIGHT] = fill, height
+            larger = swing * fill if swing * fill > level else level
+            near[kept, WIDTH] = softness * larger + NOISE * swing
             kept += 1
     new[0][pair + 1, 1] = kept
 

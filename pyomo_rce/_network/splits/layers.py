@@ -41,14 +41,7 @@ class Layers:
         is_down = np.vstack([graph.down, self.is_down[chosen]])
         is_served = np.vstack([np.ones(graph.pair_count, bool), self.is_served[chosen]])
         layers, bases = np.nonzero(is_served)
-        names = ("origins", "targets", "most_hops", "is_listed")
-        stacked = replace(
-            graph,
-            can_drop=None if graph.can_drop is None else graph.can_drop[bases],
-            is_down=is_down,
-            layering=(layers, bases, graph.width),
-            **{name: getattr(graph, name)[bases] for name in names},
-        )
+        stacked = replace(graph.in_pairs(bases, layers, bases), is_down=is_down)
         lists = [graph.listed.avoiding(row) for row in is_down]
         return replace(stacked, listed=self.joined(stacked, lists))
 

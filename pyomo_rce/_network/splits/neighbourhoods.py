@@ -71,7 +71,7 @@ class Neighbourhoods:
         """A connected group, grown from one link in use."""
         graph, supplies = self._run.backbone.graph, self._run.supplies
         first = [supply.arcs[0] for supply in supplies]
-        tails, heads = graph.places[graph.tails[first]], graph.places[graph.heads[first]]
+        tails, heads = graph.places_of(first)
         is_used = np.array([values[supply.expansion] > 0 for supply in supplies])
         is_free, is_reached = np.zeros(len(first), bool), np.zeros(graph.node_count, int)
         for _ in range(min(round(self._size), len(first))):

@@ -10,7 +10,6 @@ from pyomo_rce._errors import SolverError
 from pyomo_rce._network.splits.graph import Lengths
 from pyomo_rce._network.splits.master import PathMaster, demand_terms, near_cells
 from pyomo_rce._network.splits.run import SplitAlgorithm, SplitRun
-from pyomo_rce._tolerances import CANCELLED
 
 # Beyond this many entries, refining would take far longer than the solve.
 _MOST_ENTRIES = 60_000
@@ -61,8 +60,6 @@ class Refinement(SplitAlgorithm):
                 return
             found = built.routed(solutions[-1].point)
             need = backbone.loads(found).need
-            better = run.fitted_to(need, values)
             # The master lacks the cells of small pairs, which its answer may have made matter.
-            if better is not None and better[-1] <= run.value + 20 * CANCELLED * abs(run.value):
-                run.take(found, better, need)
+            if run.take_if_tied(found, run.fitted_to(need, values), need):
                 return

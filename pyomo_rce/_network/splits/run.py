@@ -1,6 +1,7 @@
 """A run whose plans are splits. Any splits make a plan, once the rest is fitted to their loads."""
 
 import contextlib
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,7 +20,7 @@ from pyomo_rce._solvers.clock import Clock
 from pyomo_rce._solvers.highs import HighsModel
 from pyomo_rce._solvers.integrality import with_integers_fixed
 from pyomo_rce._solvers.program import Program
-from pyomo_rce._tolerances import FINE, SOLVER, THIN
+from pyomo_rce._tolerances import CANCELLED, FINE, SOLVER, THIN
 
 
 @dataclass(kw_only=True)
@@ -92,7 +93,7 @@ class SplitRun(Run):
         if (values := self.fitted_within(need, whole)) is None:
             return np.inf
         if values[-1] < self.value + takes_ties * FINE * abs(values[-1]):
-            self.take(paths, values, need)
+            self._take(paths, values, need)
         return float(values[-1])
 
     def _off_shut_links(self, paths: Paths, whole: np.ndarray) -> Paths:
@@ -107,7 +108,14 @@ class SplitRun(Run):
         is_dust = (paths.sums(is_shut[paths.arcs]) > 0) & (paths.share < THIN)
         return paths.carrying(paths.share * ~is_dust)
 
-    def take(self, paths: Paths, values: np.ndarray, need: np.ndarray) -> None:
+    def take_if_tied(self, paths: Paths, values: np.ndarray | None, need: np.ndarray) -> bool:
+        """For splits that are better on ordinary days, and may cost a rounding more at worst."""
+        if values is None or values[-1] > self.value + 20 * CANCELLED * abs(self.value):
+            return False
+        self._take(paths, values, need)
+        return True
+
+    def _take(self, paths: Paths, values: np.ndarray, need: np.ndarray) -> None:
         self.paths, self.need, self._incumbent = paths, need, (paths, values)
         self.adopt(Rule.constant(values, self.problem.region.size))
         self.report()
@@ -181,5 +189,5 @@ class SplitAlgorithm(Algorithm):
     def suits(self, run: SplitRun) -> bool:
         return not run.finished
 
-    def search(self, run: SplitRun) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def search(self, run: SplitRun) -> None: ...

@@ -26,7 +26,7 @@ from pyomo_rce._network.splits.run import SplitAlgorithm, SplitRun
 from pyomo_rce._problem.methods import Method
 from pyomo_rce._solvers.clock import OutOfTime
 from pyomo_rce._threads import side_by_side
-from pyomo_rce._tolerances import CANCELLED, NOISE, THIN
+from pyomo_rce._tolerances import NOISE, THIN
 
 # Until it is known which states matter, this gap will do.
 _ROUGH = 10 * THIN
@@ -290,10 +290,8 @@ class Survey(SplitAlgorithm):
         need = found[0][1]
         need[layers.rows] = np.max([own[layers.rows] for _, own in found], axis=0)
         run.clock.check()
-        better = run.fitted_within(need, values)
-        if better is not None and better[-1] <= run.value + 20 * CANCELLED * abs(run.value):
+        if run.take_if_tied(found[0][0], run.fitted_within(need, values), need):
             self._best = _Routings([paths for paths, _ in found[1:]])
-            run.take(found[0][0], better, need)
 
 
 def _cheapest(run: SplitRun, backbone: Backbone, is_usual: bool) -> Paths | None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -160,8 +161,8 @@ class _Heuristic(SplitAlgorithm):
         finally:
             run.clock = whole
 
-    def steps(self, run: SplitRun, relaxed: Relaxation) -> Iterator[None]:
-        raise NotImplementedError
+    @abstractmethod
+    def steps(self, run: SplitRun, relaxed: Relaxation) -> Iterator[None]: ...
 
 
 class SlopeScaling(_Heuristic):
