@@ -22,6 +22,7 @@ from pyomo_rce._certificate.requirements import requirements
 from pyomo_rce._checks.scaled_set import ScaledSet
 from pyomo_rce._errors import ModelError, listing
 from pyomo_rce._model.extracted import Extraction
+from pyomo_rce._model.part_block import RuleTerms
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._problem.forms import Rule
 from pyomo_rce._pyomo_private import stated_bounds
@@ -51,9 +52,9 @@ class Subject:
         model: Any,
         extraction: Extraction,
         plan: Plan,
-        beyond: Sequence[tuple[Any, float]] = (),
+        beyond: Sequence[tuple[Any, RuleTerms]] = (),
     ) -> None:
-        """`beyond` has the variables whose values the plan holds outside its problem."""
+        """`beyond` has the variables whose rules the plan holds outside its problem."""
         self.extraction = extraction
         self.problem = problem = extraction.problem
         self.plan = plan
@@ -65,10 +66,12 @@ class Subject:
         known = plan.problem.parameters.names
         _places(known, problem.parameters.names, "uncertain parameter", ("policy", "model"))
         order = _places(problem.parameters.names, known, "uncertain parameter")
-        slopes = sparse.vstack(
-            [plan.rule.slopes, sparse.csr_array((len(beyond), len(known)))], format="csr"
-        )
-        values = np.r_[plan.rule.intercept, [value for _, value in beyond]]
+        more = sparse.dok_array((len(beyond), len(known)))
+        for row, (_, terms) in enumerate(beyond):
+            for at in terms.keys() - {None}:
+                more[row, at] = terms[at]
+        slopes = sparse.vstack([plan.rule.slopes, more.tocsr()], format="csr")
+        values = np.r_[plan.rule.intercept, [terms.get(None, 0.0) for _, terms in beyond]]
         self.rule = Rule(values[columns], slopes[columns][:, order])
         self.worst_point = plan.worst_point[order]
         aim = plan.problem.aim

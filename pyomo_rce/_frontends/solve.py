@@ -297,7 +297,8 @@ def _conflict(job: Job, witness: Attempt) -> Conflict:
 
 
 def load(plan: Plan, extraction: Extraction) -> None:
-    values = plan.values_at(extraction.problem.parameters.nominal)
+    nominal = extraction.problem.parameters.nominal
+    values = plan.values_at(nominal)
     variables = extraction.variables
     if extraction.interior.outputs:
         variables = list(compress(variables, extraction.is_outside))
@@ -305,7 +306,9 @@ def load(plan: Plan, extraction: Extraction) -> None:
             variables += block._widen(part)
     pairs = list(zip(variables, values.tolist(), strict=True))
     for block, part in zip(extraction.blocks, plan.problem.parts, strict=True):
-        pairs += block._beyond(part)
+        for variable, terms in block._beyond(part):
+            parts = (x if at is None else x * float(nominal[at]) for at, x in terms.items())
+            pairs.append((variable, sum(parts)))
     StaleFlagManager.mark_all_as_stale()
     for variable, value in pairs:
         if not variable.fixed:

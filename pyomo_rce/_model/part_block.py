@@ -12,6 +12,9 @@ import pyomo.environ as pyo
 from pyomo_rce._problem.parts import Part, Role
 from pyomo_rce._sets.region import Region
 
+# A slope by the position of each of a plan's parameters, and the constant under `None`.
+RuleTerms = dict[int | None, float]
+
 
 @dataclass(frozen=True)
 class Interior:
@@ -84,8 +87,8 @@ class PartBlock:
         """Add what a plan's part holds beyond the block. Returns the variables that may be new."""
         return []
 
-    def _beyond(self, part: Part) -> list[tuple[Any, float]]:
-        """After `_widen`: the variables that the part holds outside its problem, with values."""
+    def _beyond(self, part: Part) -> list[tuple[Any, RuleTerms]]:
+        """After `_widen`: the variables that the part holds outside its problem, with rules."""
         return []
 
     def _part(self, places: Places) -> Part:

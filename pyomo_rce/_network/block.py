@@ -7,12 +7,11 @@ from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData, declare_custom_block
 
 from pyomo_rce._errors import ModelError, listing
-from pyomo_rce._model.part_block import Interior, PartBlock, Places
+from pyomo_rce._model.part_block import Interior, PartBlock, Places, RuleTerms
 from pyomo_rce._network import as_built, data, failure_blocks, investment, release_1
 from pyomo_rce._network.cases import OperatingCase
 from pyomo_rce._network.components import index_set
@@ -255,17 +254,9 @@ class NetworkFlowData(PartBlock, BlockData):
                 add_candidates(own, left, paths)
         return list(self.share.values())
 
-    def _beyond(self, part: Any) -> list[tuple[Any, float]]:
-        survival, routing = getattr(part, "survival", None), routing_named(self._routing)
-        if not survival or survival.written or not routing.restriction:
-            return []
-        found = ComponentMap()
-        for (own, left), paths in zip(
-            failure_blocks.written_cases(self), survival.paths, strict=False
-        ):
-            found.update((each, 0.0) for each in own.component_data_objects(pyo.Var))
-            found.update((each, share) for each, _, share in routing.carried(own, left, paths))
-        return list(found.items())
+    def _beyond(self, part: Any) -> list[tuple[Any, RuleTerms]]:
+        survival = getattr(part, "survival", None)
+        return [] if not survival or survival.written else failure_blocks.rules_of(self, part)
 
     def _ceilings(self, uncertain: Sequence[Any], region: Region) -> list[tuple[Any, float]]:
         return investment.ceilings(self, self._network, uncertain, region)

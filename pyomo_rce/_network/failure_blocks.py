@@ -4,6 +4,7 @@ Many states are written only when something needs them. Until then a constraint 
 that no solver can read, so that none gives a plan for the intact network alone.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,16 +12,18 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.param import ScalarParam
 
 from pyomo_rce._errors import ModelError, SizeError
 from pyomo_rce._model.extraction import part_blocks
-from pyomo_rce._model.part_block import Places
+from pyomo_rce._model.part_block import Places, RuleTerms
 from pyomo_rce._network import as_built
 from pyomo_rce._network.cases import OperatingCase
 from pyomo_rce._network.components import outputs_of
 from pyomo_rce._network.data import NetworkData
+from pyomo_rce._network.description import Network
 from pyomo_rce._network.investment import added_so_far
 from pyomo_rce._network.roles import role_of
 from pyomo_rce._network.routing.choice import routing_named
@@ -123,6 +126,22 @@ def survival_of(block: Any, places: Places) -> Survival | None:
         written,
         [own._candidates for own in blocks] if is_read and block._candidates else (),
     )
+
+
+def rules_of(block: Any, network: Network) -> list[tuple[Any, RuleTerms]]:
+    """The written states' variables, under a plan that has only splits for those states."""
+    assert network.survival
+    routing, share = routing_named(block._routing), network.survival.protection.share
+    found = ComponentMap()
+    for (own, left), paths in zip(written_cases(block), network.survival.paths, strict=False):
+        found.update((each, defaultdict(float)) for each in own.component_data_objects(pyo.Var))
+        for variable, pair, amount in routing.carried(own, left, paths):
+            if routing.restriction:
+                found[variable][None] += amount
+            else:
+                at, (_, nominal) = network.parameters[pair], network.demands[pair]
+                found[variable][at] += share * amount * (nominal if at is None else 1.0)
+    return list(found.items())
 
 
 def _check_whole(block: Any) -> None:

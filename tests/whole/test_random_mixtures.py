@@ -7,7 +7,8 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_rce as rce
-from pyomo_rce._network import search
+from pyomo_rce._network import failure_blocks, search
+from pyomo_rce._policy.policy import plan_of
 from tests.networks import kite, network_model, through_transformation
 from tests.random_mixtures import compared
 
@@ -55,3 +56,19 @@ def test_flows_by_origin_where_a_priced_demand_is_cut_off(monkeypatch):
     monkeypatch.setattr(search, "FEW_VARIABLES", 0)
     m = kite("origin", failures=rce.Failures(nodes=["e"]), unserved_cost=20)
     assert rce.solve(m).objective == pytest.approx(through_transformation(m, "aarc").objective)
+
+
+@pytest.mark.parametrize("routing", ["affine", "origin"])
+def test_pyros_checks_the_flows_of_states_that_have_only_splits(routing, monkeypatch):
+    monkeypatch.setattr(failure_blocks, "FEW_VARIABLES", 0)
+
+    def line(share):
+        given = {"demands": {("a", "c"): 20}, "capacity": 0, "weight": 0, "expansion_cost": 1}
+        failures = rce.Failures(links=[("a", "c")], share=share)
+        graph = nx.cycle_graph("abc")
+        return network_model(graph, rce.Box(0.5), routing=routing, failures=failures, **given)
+
+    policy = rce.solve(line(0.5)).policy
+    assert not plan_of(policy).problem.parts[0].survival.written
+    assert rce.cross_check(line(0.5), policy).verdict == "confirmed"
+    assert rce.cross_check(line(0.9), policy).verdict == "refuted"
