@@ -27,7 +27,7 @@ jobs:
       matrix:
         include:
           - { versions: lowest, python: "3.11" }
-          - { versions: newest, python: "3.14" }
+          - { versions: newest, python: "3.15" }
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5

@@ -7,7 +7,6 @@ from pyomo_rce._attempts.attempt import Attempt, Job
 from pyomo_rce._certificate.requirements import Requirements
 from pyomo_rce._policy.plan import Plan
 from pyomo_rce._problem.problem import Problem
-from pyomo_rce._text.numbers import number
 from pyomo_rce._tolerances import TOLERANCE
 
 
@@ -79,8 +78,8 @@ class Findings:
             return False
         sense = plan.problem.sense
         self.trouble = (
-            f"The solver claims that no plan beats {number(sense * bound)}, yet one reaches "
-            f"{number(sense * plan.value)}"
+            f"The solver claims that no plan beats {sense * bound:,.10g}, yet one reaches "
+            f"{sense * plan.value:,.10g}"
         )
         return True
 
