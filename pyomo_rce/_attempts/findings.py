@@ -73,8 +73,10 @@ class Findings:
 
     def is_passed(self, bound: float) -> bool:
         """Whether a bound is beyond the best plan by more than rounding."""
-        plan = self.plan
-        if plan is None or bound - plan.value <= TOLERANCE * plan.value_size:
+        plan, violation = self.plan, self.best and self.best.violation
+        # A plan that uses some of its tolerance is cheaper by about as much.
+        share = TOLERANCE + (2 * violation.relative if violation else 0.0)
+        if plan is None or bound - plan.value <= share * plan.value_size:
             return False
         sense = plan.problem.sense
         self.trouble = (

@@ -18,7 +18,7 @@ def test_routes_agree_with_vertex_enumeration_and_rsome(seed):
 
 # Rare kinds: a profit beside a paid penalty, a rule that is wild off a flat set, noisy duals.
 HARD_SEEDS = [163, 574, 745, 756, 1217, 1367, 1387, 1448, 1459, 1671, 1859, 3164, 3645, 3796]
-HARD_SEEDS += [7719, 7762, 8246]
+HARD_SEEDS += [7719, 7762, 8246, 20824]
 
 
 @pytest.mark.parametrize("seed", [*range(0, 294, 5), *HARD_SEEDS])
