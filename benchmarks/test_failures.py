@@ -33,6 +33,9 @@ def test_a_backbone(benchmark, name, gap):
     seconds, (status, objective, _), _, megabytes = measured
     assert status == "optimal"
     benchmark.extra_info.update(seconds=seconds, megabytes=megabytes)
+    if len(graph) >= 50:
+        _, early, left = planned(graph, "paths", gap, time_limit=seconds / 4, failures=LINKS)
+        benchmark.extra_info.update(dearer_at_a_quarter=early / objective - 1, gap_then=left)
     if len(graph) < 20:
         plain, optimum = timed(dualised_static_routing, graph, DEVIATION, GAMMA, True)
         assert objective == pytest.approx(optimum, rel=1.01 * gap)
