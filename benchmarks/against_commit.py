@@ -34,7 +34,6 @@ def cases():
     found = {}
     for name in ("atlanta", "norway", "germany50", "gabriel100", "gabriel200", "gabriel500"):
         found[f"solve {name}"] = partial(by_solve, load_graph(f"{name}-main"))
-        found[f"refined {name}"] = partial(by_solve, load_graph(f"{name}-main"), True)
     found["solve gabriel200-tight"] = partial(by_solve, load_graph("gabriel200-tight"))
     for name in ("norway", "germany50"):
         found[f"route {name}"] = partial(by_transformation, load_graph(f"{name}-main"), RECOMMENDED)
@@ -63,7 +62,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("--only", default="", help="the cases whose names hold this")
-    parser.add_argument("--seconds", type=float, default=6, help="repeat each case for so long")
+    parser.add_argument("--seconds", type=float, default=4, help="repeat each case for so long")
     given = parser.parse_args()
     spawn = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as folder:
