@@ -94,6 +94,7 @@ def models():
     days = pd.DataFrame({"b": [9, 14, 12, 11], "c": [30, 20, 26, 24], "d": [7, 9, 12, 8]})
     grid = nx.relabel_nodes(ring(), {"a": (0, 0), "b": (0, 1), "c": (1, 1), "d": (1, 0)})
     shared = {"demands": MATRIX, "link_model": "undirected"}
+    cuts = rce.Failures(links=[("a", "b")], groups={"duct": [("a", "c"), ("c", "d")]})
     return {
         **{method: (network(), method) for method in ("nominal", "rc", "aarc", "arc")},
         **{name: (network(**shared, routing=name), "aarc") for name in ("static", "origin")},
@@ -106,6 +107,9 @@ def models():
         "two-networks": (two_networks(), "aarc"),
         "ellipsoid-maximised": (portfolio(), "rc"),
         "no-rule": (beyond_rules(), "arc"),
+        "paths-failures": (network(**shared, routing="paths", failures=cuts), "aarc"),
+        "unserved-failures": (network(unserved_cost=9, failures=cuts), "aarc"),
+        "periods": (network(rce.Growth(0.1, 1), periods=rce.Periods({1: 1, 4: 1.5}, 0.05)), "aarc"),
     }
 
 
@@ -189,7 +193,7 @@ def record(folder):
         result = rce.solve(model, method)
         result.policy.save(plans / f"{name}.json")
         expected[name] = answers(rce.load_policy(plans / f"{name}.json"), folder)
-        if name in ("static", "hose", "fixed-charge", "two-networks"):
+        if name in ("static", "hose", "fixed-charge", "two-networks", "paths-failures", "periods"):
             kept[name] = (model, result)
     kept["transformed"] = transformed(network(module=10, fixed_cost=15))
     rce.policy(kept["transformed"]).save(plans / "transformed.json")
